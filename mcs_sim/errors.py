@@ -1,0 +1,23 @@
+"""The errors that a user can mend. The command line prints them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A scenario, file or argument cannot be used. The message names the place and the mend."""
+
+
+class LimitError(InputError):
+    """An exact answer needs more work or memory than the stated limit allows."""
+
+
+class PolicyError(InputError):
+    """A policy broke a rule of the market."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that names the choice nearest to a mistyped word, or else all of them."""
+    known = list(choices)
+    nearest = get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
