@@ -1,0 +1,1 @@
+"""The market as immutable arrays; quality, welfare and risk as pure functions."""

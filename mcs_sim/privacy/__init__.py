@@ -1,0 +1,1 @@
+"""What a worker does to its intents before the platform sees them."""
