@@ -1,0 +1,1 @@
+"""Best responses and the games built on them."""

@@ -1,0 +1,64 @@
+"""ASPIRE-Off (the paper's Algorithm 3): feasibility repair, then best responses to equilibrium."""
+
+import math
+
+import numpy as np
+
+from mcs_sim.model.market import Ints
+from mcs_sim.model.tolerance import spendable
+from mcs_sim.solvers.best_response import Responder, Team
+from mcs_sim.solvers.game import Game, play
+
+
+def aspire_off(responder: Responder, usable: Ints, *, repair: bool = True) -> Game:
+    """Play the offline game over the `usable` pairs, and return it at a constrained equilibrium."""
+    game = Game(responder.market, usable)
+    if repair:
+        repair_feasibility(game, responder)
+    settle(game, responder)
+    return game
+
+
+def settle(game: Game, responder: Responder) -> None:
+    """Make max-gain exact best responses until no task gains."""
+
+    def respond(task: int) -> Team | None:
+        return responder.best(task, game.available(task), floor=game.values[task])
+
+    play(game, respond, exact=True)
+
+
+def repair_feasibility(game: Game, responder: Responder) -> None:
+    """Give tasks teams of 1, then 2, and so on, so that early tasks do not starve later ones."""
+    waiting = hardest_first(game)
+    size = 1
+    while waiting:
+        still_waiting = []
+        for task in waiting:
+            candidates = game.available(task)
+            # Smaller teams failed with more idle workers, so "at most" finds exactly this size.
+            team = responder.best(task, candidates, max_size=size)
+            if team is not None and len(team.pairs):
+                game.move(task, team)
+            elif _affords(game, task, candidates, size + 1):
+                still_waiting.append(task)
+        waiting, size = still_waiting, size + 1
+
+
+def hardest_first(game: Game) -> list[int]:
+    """Tasks in rising order of their candidates' expected quality, Σπq, per unit of demand."""
+    market = game.market
+
+    def ease(task: int) -> float:
+        candidates, demand = game.candidates[task], market.tasks.demand[task]
+        arrival_prob = market.workers.arrival_prob[market.pairs.worker[candidates]]
+        supply = math.fsum(arrival_prob * market.pairs.quality[candidates])
+        return float(supply / demand) if demand else math.inf
+
+    return sorted(game.candidates, key=ease)
+
+
+def _affords(game: Game, task: int, candidates: Ints, size: int) -> bool:
+    cheapest = np.sort(game.market.pairs.payment[candidates])[:size]
+    budget = spendable(float(game.market.tasks.budget[task]))
+    return len(cheapest) == size and bool(cheapest.sum() <= budget)

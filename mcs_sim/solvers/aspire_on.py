@@ -1,0 +1,61 @@
+"""ASPIRE-On (the paper's Algorithm 4): temporary recruitment for the tasks that fall short."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mcs_sim.model.market import Ints, Market
+from mcs_sim.model.quality import team_quality
+from mcs_sim.model.tolerance import sufficient
+from mcs_sim.solvers.best_response import Responder, Team
+from mcs_sim.solvers.game import Game, play
+
+
+def aspire_on(
+    market: Market,
+    serving: Ints,
+    usable: Ints,
+    *,
+    max_rounds: int,
+    min_gain: float,
+    work_limit: int,
+) -> Game:
+    """Recruit from the `usable` pairs, whose workers are idle and present, beside those `serving`.
+
+    A task's candidate team is its knapsack optimum. It counts only if it restores the demand, and
+    is valued by the paper's Φ^on, which discounts recruits apart from the contracted team.
+    """
+    tasks, pairs = market.tasks, market.pairs
+    base_total = market.total_by_task(serving, pairs.quality)
+    base_size = market.size_by_task(serving)
+    knapsack = _knapsack(market, serving, work_limit)
+    game = Game(market, usable)
+
+    def respond(task: int) -> Team | None:
+        packed = knapsack.best(task, game.available(task), floor=0.0)
+        if packed is None:
+            return None
+        total, size = pairs.quality[packed.pairs].sum(), len(packed.pairs)
+        redundancy = tasks.redundancy[task]
+        final = team_quality(base_total[task] + total, base_size[task] + size, redundancy)
+        if final < sufficient(tasks.demand[task]):
+            # Still named, since losing one of these workers may lead to a team that passes.
+            return Team(packed.pairs, -math.inf)
+        value = market.quality_value * team_quality(total, size, redundancy)
+        return Team(packed.pairs, float(value - pairs.cost[packed.pairs].sum()))
+
+    play(game, respond, exact=False, min_gain=min_gain, max_rounds=max_rounds)
+    return game
+
+
+def _knapsack(market: Market, serving: Ints, work_limit: int) -> Responder:
+    """With π = 1, ζ = 0 and no risk limit, a best response is the knapsack on ω3·q − c."""
+    spent = market.total_by_task(serving, market.pairs.payment)
+    tasks = replace(
+        market.tasks,
+        budget=np.maximum(market.tasks.budget - spent, 0),
+        redundancy=np.zeros(len(market.tasks)),
+    )
+    workers = replace(market.workers, arrival_prob=np.ones(len(market.workers)))
+    return Responder(replace(market, tasks=tasks, workers=workers), 1.0, work_limit)

@@ -1,0 +1,122 @@
+"""Why a task has no contract, and which tasks compete for too few workers."""
+
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from mcs_sim.model.market import NOBODY, Floats, Ints, Market, no_pairs
+from mcs_sim.model.risk import margins, quality_risk
+from mcs_sim.model.tolerance import spendable, tolerable
+from mcs_sim.solvers.best_response import Responder
+from mcs_sim.solvers.game import Game
+
+WORKERS_TAKEN = "workers taken"
+_EXACT_HELPERS = 24
+_GRID = 4096
+
+
+class Reason(NamedTuple):
+    label: str
+    detail: str
+
+
+class Rivalry(NamedTuple):
+    """Tasks linked by the workers that they need. The `starved` ones went without."""
+
+    tasks: list[int]
+    starved: list[int]
+    workers: list[int]
+
+
+def explain(
+    game: Game, responder: Responder, eligible: Ints, mismatch_rule: str
+) -> dict[int, Reason]:
+    """A reason for each task without a team. `eligible` includes pairs that mismatch risk bars."""
+    willing = game.market.pairs.by_task(eligible)
+    return {
+        task: _reason(game, responder, task, willing.get(task, no_pairs()), mismatch_rule)
+        for task in range(len(game.market.tasks))
+        if task not in game.teams
+    }
+
+
+def _reason(
+    game: Game, responder: Responder, task: int, willing: Ints, mismatch_rule: str
+) -> Reason:
+    market, limit = game.market, responder.risk_limit
+    if not len(willing):
+        return Reason(
+            "no candidates", "no worker reported willing at a payment that covers its cost"
+        )
+    if task not in game.candidates:
+        return Reason("mismatch risk", f"every contract is forbidden, since {mismatch_rule}")
+    allowed, budget = game.candidates[task], float(market.tasks.budget[task])
+    cheapest = market.pairs.payment[allowed].min()
+    if cheapest > spendable(budget):
+        return Reason(
+            "budget", f"the lowest payment, {cheapest:g}, is over the budget of {budget:g}"
+        )
+    idle_team = responder.best(task, game.available(task))
+    best_team = responder.best(task, allowed)
+    if best_team is not None:
+        if len(best_team.pairs) and (idle_team is None or not len(idle_team.pairs)):
+            return Reason(WORKERS_TAKEN, "each team that would do needs a worker of another task")
+        return Reason("no gain", "no feasible team of idle workers is worth more than it costs")
+    if len(willing) > len(allowed) and responder.best(task, willing) is not None:
+        return Reason(
+            "mismatch risk", f"the workers that it needs are barred, since {mismatch_rule}"
+        )
+    if _lowest_risk(market, task, allowed) <= tolerable(limit):
+        return Reason("budget", f"keeping quality risk within {limit:g} costs more than {budget:g}")
+    return Reason("quality risk", f"no affordable team keeps quality risk within {limit:g}")
+
+
+def _helpers(market: Market, task: int, candidates: Ints) -> Ints:
+    margin, _ = margins(market, task, candidates)
+    arrives = market.workers.arrival_prob[market.pairs.worker[candidates]] > 0
+    helpers: Ints = candidates[(margin > 0) & arrives]
+    return helpers
+
+
+def _lowest_risk(market: Market, task: int, candidates: Ints) -> float:
+    """The risk when money is no object, so that everyone who helps is hired.
+
+    For many helpers the margins are rounded down to a grid. That can only overstate the risk, so
+    the budget is never blamed wrongly.
+    """
+    helpers = _helpers(market, task, candidates)
+    if len(helpers) <= _EXACT_HELPERS:
+        return quality_risk(market, task, helpers)
+    margin, needed = margins(market, task, helpers)
+    steps = np.minimum(margin / needed * _GRID, _GRID).astype(int)
+    short: Floats = np.zeros(_GRID)  # the chance of each sum that is still below the need
+    short[0] = 1
+    for step, p in zip(
+        steps, market.workers.arrival_prob[market.pairs.worker[helpers]], strict=True
+    ):
+        arrived = p * short[: _GRID - step]
+        short *= 1 - p
+        short[step:] += arrived
+    return float(short.sum())
+
+
+def rivalries(game: Game, reasons: dict[int, Reason]) -> list[Rivalry]:
+    """Components of the graph that joins each starved task to the affordable workers who would
+    help it, and those workers to the tasks that hold them."""
+    market = game.market
+    starved = {task for task, reason in reasons.items() if reason.label == WORKERS_TAKEN}
+    graph = nx.Graph()
+    for task in starved:
+        helpers = _helpers(market, task, game.candidates[task])
+        affordable = market.pairs.payment[helpers] <= spendable(market.tasks.budget[task])
+        for worker in market.pairs.worker[helpers[affordable]].tolist():
+            graph.add_edge(("task", task), ("worker", worker))
+            if game.holder[worker] != NOBODY:
+                graph.add_edge(("task", int(game.holder[worker])), ("worker", worker))
+    groups = []
+    for component in nx.connected_components(graph):
+        tasks = sorted(number for side, number in component if side == "task")
+        workers = sorted(number for side, number in component if side == "worker")
+        groups.append(Rivalry(tasks, [task for task in tasks if task in starved], workers))
+    return sorted(groups)
