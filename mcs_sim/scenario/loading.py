@@ -1,0 +1,125 @@
+"""Finding and reading scenarios, and the `key=value` changes given on a command line."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mcs_sim.errors import InputError, suggest
+from mcs_sim.scenario.inputs import PATH_KEYS
+from mcs_sim.scenario.settings import Scenario, defaults, merge, validate
+from mcs_sim.scenario.text import read_text
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+_HERE = Path(__file__).parent
+_LARGEST_FILE = 10_000_000
+
+
+def bundled() -> dict[str, Path]:
+    """The scenarios that ship with the package: inside it in a wheel, beside it in a checkout."""
+    folder = _HERE / "bundled"
+    if not folder.is_dir():
+        folder = _HERE.parents[1] / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_scenario(
+    source: ScenarioLike = "paper", values: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a TOML file or a bundled scenario, and change the dotted keys in `values`.
+
+    Paths in a file are relative to that file, and paths in `values` to the working directory.
+    """
+    if isinstance(source, Scenario):
+        tree, origin = source.model_dump(), None
+    else:
+        path = _locate(os.fspath(source))
+        tree, origin = _anchor(_read(path), path.parent), os.fspath(source)
+    try:
+        scenario = validate(merge(tree, values or {}), None if values else origin)
+    except InputError as error:
+        if values and origin:
+            _blame_file(path, origin, error)
+        raise
+    return validate(_anchor(scenario.model_dump(), Path.cwd()))
+
+
+def _blame_file(path: Path, origin: str, error: InputError) -> None:
+    """Name the file if it is at fault by itself, rather than the values that were laid over it."""
+    try:
+        validate(_read(path))
+    except InputError as alone:
+        if str(alone) == str(error):
+            validate(_read(path), origin)
+
+
+def _locate(name: str) -> Path:
+    path, names = Path(name).expanduser(), bundled()
+    if path.is_file():
+        return path.absolute()
+    if name in names:
+        return names[name]
+    raise InputError(
+        f"'{name}' is neither a scenario file nor a bundled scenario. {suggest(name, names)}"
+    )
+
+
+def _read(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > _LARGEST_FILE:
+        raise InputError(f"{path} is over 10 MB, too large for a scenario. Give a TOML file.")
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, write decimals "
+            "with a point, and use / in paths."
+        ) from None
+
+
+def _anchor(tree: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Make the paths in a tree of settings absolute."""
+    for key in PATH_KEYS:
+        value: Any = tree
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, dict) else None
+        if isinstance(value, str):
+            merge(tree, {key: os.path.normpath(folder / Path(value).expanduser())})
+    return tree
+
+
+def parse_value(key: str, text: str) -> Any:
+    """A value as it would be written in TOML, except that text needs no quotes."""
+    text = text.strip()
+    if text.lower() == "none" and defaults().get(key, "") is None:
+        return None
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    return text if key in PATH_KEYS and not isinstance(value, str) else value
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    values = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(
+                f"--set takes key=value, such as dropout.rate=0.3, not '{assignment}'."
+            )
+        values[key.strip()] = parse_value(key.strip(), text)
+    return values
+
+
+def init(path: str | os.PathLike[str] = "scenario.toml", *, force: bool = False) -> Path:
+    """Write a commented starter scenario, and return its path."""
+    target = Path(path)
+    if target.is_dir():
+        target /= "scenario.toml"
+    if target.exists() and not force:
+        raise InputError(f"{target} exists already. Choose another name, or pass --force.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_bytes(bundled()["paper"].read_bytes())
+    return target

@@ -1,0 +1,213 @@
+"""Every scenario key, with its default. docs/scenario.md says what each one means."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from mcs_sim.errors import InputError, suggest
+from mcs_sim.scenario.inputs import Tables, Trace
+from mcs_sim.scenario.values import (
+    Amount,
+    AmountSpan,
+    Count,
+    Numeric,
+    Positive,
+    PositiveSpan,
+    Probability,
+    ProbabilitySpan,
+    RedundancySpan,
+    Section,
+    Word,
+    ends,
+    plain_message,
+)
+
+MOST_TASKS = 100_000
+MOST_WORKERS = 1_000_000
+MOST_PAIRS = 50_000_000
+MOST_SLOTS = 100_000
+MOST_PRIMER_STEPS = 100_000
+
+
+class Time(Section):
+    epochs: Count = 3
+    slots_per_epoch: Count = 10
+    slot_s: Positive = 900.0
+    check_in_share: Annotated[Probability, Field(gt=0, lt=1)] = 0.1
+
+    @property
+    def check_in_s(self) -> float:
+        return self.check_in_share * self.slot_s
+
+    @model_validator(mode="after")
+    def _not_endless(self) -> Self:
+        if self.epochs * self.slots_per_epoch > MOST_SLOTS:
+            raise ValueError(f"epochs × slots_per_epoch is over the limit of {MOST_SLOTS:,} slots")
+        return self
+
+
+class MarketSettings(Section):
+    source: Annotated[Literal["synthetic", "trace", "tables"], Word] = "synthetic"
+    tasks: Annotated[Count, Field(le=MOST_TASKS)] = 60
+    workers: Annotated[Count, Field(le=MOST_WORKERS)] = 300
+    side_km: Positive = 2.5
+    reach_km: Positive | None = None
+    budget: AmountSpan = (200.0, 250.0)
+    demand: AmountSpan = (20.0, 28.0)
+    redundancy: RedundancySpan = (0.05, 0.40)
+    arrival_prob: ProbabilitySpan = (0.56, 0.96)
+    capability: PositiveSpan = (45.0, 55.0)
+    payment: AmountSpan = (40.0, 55.0)
+    cost_per_km: AmountSpan = (0.2, 0.8)
+    distance_weights: tuple[Amount, Amount, Amount] = (1.0, 1.0, 1.0)
+    reference_variance: PositiveSpan = 1.0
+    variance_per_km: Amount | Annotated[Literal["auto"], Word] | None = None
+    quality_value: Positive = 7.0
+    trace: Trace = Trace()
+    tables: Tables = Tables()
+
+
+class Intent(Section):
+    prior: ProbabilitySpan = 0.5
+    drift: Probability = 0.0
+
+
+class Privacy(Section):
+    mode: Annotated[Literal["memoized", "fresh", "none", "persistent"], Word] = "memoized"
+    epsilon_min: PositiveSpan = (0.1, 3.0)
+    epsilon_max: PositiveSpan = 5.0
+    epsilon_step: Positive = 0.05
+    distortion_cap: Amount = 0.25
+    min_inference_error: Amount = 0.02
+    distortion_weight: Amount | None = None
+    inference_weight: Amount | None = None
+    cost: AmountSpan = (1.0, 5.0)
+
+    @model_validator(mode="after")
+    def _scan_is_possible(self) -> Self:
+        width = ends(self.epsilon_max)[1] - ends(self.epsilon_min)[0]
+        if width < 0:
+            raise ValueError("epsilon_max is below epsilon_min, so every worker would opt out")
+        if width / self.epsilon_step > MOST_PRIMER_STEPS:
+            raise ValueError(
+                f"raise epsilon_step: PRIMER would scan over {MOST_PRIMER_STEPS:,} steps"
+            )
+        return self
+
+
+class Risk(Section):
+    quality: Probability = 0.2
+    mismatch: Probability = 0.2
+    mismatch_measure: Annotated[Literal["paper", "posterior"], Word] = "paper"
+
+
+class Dropout(Section):
+    rate: Probability = 0.0
+    known: bool = False
+
+
+class Messaging(Section):
+    polling: Annotated[Literal["per-pair", "per-worker"], Word] = "per-pair"
+    uplink_ms: AmountSpan = (0.5, 11.0)
+    downlink_ms: AmountSpan = (0.5, 4.0)
+    worker_power_w: AmountSpan = (0.2, 0.4)
+    task_power_w: AmountSpan = (6.0, 20.0)
+
+    @property
+    def longest_exchange_s(self) -> float:
+        return (ends(self.uplink_ms)[1] + ends(self.downlink_ms)[1]) / 1000
+
+
+class Solver(Section):
+    work_limit: Annotated[Count, Field(le=10**18)] = 500_000_000
+
+
+class Scenario(Section):
+    """The settings of one run. It is immutable: `with_values` makes a changed copy."""
+
+    seed: Annotated[int, Numeric, Field(ge=0, lt=2**63)] = 1
+    policy: str = "iparts"
+    policies: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    time: Time = Time()
+    market: MarketSettings = MarketSettings()
+    intent: Intent = Intent()
+    privacy: Privacy = Privacy()
+    risk: Risk = Risk()
+    dropout: Dropout = Dropout()
+    messaging: Messaging = Messaging()
+    solver: Solver = Solver()
+
+    @model_validator(mode="after")
+    def _messages_fit_a_slot(self) -> Self:
+        exchange, time = self.messaging.longest_exchange_s, self.time
+        if 2 * exchange >= time.check_in_s or time.check_in_s + exchange >= time.slot_s:
+            raise ValueError(
+                f"an exchange can take {exchange:g} s, and a slot must fit two before its check-in "
+                "and one after. Raise time.slot_s, or lower messaging.uplink_ms and downlink_ms"
+            )
+        return self
+
+    def with_values(self, values: Mapping[str, Any]) -> "Scenario":
+        """A copy with some keys changed, as in `with_values({"dropout.rate": 0.3})`."""
+        return validate(merge(self.model_dump(), values))
+
+
+def merge(tree: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Set dotted keys in a tree of settings. A table changes only the keys that it holds."""
+    for key, value in values.items():
+        head, _, rest = key.partition(".")
+        inner = {rest: value} if rest else value
+        if isinstance(inner, Mapping):
+            branch = tree.get(head)
+            tree[head] = merge(dict(branch) if isinstance(branch, Mapping) else {}, inner)
+        else:
+            tree[head] = str(value) if hasattr(value, "__fspath__") else value
+    return tree
+
+
+def defaults(section: Section | None = None, prefix: str = "") -> dict[str, Any]:
+    """Every dotted key with its value in `section`, or with its default."""
+    found: dict[str, Any] = {}
+    for name, value in Scenario() if section is None else section:
+        if isinstance(value, Section):
+            found |= defaults(value, f"{prefix}{name}.")
+        else:
+            found[prefix + name] = value
+    return found
+
+
+def validate(tree: Mapping[str, Any], origin: str | None = None) -> Scenario:
+    try:
+        return Scenario.model_validate(tree)
+    except ValidationError as error:
+        problems: dict[str, str] = {}
+        for problem in error.errors():
+            key, text = _describe(problem)
+            problems.setdefault(key, text)
+        place = f"{origin}: " if origin else ""
+        raise InputError("\n".join(place + text for text in problems.values())) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> tuple[str, str]:
+    known = defaults()
+    key = ".".join(map(str, problem["loc"]))
+    if problem["type"] == "extra_forbidden":
+        given = problem["input"]
+        if isinstance(given, dict) and given:
+            key = f"{key}.{next(iter(given))}"
+        return key, f"unknown key '{key}'. {_nearest_key(key, list(known))}"
+    # A location can go on past the key, to an item or to one branch of a union.
+    key = next((name for name in known if name != "policies" and key.startswith(f"{name}.")), key)
+    message = plain_message(problem["msg"])
+    if problem["type"] == "model_type":
+        example = next(name for name in known if name.startswith(f"{key}."))
+        return key, f"{key} is a table of settings. Set one of its keys, such as {example}."
+    if key not in known and problem["type"] == "value_error":
+        return key, f"{key}: {message}." if key else f"{message}."
+    return key, f"{key} {message}, but is {problem['input']!r}."
+
+
+def _nearest_key(key: str, known: list[str]) -> str:
+    misplaced = [name for name in known if name.rpartition(".")[2] == key.rpartition(".")[2]]
+    return suggest(key, misplaced or known)

@@ -1,0 +1,1 @@
+"""Building a market from a generator, tables or a trace."""

@@ -1,0 +1,126 @@
+"""Turning cells into ids and numbers, however people spell them."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mcs_sim.model.market import Bools, Floats
+from mcs_sim.sources.reader import Batch
+
+_NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
+_TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+
+
+def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(\d*|[1-9]\d{{0,2}}([{thousands} '’]\d{{3}})+)"
+    return re.compile(rf"[+-]?(?=[{decimal}]?\d){whole}([{decimal}]\d*)?(e[+-]?\d+)?")
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+def ids(batch: Batch, column: str) -> pa.Array:
+    """Ids as text. Whole numbers in a typed file become their digits."""
+    cells = batch.columns[column]
+    try:
+        return cells.cast(pa.string())
+    except pa.ArrowException:
+        raise batch.error(column, 0, f"ids should be text, not {cells.type}.") from None
+
+
+def _readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that makes sense of it."""
+    text = re.sub(r"\s", " ", cell.lower().replace("−", "-")).strip("$€£ ")
+    if text in _NO_VALUE or text in _TRUTH:
+        return dict.fromkeys(_SPELLINGS, _TRUTH.get(text, np.nan))
+    scale = 100 if text.endswith("%") else 1
+    text = text.removesuffix("%").rstrip()
+    return {
+        mark: float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", ".")) / scale
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
+
+
+class NumberReader:
+    """Reads the numeric columns of one file.
+
+    `1,234` can mean two things. The file's other cells settle which, or else the setting must.
+    """
+
+    def __init__(self, decimal: str, setting: str) -> None:
+        self._setting = setting
+        self._fixed = None if decimal == "auto" else decimal
+        self._seen: set[str] = set()
+
+    def read(self, batch: Batch, columns: Iterable[str]) -> dict[str, Floats]:
+        """The named columns that the batch has, with NaN for a blank."""
+        cells = {name: batch.columns[name] for name in columns if name in batch.columns}
+        # Files with decimal commas are the ones that use another delimiter.
+        usual_point = batch.delimiter in (None, ",")
+        if self._fixed == "." or (self._fixed is None and usual_point and "," not in self._seen):
+            try:
+                return {name: _as_floats(column) for name, column in cells.items()}
+            except pa.ArrowException:
+                pass
+        values, spelt = {}, {}
+        for name, column in cells.items():
+            if pa.types.is_string(column.type):
+                coded = column.fill_null("nan").dictionary_encode()
+                spelt[name] = coded, [_readings(cell) for cell in coded.dictionary.to_pylist()]
+            else:
+                values[name] = self._typed(batch, name)
+        for _, readings in spelt.values():
+            self._seen.update(mark for options in readings if len(options) == 1 for mark in options)
+        for name, (coded, readings) in spelt.items():
+            codes = np.asarray(coded.indices)
+            chosen = np.empty(len(readings))
+            for code, options in enumerate(readings):
+                try:
+                    chosen[code] = self._choose(coded.dictionary[code], options, usual_point)
+                except ValueError as problem:
+                    raise batch.error(name, int(np.argmax(codes == code)), str(problem)) from None
+            values[name] = chosen[codes]
+        return values
+
+    @staticmethod
+    def _typed(batch: Batch, name: str) -> Floats:
+        try:
+            return _as_floats(batch.columns[name])
+        except pa.ArrowException:
+            raise batch.error(
+                name, 0, f"expected numbers, not {batch.columns[name].type}."
+            ) from None
+
+    def _choose(self, cell: pa.Scalar, options: dict[str, float], usual_point: bool) -> float:
+        if self._fixed in options:
+            return options[self._fixed]
+        if not options:
+            raise ValueError(f"'{cell}' is not a number.")
+        first, *others = options.values()
+        if not others or others[0] == first or np.isnan(first):
+            return first
+        if len(self._seen) == 1:
+            return options[next(iter(self._seen))]
+        if usual_point and not self._seen and "," not in cell.as_py():
+            return options["."]
+        raise ValueError(
+            f"'{cell}' could be {options['.']:g} or {options[',']:g}. "
+            f'Set {self._setting} to "." or ",".'
+        )
+
+
+def _as_floats(column: pa.Array) -> Floats:
+    floats = pc.cast(column, pa.float64(), safe=False)
+    return np.asarray(floats.to_numpy(zero_copy_only=False), dtype=np.float64)
+
+
+def require(batch: Batch, column: str, valid: Bools, rule: Callable[[str], str]) -> None:
+    """Refuse the first cell that is not valid. `rule` words the problem, given that cell."""
+    if not valid.all():
+        position = int(np.argmin(valid))
+        cell = batch.columns[column][position].as_py()
+        raise batch.error(column, position, rule("a blank" if cell is None else f"'{cell}'"))

@@ -1,0 +1,81 @@
+"""Pairs from places: who is within reach, and what distance does to quality and cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcs_sim.errors import InputError, LimitError
+from mcs_sim.model.draws import Draws
+from mcs_sim.model.market import Floats, Ints, Pairs, Tasks, Workers
+from mcs_sim.scenario.settings import MOST_PAIRS, MarketSettings
+
+DEFAULT_VARIANCE_PER_KM = 0.015
+AUTO_MEDIAN_VARIANCE = 0.04
+
+
+@dataclass(frozen=True)
+class Trips:
+    """Where each worker's trip ends, and its length d1. It starts at the worker's own place."""
+
+    end_x: Floats
+    end_y: Floats
+    length: Floats
+
+
+def pairs_from_places(
+    tasks: Tasks, workers: Workers, trips: Trips, settings: MarketSettings, draws: Draws
+) -> tuple[Pairs, float]:
+    """The pairs, at their execution cost alone, and the κ that their quality was computed with."""
+    task, worker = _within_reach(tasks, workers, settings.reach_km)
+    to_start = np.hypot(tasks.x[task] - workers.x[worker], tasks.y[task] - workers.y[worker])
+    to_end = np.hypot(tasks.x[task] - trips.end_x[worker], tasks.y[task] - trips.end_y[worker])
+    each_task, each_worker = np.arange(len(tasks)), np.arange(len(workers))
+
+    variance_per_km = _variance_per_km(settings, to_start + to_end)
+    variance = draws.within(settings.reference_variance, "reference variance", each_task)[task]
+    variance /= draws.within(settings.capability, "capability", each_worker)[worker]
+    variance += variance_per_km * (to_start + to_end)
+
+    trip_weight, start_weight, end_weight = settings.distance_weights
+    cost = trip_weight * trips.length[worker] + start_weight * to_start + end_weight * to_end
+    cost *= draws.within(settings.cost_per_km, "cost per km", each_worker)[worker]
+    payment = draws.within(settings.payment, "payment", task, worker)
+    return Pairs(task, worker, 1 / variance, payment, cost), variance_per_km
+
+
+def _variance_per_km(settings: MarketSettings, distance: Floats) -> float:
+    chosen = settings.variance_per_km
+    if chosen is None:
+        chosen = "auto" if settings.source == "trace" else DEFAULT_VARIANCE_PER_KM
+    if chosen != "auto":
+        return float(chosen)
+    median = float(np.median(distance)) if len(distance) else 0.0
+    if median == 0:
+        raise InputError(
+            'market.variance_per_km cannot be "auto" when there is no distance between tasks and '
+            "workers to scale by. Set it to a number, or raise market.reach_km."
+        )
+    return AUTO_MEDIAN_VARIANCE / median
+
+
+def refuse_too_many_pairs(count: int) -> None:
+    if count > MOST_PAIRS:
+        raise LimitError(
+            f"The market has {count:,} pairs, over the limit of {MOST_PAIRS:,}. "
+            "Set a shorter market.reach_km, or use fewer tasks or workers."
+        )
+
+
+def _within_reach(tasks: Tasks, workers: Workers, reach_km: float | None) -> tuple[Ints, Ints]:
+    if reach_km is None:
+        refuse_too_many_pairs(len(tasks) * len(workers))
+        numbers = np.arange(len(tasks) * len(workers))
+    else:
+        from scipy.spatial import KDTree
+
+        task_tree = KDTree(np.column_stack([tasks.x, tasks.y]))
+        worker_tree = KDTree(np.column_stack([workers.x, workers.y]))
+        refuse_too_many_pairs(int(task_tree.count_neighbors(worker_tree, reach_km)))
+        near = task_tree.sparse_distance_matrix(worker_tree, reach_km, output_type="ndarray")
+        numbers = np.sort(near["i"].astype(np.int64) * len(workers) + near["j"])
+    return numbers // len(workers), numbers % len(workers)

@@ -1,0 +1,118 @@
+"""A market from a user's tables of tasks, workers and, optionally, pairs."""
+
+import unicodedata
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mcs_sim.errors import InputError
+from mcs_sim.model.draws import Draws
+from mcs_sim.model.market import Bools, Floats, Ints, Market, Pairs, Tasks, Workers
+from mcs_sim.scenario.settings import MOST_PAIRS, MOST_TASKS, MOST_WORKERS, Scenario
+from mcs_sim.scenario.values import LARGEST_NUMBER
+from mcs_sim.sources.built import Built, build_from_places
+from mcs_sim.sources.cells import NumberReader, ids, require
+from mcs_sim.sources.geometry import Trips
+from mcs_sim.sources.reader import Layout, read_whole
+
+Rule = tuple[str, Callable[[Floats], Bools]]
+
+_AMOUNT: Rule = ("a number from 0 to 1e12", lambda v: (v >= 0) & (v <= LARGEST_NUMBER))
+_PLACE: Rule = ("a position in km", lambda v: np.abs(v) <= LARGEST_NUMBER)
+_PROBABILITY: Rule = ("a probability from 0 to 1", lambda v: (v >= 0) & (v <= 1))
+_RULES: dict[str, Rule] = {
+    **dict.fromkeys(["budget", "demand", "quality", "payment", "cost"], _AMOUNT),
+    **dict.fromkeys(["x", "y", "end_x", "end_y"], _PLACE),
+    **dict.fromkeys(["arrival_prob", "intent_prior"], _PROBABILITY),
+    "redundancy": ("a number from 0 to below 1", lambda v: (v >= 0) & (v < 1)),
+    "intent": ("0 or 1", lambda v: (v == 0) | (v == 1) | np.isnan(v)),
+}
+
+
+def _composed(names: pa.Array) -> pa.Array:
+    """For comparing ids: é is one character on Windows, and can be two on macOS."""
+    coded = names.dictionary_encode()
+    composed = [unicodedata.normalize("NFC", name) for name in coded.dictionary.to_pylist()]
+    return pa.array(composed, pa.string()).take(coded.indices)
+
+
+class _Table:
+    def __init__(
+        self, scenario: Scenario, key: str, required: list[str], optional: list[str], most_rows: int
+    ) -> None:
+        path = getattr(scenario.market.tables, key)
+        if path is None:
+            raise InputError(f'market.source is "tables", so set market.tables.{key} to a file.')
+        layout = Layout({name: [name] for name in required}, {name: [name] for name in optional})
+        self.batch = read_whole(Path(path), layout, most_rows)
+        reader = NumberReader(scenario.market.tables.decimal, "market.tables.decimal")
+        self.numbers = reader.read(self.batch, _RULES)
+        for column, values in self.numbers.items():
+            expected, holds = _RULES[column]
+            require(self.batch, column, holds(values), f"expected {expected}, not {{}}.".format)
+
+    def number(self, column: str, default: Floats | float = np.nan) -> Floats:
+        return self.numbers.get(column, np.full(len(self.batch), default, dtype=np.float64))
+
+    def own_ids(self, column: str) -> tuple[str, ...]:
+        names = ids(self.batch, column)
+        require(self.batch, column, np.asarray(names.is_valid()), "expected an id, not {}.".format)
+        self.refuse_repeats(column, np.asarray(_composed(names).dictionary_encode().indices), "id")
+        is_total = names[-1].as_py().lower().rstrip(":") in ("total", "totals", "sum")
+        if is_total and any(np.isclose(v[:-1].sum(), v[-1]) for v in self.numbers.values()):
+            raise self.batch.error(column, len(names) - 1, "this is a row of totals. Remove it.")
+        return tuple(names.to_pylist())
+
+    def numbers_of(self, column: str, known: Sequence[str]) -> Ints:
+        found = pc.index_in(_composed(ids(self.batch, column)), _composed(pa.array(known)))
+        problem = f"{{}} is not in the table of {column}s. Add it there, or remove this row."
+        require(self.batch, column, np.asarray(found.is_valid()), problem.format)
+        return np.asarray(found, dtype=np.int64)
+
+    def refuse_repeats(self, column: str, keys: Ints, what: str) -> None:
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        is_first = first[inverse] == np.arange(len(keys))
+        earlier = self.batch.rows[first[inverse[np.argmin(is_first)]]]
+        problem = f"{{}} repeats the {what} of row {earlier}. Keep one."
+        require(self.batch, column, is_first, problem.format)
+
+
+def tables_market(scenario: Scenario, draws: Draws) -> Built:
+    has_pairs = scenario.market.tables.pairs is not None
+    needed, allowed = ([], ["x", "y"]) if has_pairs else (["x", "y"], [])
+    task_columns = ["task", "budget", "demand", "redundancy", *needed]
+    table = _Table(scenario, "tasks", task_columns, ["intent_prior", *allowed], MOST_TASKS)
+    prior = draws.within(scenario.intent.prior, "intent prior", np.arange(len(table.batch)))
+    tasks = Tasks(
+        table.own_ids("task"),
+        **{name: table.number(name) for name in ("x", "y", "budget", "demand", "redundancy")},
+        intent_prior=table.number("intent_prior", prior),
+    )
+    worker_columns = ["worker", "arrival_prob", *needed]
+    table = _Table(scenario, "workers", worker_columns, ["end_x", "end_y", *allowed], MOST_WORKERS)
+    workers = Workers(table.own_ids("worker"), *map(table.number, ["x", "y", "arrival_prob"]))
+    if has_pairs:
+        return _with_listed_pairs(tasks, workers, scenario)
+    if ("end_x" in table.numbers) != ("end_y" in table.numbers):
+        raise InputError(
+            f"{table.batch.path} has only one of end_x and end_y. Give both or neither."
+        )
+    end_x, end_y = table.number("end_x", workers.x), table.number("end_y", workers.y)
+    trips = Trips(end_x, end_y, np.hypot(end_x - workers.x, end_y - workers.y))
+    return build_from_places(tasks, workers, trips, scenario, draws)
+
+
+def _with_listed_pairs(tasks: Tasks, workers: Workers, scenario: Scenario) -> Built:
+    columns = ["task", "worker", "quality", "payment", "cost"]
+    table = _Table(scenario, "pairs", columns, ["intent"], MOST_PAIRS)
+    task, worker = table.numbers_of("task", tasks.id), table.numbers_of("worker", workers.id)
+    keys = task * len(workers) + worker
+    table.refuse_repeats("worker", keys, "task and worker")
+    order = np.argsort(keys)
+    quality, payment, cost = (table.number(column)[order] for column in columns[2:])
+    pairs = Pairs(task[order], worker[order], quality, payment, cost)
+    market = Market(tasks, workers, pairs, scenario.market.quality_value)
+    return Built(market, intent=table.number("intent", 1.0)[order] != 0, cost_is_whole=True)
