@@ -1,0 +1,1 @@
+"""What a policy may see and do; one policy a file."""

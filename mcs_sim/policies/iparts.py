@@ -1,0 +1,43 @@
+"""iParts: ASPIRE-Off at an epoch's start, and ASPIRE-On when a task falls short."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import NonNegativeFloat, NonNegativeInt
+
+from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll, Requests, SlotView
+from mcs_sim.solvers.aspire_off import aspire_off
+from mcs_sim.solvers.aspire_on import aspire_on
+from mcs_sim.solvers.best_response import Responder
+from mcs_sim.solvers.reasons import explain, rivalries
+
+
+@dataclass(frozen=True)
+class IParts:
+    """`max_rounds` is R_max, by default the number of tasks, and `min_gain` is ε′."""
+
+    start: Literal["repair", "empty"] = "repair"
+    online: bool = True
+    max_rounds: NonNegativeInt | None = None
+    min_gain: NonNegativeFloat = 1e-6
+
+    def plan(self, market: MarketView) -> Plan:
+        responder = Responder(market, market.risk_limit, market.work_limit)
+        game = aspire_off(responder, market.contractable, repair=self.start == "repair")
+        reasons = explain(game, responder, market.eligible, market.mismatch_rule)
+        return Plan(game.assigned(), True, game.moves, reasons, rivalries(game, reasons))
+
+    def recruit(self, slot: SlotView) -> Requests:
+        market, short = slot.market, slot.short
+        if not self.online or not short.any():
+            return
+        present = yield Poll(slot.candidates[short[market.pairs.task[slot.candidates]]])
+        game = aspire_on(
+            market,
+            slot.serving,
+            present,
+            max_rounds=len(market.tasks) if self.max_rounds is None else self.max_rounds,
+            min_gain=self.min_gain,
+            work_limit=market.work_limit,
+        )
+        yield Offer(game.assigned(), game.moves)

@@ -1,0 +1,103 @@
+"""What a policy may see and do.
+
+A policy is handed plain, read-only data and no reference to the simulation. It learns that a worker
+is present only by yielding a request, which the platform sends, logs and answers.
+"""
+
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from mcs_sim.model.market import Bools, Floats, Ints, Market, ReadOnly
+from mcs_sim.model.quality import task_quality
+from mcs_sim.model.tolerance import sufficient
+from mcs_sim.solvers.game import Move
+from mcs_sim.solvers.reasons import Reason, Rivalry
+
+PairNumbers: TypeAlias = Ints | Sequence[int]
+
+
+@dataclass(frozen=True, eq=False)
+class MarketView(Market):
+    """The market as the platform knows it, with the arrival probabilities that it assumes."""
+
+    eligible: Ints
+    """The pairs whose worker reported willing, at a payment that covers its cost."""
+    contractable: Ints
+    """The eligible pairs that are within the bound on mismatch risk."""
+    risk_limit: float
+    """The bound ρ1 on quality risk."""
+    rng: np.random.Generator
+    """For a policy's own random choices, so that a seed repeats."""
+    mismatch_rule: str
+    work_limit: int
+
+
+@dataclass(frozen=True, eq=False)
+class SlotView(ReadOnly):
+    """A slot after the contracted workers have been checked in."""
+
+    market: MarketView
+    epoch: int
+    slot: int
+    serving: Ints
+    """The pairs that are at work already."""
+    candidates: Ints
+    """The eligible pairs whose worker is not engaged. Any of them may be absent."""
+
+    @property
+    def quality(self) -> Floats:
+        """Each task's quality so far."""
+        return task_quality(self.market, self.serving)
+
+    @property
+    def short(self) -> Bools:
+        """For each task, whether its quality so far is below its demand."""
+        return self.quality < sufficient(self.market.tasks.demand)
+
+    @property
+    def budget_left(self) -> Floats:
+        spent = self.market.total_by_task(self.serving, self.market.pairs.payment)
+        return np.maximum(self.market.tasks.budget - spent, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The pairs to contract for an epoch. The other fields are for the record."""
+
+    pairs: PairNumbers
+    keeps_risk_bounds: bool = False
+    """A promise that every team is within both risk bounds, which the simulation then enforces."""
+    moves: Sequence[Move] = ()
+    reasons: Mapping[int, Reason] = field(default_factory=dict)
+    rivalries: Sequence[Rivalry] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Poll:
+    """Ask whether the workers of these pairs are present. The answer is the pairs that are."""
+
+    pairs: PairNumbers
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """Hire these pairs for the slot. The answer is the pairs whose worker accepted."""
+
+    pairs: PairNumbers
+    moves: Sequence[Move] = ()
+
+
+Requests: TypeAlias = Generator[Poll | Offer, Ints, None]
+
+
+class Policy(Protocol):
+    """A mechanism. One object serves one run, so it may keep what it learns."""
+
+    def plan(self, market: MarketView) -> Plan | PairNumbers:
+        """The offline stage: the pairs to contract at an epoch's start, or an empty list."""
+
+    def recruit(self, slot: SlotView) -> Requests:
+        """The online stage: a generator that yields polls and offers, and is sent the answers."""

@@ -1,0 +1,1 @@
+"""The log, the figures taken from it, the run folder and its checker."""

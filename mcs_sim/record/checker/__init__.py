@@ -1,0 +1,52 @@
+"""Re-verifying a run from its tables alone.
+
+The rules share no arithmetic with the simulation, so that a mistake there shows up here.
+"""
+
+import os
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mcs_sim.record.checker import decisions, figures, messages
+from mcs_sim.record.checker.tables import Tables
+from mcs_sim.record.folder import Run, open_run
+
+_RULES = {
+    "ids are known": decisions.unknown_ids,
+    "no worker is booked twice": decisions.double_bookings,
+    "budgets hold": decisions.overspending,
+    "only eligible pairs are used": decisions.ineligible_pairs,
+    "risk bounds hold": decisions.broken_risk_bounds,
+    "deliveries match presence": decisions.impossible_deliveries,
+    "exchanges are whole": messages.broken_exchanges,
+    "every decision was sent": messages.unsent_decisions,
+    "messages cost what they should": messages.wrong_costs,
+    "slot figures follow from the tables": figures.wrong_slots,
+    "the summary is the mean of the slots": figures.wrong_summary,
+}
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    rules: pd.DataFrame
+    """A row for each rule: `rule`, `passed`, and the `detail` of a failure."""
+
+    @property
+    def ok(self) -> bool:
+        return bool(self.rules["passed"].all())
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+def check(run: Run | str | os.PathLike[str]) -> CheckReport:
+    """Verify the constraints and recompute the figures of a run or a run folder."""
+    tables = Tables(run if isinstance(run, Run) else open_run(run))
+    rows = []
+    for rule, find_problems in _RULES.items():
+        problems = [problem for problem in find_problems(tables) if problem]
+        rows.append((rule, not problems, " ".join(problems)))
+        if problems and find_problems is decisions.unknown_ids:
+            break  # the other rules join tables by id
+    return CheckReport(pd.DataFrame(rows, columns=["rule", "passed", "detail"]))

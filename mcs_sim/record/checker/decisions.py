@@ -1,0 +1,127 @@
+"""Rules on contracts and deliveries."""
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.record.checker.tables import (
+    PAIR,
+    SLOT,
+    Problems,
+    Tables,
+    absent_from,
+    differs,
+    found,
+    meets,
+)
+
+_LARGEST_ENUMERATED = 20
+
+
+def unknown_ids(tables: Tables) -> Problems:
+    for side in PAIR:
+        known = tables[f"{side}s"]
+        yield found(known[known[side].duplicated()], f"A {side} is listed twice", [side])
+        for name in ("pairs", "plans", "contracts", "presence", "deliveries", "messages"):
+            if side in tables[name]:
+                named = tables[name][[side]].dropna().drop_duplicates()
+                yield found(
+                    absent_from(named, known, [side]), f"{name} names an unknown id", [side]
+                )
+    keys = ["epoch", *PAIR]
+    for name in ("contracts", "deliveries"):
+        strays = absent_from(tables[name], tables["pairs"], keys)
+        yield found(strays, f"{name} names a pair that does not exist", keys)
+    for name, own_keys in (("pairs", keys), ("plans", ["epoch", "task"]), ("slots", SLOT)):
+        yield found(tables[name][tables[name].duplicated(own_keys)], f"{name} repeats", own_keys)
+
+
+def double_bookings(tables: Tables) -> Problems:
+    for name, keys in (("contracts", ["epoch", "worker"]), ("deliveries", [*SLOT, "worker"])):
+        rows = tables[name]
+        yield found(rows[rows.duplicated(keys)], f"A worker is double-booked in {name}", keys)
+    recruits = tables["deliveries"].query("stage == 'recruit'")
+    locked = recruits.merge(tables["contracts"][["epoch", "worker"]])
+    yield found(locked, "A contracted worker was recruited", [*SLOT, "worker"])
+
+
+def overspending(tables: Tables) -> Problems:
+    for name, rows, keys in (
+        ("Contracts", tables.contracts, ["epoch", "task"]),
+        ("Payments", tables.deliveries, [*SLOT, "task"]),
+    ):
+        spent = rows.groupby(keys, as_index=False).agg(
+            paid=("payment", "sum"), budget=("budget", "max")
+        )
+        over = spent[~(spent["paid"] <= spent["budget"] * (1 + 2e-12))]
+        yield found(over, f"{name} overspend a budget", [*keys, "paid", "budget"])
+
+
+def ineligible_pairs(tables: Tables) -> Problems:
+    recruits = tables.deliveries.query("stage == 'recruit'")
+    if not tables["reports"].empty:  # a slot's own report replaces the epoch's
+        later = recruits[recruits["slot"] > 0].drop(columns="reported")
+        later = later.merge(tables["reports"], how="left", on=[*SLOT, *PAIR])
+        recruits = pd.concat([recruits[recruits["slot"] == 0], later])
+    for name, rows in (("contract", tables.contracts), ("recruit", recruits)):
+        keys = ["epoch", *PAIR]
+        yield found(rows[rows["reported"].ne(True)], f"A {name} did not report willing", keys)
+        yield found(rows[rows["payment"] < rows["cost"]], f"A {name} is paid below cost", keys)
+        yield found(rows[rows["epsilon"].isna()], f"A {name} had opted out", keys)
+
+
+def _enumerate(team: pd.DataFrame, quality_value: float) -> tuple[float, float]:
+    """Expected welfare and quality risk as the paper defines them: sums over who arrives."""
+    chance, total, size = np.ones(1), np.zeros(1), np.zeros(1)
+    for p, q in zip(team["assumed_prob"], team["quality"], strict=True):
+        chance = np.concatenate([chance * (1 - p), chance * p])
+        total, size = np.concatenate([total, total + q]), np.concatenate([size, size + 1])
+    quality = total / (1 + (size - 1) * team["redundancy"].iloc[0])
+    cost = float(team["assumed_prob"].to_numpy() @ team["cost"].to_numpy())
+    risk = chance[~meets(quality, team["demand"].iloc[0])].sum()
+    return quality_value * float(chance @ quality) - cost, float(risk)
+
+
+def broken_risk_bounds(tables: Tables) -> Problems:
+    settings, keys = tables.scenario.risk, ["epoch", "task"]
+    sizes = tables["contracts"].groupby(keys, as_index=False).size()
+    plans = tables["plans"][tables["plans"]["size"] > 0]
+    for rows, other in ((plans, sizes), (sizes, plans)):
+        yield found(absent_from(rows, other, [*keys, "size"]), "Plans and contracts differ", keys)
+    for (epoch, task), team in tables.contracts.groupby(keys):
+        stated = plans[(plans["epoch"] == epoch) & (plans["task"] == task)]
+        if len(team) <= _LARGEST_ENUMERATED:
+            welfare, risk = _enumerate(team, tables.scenario.market.quality_value)
+            wrong = differs(stated["expected_welfare"], welfare) | differs(
+                stated["quality_risk"], risk
+            )
+            if wrong.any():
+                yield found(stated, "A plan misstates its welfare or risk", keys)
+                break
+    bounded = plans[plans["bounded"]]
+    too_risky = bounded[~(bounded["quality_risk"] <= settings.quality + 1e-9)]
+    yield found(too_risky, "Quality risk is over its bound", [*keys, "quality_risk"])
+
+    contracts = tables.contracts.merge(plans[[*keys, "bounded"]])
+    unwilling = 1 - contracts["intent_prior"]
+    flip = np.exp(-contracts["epsilon"]) / (1 + np.exp(-contracts["epsilon"]))
+    posterior = (unwilling * flip / (unwilling * flip + (1 - unwilling) * (1 - flip))).fillna(0)
+    as_written = unwilling / len(tables["tasks"])
+    wrong = differs(contracts["mismatch_risk"], as_written)
+    wrong |= differs(contracts["mismatch_posterior"], posterior)
+    yield found(contracts[wrong], "A contract misstates its mismatch risk", ["epoch", *PAIR])
+    measure = posterior if settings.mismatch_measure == "posterior" else as_written
+    too_risky = contracts[contracts["bounded"] & (measure > settings.mismatch + 1e-9)]
+    yield found(too_risky, "Mismatch risk is over its bound", ["epoch", *PAIR])
+
+
+def impossible_deliveries(tables: Tables) -> Problems:
+    presence, deliveries, keys = tables["presence"], tables["deliveries"], [*SLOT, *PAIR]
+    expected = tables.slots.merge(tables["workers"][["worker"]], how="cross")
+    yield found(absent_from(expected, presence, [*SLOT, "worker"]), "Presence lacks a row", SLOT)
+    present = presence[presence["present"]]
+    ghosts = absent_from(deliveries, present, [*SLOT, "worker"])
+    yield found(ghosts, "An absent worker delivered", keys)
+    due = present.merge(tables["contracts"], on=["epoch", "worker"])
+    contracted = deliveries[deliveries["stage"] != "recruit"]
+    yield found(absent_from(contracted, due, keys), "A delivery has no contract", keys)
+    yield found(absent_from(due, contracted, keys), "A present contractor did not deliver", keys)

@@ -1,0 +1,75 @@
+"""Rules on the figures: each is computed again from deliveries and messages."""
+
+import pandas as pd
+
+from mcs_sim.record.checker.tables import SLOT, Problems, Tables, differs, found, meets
+from mcs_sim.record.schema import RISKS, SUMMARY
+
+
+def _quality(tables: Tables, deliveries: pd.DataFrame) -> pd.DataFrame:
+    """A row for each slot and task, with the quality that these deliveries give."""
+    teams = deliveries.groupby([*SLOT, "task"], as_index=False).agg(
+        total=("quality", "sum"), members=("quality", "size")
+    )
+    rows = tables.slots.merge(tables["tasks"], how="cross").merge(teams, how="left")
+    quality = (rows["total"] / (1 + (rows["members"] - 1) * rows["redundancy"])).fillna(0)
+    return rows.assign(quality=quality, met=meets(quality, rows["demand"]))
+
+
+def _recompute(tables: Tables) -> pd.DataFrame:
+    index = pd.MultiIndex.from_frame(tables.slots)
+
+    def total(rows: pd.DataFrame, column: str) -> "pd.Series[float]":
+        return rows.groupby(SLOT)[column].sum().reindex(index, fill_value=0)
+
+    def mean(rows: pd.DataFrame, column: str) -> "pd.Series[float]":
+        rows = rows if "slot" in rows else rows.merge(tables.slots, on="epoch")
+        return rows.groupby(SLOT)[column].mean(skipna=False).reindex(index)
+
+    deliveries, value = tables.deliveries, tables.scenario.market.quality_value
+    whole = _quality(tables, deliveries)
+    contracted = _quality(tables, deliveries.query("stage == 'contract'"))
+    recruited = _quality(tables, deliveries.query("stage == 'recruit'"))
+    paid, cost = total(deliveries, "payment"), total(deliveries, "cost")
+    online = tables["messages"].query("stage == 'online'")
+    ni = online.groupby(SLOT)["exchange"].nunique().reindex(index, fill_value=0)
+    plans = tables["plans"].assign(planned=tables["plans"]["size"] > 0)
+    promised = plans.query("planned")
+    tu, wu = value * total(whole, "quality") - paid, paid - cost
+    return pd.DataFrame(
+        {
+            "sw": tu + wu,
+            "sw_paper": value * (total(contracted, "quality") + total(recruited, "quality")) - cost,
+            "tu": tu,
+            "wu": wu,
+            "insw": (tu + wu) / (1 + ni / len(tables["tasks"])),
+            "completion": mean(whole, "met"),
+            "ni": ni,
+            "il_ms": total(online, "latency_ms"),
+            "iec_mj": total(online, "energy_mj"),
+            "planned": mean(plans, "planned"),
+            "promised_risk": mean(promised, "quality_risk"),
+            "contract_failure": 1 - mean(contracted.merge(promised[["epoch", "task"]]), "met"),
+            "mismatch_risk": mean(tables["contracts"], "mismatch_risk"),
+            "mismatch_posterior": mean(tables["contracts"], "mismatch_posterior"),
+            "unwilling": 1 - mean(deliveries, "intent"),
+        }
+    )
+
+
+def wrong_slots(tables: Tables) -> Problems:
+    stated = tables.slots.merge(tables["slots"], how="left")
+    if len(tables["slots"]) != len(tables.slots):
+        yield f"The slots table has {len(tables['slots'])} rows, not {len(tables.slots)}."
+    for name, computed in _recompute(tables).items():
+        rows = stated.assign(recomputed=computed.to_numpy())
+        wrong = rows[differs(rows[name], rows["recomputed"])]
+        yield found(wrong, f"{name} differs", [*SLOT, str(name), "recomputed"])
+
+
+def wrong_summary(tables: Tables) -> Problems:
+    stated = {**tables.run.summary, **tables.run.risks}
+    for name in (*SUMMARY, *RISKS):
+        mean, value = tables["slots"][name].mean(), stated.get(name)
+        if not isinstance(value, int | float | None) or differs(value, mean):
+            yield f"{name} is {value}, but the slots give {mean}."

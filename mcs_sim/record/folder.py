@@ -1,0 +1,94 @@
+"""A finished run, on disk or in memory."""
+
+import io
+import json
+import os
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mcs_sim.errors import InputError, suggest
+from mcs_sim.record.schema import FORMAT, TABLES
+from mcs_sim.record.writer import JSON_LINES
+from mcs_sim.scenario.settings import Scenario, validate
+
+MANIFEST = "run.json"
+RUN_FILES = (*(f"{name}.parquet" for name in TABLES), JSON_LINES)
+_PACKAGES = ("mcs-sim", "simpy", "numpy", "numba", "networkx", "pandas", "pyarrow", "structlog")
+_SECTIONS = {"scenario": dict, "summary": dict, "risks": dict, "notes": list, "exchanges": int}
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+
+
+class Run:
+    """The result of `run` or `open_run`. Tables are read when they are asked for."""
+
+    def __init__(
+        self, manifest: dict[str, Any], path: Path | None, buffers: Mapping[str, io.BytesIO]
+    ) -> None:
+        self.path = path
+        """The run folder, or None if the run was not saved."""
+        self.summary: dict[str, float] = manifest["summary"]
+        """The mean of each figure over the slots."""
+        self.risks: dict[str, float | None] = manifest["risks"]
+        """Promised and realised risks, each None if no slot has it."""
+        self.notes: list[str] = manifest["notes"]
+        """What to know about how the market came out, such as rows that a trace lost."""
+        self.manifest = manifest
+        """All of run.json."""
+        self._buffers = buffers
+
+    @property
+    def scenario(self) -> Scenario:
+        return validate(self.manifest["scenario"], MANIFEST)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the run's tables, such as "slots" or "messages"."""
+        if name not in TABLES:
+            raise InputError(f"A run has no table '{name}'. {suggest(name, TABLES)}")
+        source: Any = self.path / f"{name}.parquet" if self.path else None
+        try:
+            with pq.ParquetFile(source or pa.BufferReader(self._buffers[name].getvalue())) as file:
+                frame: pd.DataFrame = file.read().to_pandas()
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(f"{source} is missing or damaged ({error}). Run it again.") from None
+        return frame
+
+    def __repr__(self) -> str:
+        figures = ", ".join(f"{name}={value:.6g}" for name, value in self.summary.items())
+        return f"Run({self.manifest['scenario']['policy']}: {figures})"
+
+
+def read_manifest(folder: Path, name: str, what: str, newest: int) -> dict[str, Any]:
+    path = folder / name
+    if not path.is_file():
+        raise InputError(f"{folder} is not a {what} folder: it has no {name}.")
+    try:
+        manifest: dict[str, Any] = json.loads(path.read_bytes())
+        newer = manifest["format"] > newest
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error!r}). Run it again.") from None
+    if newer:
+        raise InputError(
+            f"{folder} has format {manifest['format']}, and this mcs-sim reads up to format "
+            f"{newest}. Upgrade mcs-sim."
+        )
+    return manifest
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open a run folder that this or any earlier release wrote."""
+    folder = Path(path)
+    manifest = read_manifest(folder, MANIFEST, "run", FORMAT)
+    for section, kind in _SECTIONS.items():
+        if not isinstance(manifest.get(section), kind):
+            raise InputError(f"{folder / MANIFEST} is damaged: it lacks '{section}'. Run it again.")
+    return Run(manifest, folder.absolute(), {})

@@ -1,0 +1,86 @@
+"""Each slot's figures, taken from the log's entries as they pass."""
+
+import math
+from collections.abc import MutableMapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcs_sim.model.market import Bools, Floats, Ints, Market, no_pairs
+from mcs_sim.model.quality import task_quality, welfare
+from mcs_sim.model.tolerance import sufficient
+
+Entry = MutableMapping[str, Any]
+
+
+def _mean(values: Floats | Bools) -> float:
+    return float(values.mean()) if len(values) else math.nan
+
+
+class Scorer:
+    """A structlog processor. It completes each entry of `slots` from the entries before it."""
+
+    def __init__(self, market: Market) -> None:
+        self.slots: list[dict[str, float]] = []
+        self.exchanges = 0
+        self._market = market
+        self._latest: dict[str, Entry] = {}
+        self._begin_slot()
+
+    def _begin_slot(self) -> None:
+        self._ni, self._il_ms, self._iec_mj = 0, 0.0, 0.0
+        self._delivered = {"contract": no_pairs(), "recruit": no_pairs()}
+
+    def __call__(self, _logger: object, _method: str, entry: Entry) -> Entry:
+        table = entry["event"]
+        if table == "messages":
+            self._count(entry)
+        elif table == "deliveries":
+            self._delivered[entry["stage"]] = entry["pair"]
+        elif table == "slots":
+            figures = {**self._figures(**self._delivered), "rt_ms": entry["rt_ms"]}
+            self.slots.append(figures)
+            entry.update(figures)
+            self._begin_slot()
+        elif table in ("pairs", "plans", "contracts"):
+            self._latest[table] = entry
+        return entry
+
+    def _count(self, messages: Entry) -> None:
+        requests = len(messages["exchange"]) if messages["direction"] == "down" else 0
+        self.exchanges += requests
+        if messages["stage"] == "online":
+            self._ni += requests
+            self._il_ms += float(messages["latency_ms"].sum())
+            self._iec_mj += float(messages["energy_mj"].sum())
+
+    def _figures(self, contract: Ints, recruit: Ints) -> dict[str, float]:
+        market, plans, contracts = self._market, self._latest["plans"], self._latest["contracts"]
+        serving = np.concatenate([contract, recruit])
+        quality, needed = task_quality(market, serving), sufficient(market.tasks.demand)
+        paid = float(market.pairs.payment[serving].sum())
+        sw = welfare(market, serving)
+        planned = plans["size"] > 0
+        return {
+            "sw": sw,
+            "sw_paper": welfare(market, contract) + welfare(market, recruit),
+            "tu": market.quality_value * float(quality.sum()) - paid,
+            "wu": paid - float(market.pairs.cost[serving].sum()),
+            "insw": sw / (1 + self._ni / len(market.tasks)),
+            "completion": _mean(quality >= needed),
+            "ni": self._ni,
+            "il_ms": self._il_ms,
+            "iec_mj": self._iec_mj,
+            "planned": _mean(planned),
+            "promised_risk": _mean(plans["quality_risk"][planned]),
+            "contract_failure": _mean((task_quality(market, contract) < needed)[planned]),
+            "mismatch_risk": _mean(contracts["mismatch_risk"]),
+            "mismatch_posterior": _mean(contracts["mismatch_posterior"]),
+            "unwilling": _mean(~self._latest["pairs"]["intent"][serving]),
+        }
+
+    def means(self, names: Sequence[str]) -> dict[str, float | None]:
+        """Each figure's mean over the slots that have it, or None if none does."""
+        columns = {name: np.array([slot[name] for slot in self.slots], float) for name in names}
+        known = {name: column[~np.isnan(column)] for name, column in columns.items()}
+        return {name: _mean(column) if len(column) else None for name, column in known.items()}

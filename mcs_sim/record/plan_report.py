@@ -1,0 +1,22 @@
+"""What `plan` returns."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class PlanReport:
+    teams: dict[str, list[str]] = field(repr=False)
+    """The contracted workers of each planned task."""
+    unplanned: dict[str, str] = field(repr=False)
+    """The reason for each other task."""
+    rivalries: list[dict[str, list[str]]] = field(repr=False)
+    """Groups that compete for too few workers: their `tasks`, `unplanned` tasks and `workers`."""
+    expected_welfare: float
+    upper_bound: float | None
+    seconds: float
+    """The time spent in the policy, without building the market or compiling."""
+    tasks: pd.DataFrame = field(repr=False)
+    """A row for each task, with the columns of a run's `plans` table."""
+    notes: list[str] = field(repr=False)

@@ -1,0 +1,45 @@
+"""The tables of a run folder. docs/run-folder.md describes each column."""
+
+import pyarrow as pa
+
+FORMAT = 1
+
+SUMMARY = ("sw", "sw_paper", "tu", "wu", "insw", "completion", "ni", "il_ms", "iec_mj", "rt_ms")
+RISKS = (
+    "planned",
+    "promised_risk",
+    "contract_failure",
+    "mismatch_risk",
+    "mismatch_posterior",
+    "unwilling",
+)
+
+_WHOLE = {"epoch", "slot", "exchange", "ni", "size", "rivalry"}
+_TEXT = {"task", "worker", "stage", "kind", "direction", "reason", "detail"}
+_FLAGS = {"intent", "reported", "present", "delivered", "bounded"}
+
+
+def _schema(names: str) -> pa.Schema:
+    def kind(name: str) -> pa.DataType:
+        if name in _WHOLE:
+            return pa.int64()
+        return pa.string() if name in _TEXT else pa.bool_() if name in _FLAGS else pa.float64()
+
+    return pa.schema([(name, kind(name)) for name in names.split()])
+
+
+TABLES = {
+    "tasks": _schema("task x y budget demand redundancy intent_prior power_w"),
+    "workers": _schema("worker x y arrival_prob assumed_prob epsilon power_w"),
+    "pairs": _schema("epoch task worker quality payment cost intent reported"),
+    "reports": _schema("epoch slot task worker reported"),
+    "plans": _schema("epoch task size expected_welfare quality_risk bounded reason detail rivalry"),
+    "contracts": _schema("epoch task worker mismatch_risk mismatch_posterior"),
+    "presence": _schema("epoch slot worker present"),
+    "deliveries": _schema("epoch slot task worker stage"),
+    "messages": _schema(
+        "time epoch slot stage exchange kind direction task worker latency_ms energy_mj delivered"
+    ),
+    "events": _schema("time epoch slot kind task worker value"),
+    "slots": _schema(" ".join(("epoch", "slot", *SUMMARY, *RISKS))),
+}

@@ -1,0 +1,1 @@
+"""SimPy processes: clock, workers, network and platform."""

@@ -1,0 +1,46 @@
+"""What a plan promises each task, by the true redundancy and the assumed arrival probabilities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcs_sim.model.market import Floats, Ints, Market, no_pairs
+from mcs_sim.model.quality import expected_welfare
+from mcs_sim.model.risk import quality_risk
+from mcs_sim.policies.protocol import Plan
+from mcs_sim.solvers.reasons import Reason
+
+_NO_REASON_GIVEN = Reason("not planned", "the policy signed no contract for this task")
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """The columns of the `plans` table."""
+
+    task: Ints
+    size: Ints
+    expected_welfare: Floats
+    quality_risk: Floats
+    bounded: bool
+    reason: np.ndarray
+    detail: np.ndarray
+    rivalry: Floats
+
+
+def appraise(market: Market, plan: Plan, contracts: Ints) -> Appraisal:
+    count = len(market.tasks)
+    welfare, risk = np.zeros(count), np.empty(count)
+    reason, detail = np.full((2, count), None)
+    teams = market.pairs.by_task(contracts)
+    for task in range(count):
+        if task in teams:
+            welfare[task] = expected_welfare(market, task, teams[task])
+        else:
+            reason[task], detail[task] = plan.reasons.get(task, _NO_REASON_GIVEN)
+        risk[task] = quality_risk(market, task, teams.get(task, no_pairs()))
+    rivalry = np.full(count, np.nan)
+    for number, group in enumerate(plan.rivalries):
+        rivalry[group.tasks] = number
+    size = market.size_by_task(contracts)
+    bounded = bool(plan.keeps_risk_bounds)
+    return Appraisal(np.arange(count), size, welfare, risk, bounded, reason, detail, rivalry)

@@ -1,0 +1,151 @@
+"""The platform's process: plan each epoch, then check in, recruit and pay in each slot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+import simpy
+from simpy.events import ProcessGenerator
+
+from mcs_sim.model.market import Ints
+from mcs_sim.model.quality import task_quality
+from mcs_sim.model.tolerance import sufficient
+from mcs_sim.policies.protocol import MarketView, Plan, Policy, Poll, SlotView
+from mcs_sim.record.log import Log
+from mcs_sim.simulation.appraisal import Appraisal, appraise
+from mcs_sim.simulation.channel import Channel, Wait
+from mcs_sim.simulation.clock import Clock, Slot
+from mcs_sim.simulation.referee import Referee
+from mcs_sim.simulation.terms import Terms
+from mcs_sim.solvers.game import Move
+
+
+@dataclass(frozen=True)
+class Signed:
+    """The outcome of one offline stage."""
+
+    plan: Plan
+    contracts: Ints
+    appraisal: Appraisal
+    seconds: float
+
+
+@dataclass
+class Platform:
+    env: simpy.Environment
+    clock: Clock
+    channel: Channel
+    terms: Terms
+    policy: Policy
+    policy_name: str
+    reports_every_slot: bool
+    log: Log
+    _deciding_s: float = 0.0
+
+    def operate(self) -> ProcessGenerator:
+        for epoch in self.clock.epochs:
+            market = yield from self.collect_reports(epoch[0])
+            signed = yield from self.sign(epoch[0], market)
+            for slot in epoch:
+                if self.reports_every_slot and slot.index > 0:
+                    market = yield from self.collect_reports(slot)
+                yield from self.serve(slot, market, signed.contracts)
+
+    def collect_reports(self, slot: Slot) -> Wait[MarketView]:
+        yield slot.opened
+        reported = yield from self.channel.collect_reports(slot)
+        return self.terms.view(reported)
+
+    def sign(self, slot: Slot, market: MarketView) -> Wait[Signed]:
+        referee = Referee(self.policy_name, market, slot.epoch, slot.index)
+        started = perf_counter()
+        decision = self.policy.plan(market)
+        seconds = perf_counter() - started
+        plan, contracts = referee.plan(decision)
+        appraisal = appraise(market, plan, contracts)
+        referee.quality_risk(plan, appraisal.quality_risk, np.flatnonzero(appraisal.size))
+        self._log_moves("move", plan.moves)
+        self.log.write("plans", **vars(appraisal))
+        yield from self.channel.send_contracts(contracts)
+        as_written, posterior = self.terms.mismatch(contracts)
+        self.log.write(
+            "contracts", pair=contracts, mismatch_risk=as_written, mismatch_posterior=posterior
+        )
+        self._log_pairs("contract", contracts)
+        return Signed(plan, contracts, appraisal, seconds)
+
+    def serve(self, slot: Slot, market: MarketView, contracts: Ints) -> Wait[None]:
+        self._deciding_s = 0.0
+        yield slot.check_in
+        arrived = yield from self.channel.check_in(contracts)
+        self._log_pairs("no-show", np.setdiff1d(contracts, arrived))
+        self._log_shortfalls("deficit", arrived)
+        yield from self.recruit(slot, market, arrived, contracts)
+        yield slot.closed
+        self.settle(contracts)
+
+    def recruit(self, slot: Slot, market: MarketView, serving: Ints, engaged: Ints) -> Wait[Ints]:
+        """Carry the policy's requests to the workers until it is done, or the slot is."""
+        referee = Referee(self.policy_name, market, slot.epoch, slot.index)
+        free = np.ones(len(market.workers), dtype=bool)
+        free[market.pairs.worker[engaged]] = False
+        candidates = market.eligible[free[market.pairs.worker[market.eligible]]]
+        started = perf_counter()
+        requests = self.policy.recruit(
+            SlotView(market, slot.epoch, slot.index, serving, candidates)
+        )
+        referee.requests(requests)
+        answer: Ints | None = None
+        while True:
+            try:
+                request = next(requests) if answer is None else requests.send(answer.copy())
+            except StopIteration:
+                return serving
+            finally:
+                self._deciding_s += perf_counter() - started
+            pairs = referee.request(request, serving, engaged)
+            if len(pairs) and self.env.now + self.channel.longest_wave_s >= slot.end:
+                self.log.event(self.env.now, "out-of-time")
+                requests.close()
+                return serving
+            if isinstance(request, Poll):
+                answer = yield from self.channel.poll(pairs)
+            else:
+                self._log_moves("round", request.moves)
+                answer = yield from self.channel.offer(pairs)
+                self._log_pairs("recruit", answer)
+                serving, engaged = np.append(serving, answer), np.append(engaged, answer)
+            started = perf_counter()
+
+    def settle(self, contracts: Ints) -> None:
+        delivered = self.channel.deliveries()
+        contracted = np.isin(delivered, contracts)
+        self.log.write("deliveries", pair=delivered[contracted], stage="contract")
+        self.log.write("deliveries", pair=delivered[~contracted], stage="recruit")
+        self._log_pairs("pay", delivered)
+        self._log_shortfalls("unmet", delivered)
+        self.log.write("slots", rt_ms=1000 * self._deciding_s)
+
+    def _log_pairs(self, kind: str, numbers: Ints) -> None:
+        pairs = self.terms.market.pairs
+        columns = (column[numbers].tolist() for column in (pairs.task, pairs.worker, pairs.payment))
+        for task, worker, payment in zip(*columns, strict=True):
+            self.log.event(self.env.now, kind, task, worker, payment)
+
+    def _log_shortfalls(self, kind: str, serving: Ints) -> None:
+        market = self.terms.market
+        quality = task_quality(market, serving)
+        for task in np.flatnonzero(quality < sufficient(market.tasks.demand)).tolist():
+            self.log.event(self.env.now, kind, task, value=quality[task])
+
+    def _log_moves(self, kind: str, moves: Sequence[Move]) -> None:
+        """Each move, followed by the workers that it took and released."""
+        worker_of, teams = self.terms.market.pairs.worker, dict[int, set[int]]()
+        for task, pairs, potential in moves:
+            before, after = teams.get(task, set()), set(worker_of[pairs].tolist())
+            teams[task] = after
+            self.log.event(self.env.now, kind, task, value=potential)
+            for change, workers in (("release", before - after), ("take", after - before)):
+                for worker in sorted(workers):
+                    self.log.event(self.env.now, change, task, worker)

@@ -1,0 +1,103 @@
+"""Holding every decision of a policy to the rules of the market."""
+
+import inspect
+import reprlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mcs_sim.errors import PolicyError
+from mcs_sim.model.market import Floats, Ints, no_pairs
+from mcs_sim.model.tolerance import spendable, tolerable
+from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll
+
+
+def _among(numbers: Ints, ascending: Ints) -> np.ndarray:
+    return np.searchsorted(ascending, numbers, "right") > np.searchsorted(ascending, numbers)
+
+
+@dataclass(frozen=True)
+class Referee:
+    policy: str
+    market: MarketView
+    epoch: int
+    slot: int
+
+    def foul(self, rule: str, detail: str) -> PolicyError:
+        return PolicyError(
+            f"Policy '{self.policy}' broke a rule in epoch {self.epoch}, slot {self.slot}: "
+            f"{rule}. {detail}"
+        )
+
+    def plan(self, decision: object) -> tuple[Plan, Ints]:
+        plan = decision if isinstance(decision, Plan) else Plan(decision)  # type: ignore[arg-type]
+        pairs = np.sort(self._eligible(plan.pairs, "plan() returned"))
+        self._hire(pairs, no_pairs(), no_pairs())
+        barred = pairs[~_among(pairs, self.market.contractable)]
+        if plan.keeps_risk_bounds and len(barred):
+            raise self.foul("mismatch risk", f"{self._name(barred[0])} is over the bound.")
+        return replace(plan, pairs=pairs), pairs
+
+    def quality_risk(self, plan: Plan, risk: Floats, planned: Ints) -> None:
+        over = planned[~(risk[planned] <= tolerable(self.market.risk_limit) + 1e-12)]
+        if plan.keeps_risk_bounds and len(over):
+            task = self.market.tasks.id[over[0]]
+            detail = (
+                f"Task '{task}' has a risk of {risk[over[0]]:g}, not within the promised bound."
+            )
+            raise self.foul("quality risk", detail)
+
+    def requests(self, returned: object) -> None:
+        if not inspect.isgenerator(returned):
+            raise self.foul(
+                "no decision",
+                f"recruit() returned {reprlib.repr(returned)}. Make it a generator that yields "
+                "Poll and Offer; `yield Offer([])` hires nobody.",
+            )
+
+    def request(self, request: object, serving: Ints, engaged: Ints) -> Ints:
+        """The request's pairs. `engaged` are the pairs whose workers may not be hired."""
+        if not isinstance(request, Poll | Offer):
+            detail = f"recruit() yielded {reprlib.repr(request)}, not a Poll or an Offer."
+            raise self.foul("no decision", detail)
+        pairs = self._eligible(request.pairs, f"{type(request).__name__} was given")
+        if isinstance(request, Offer):
+            self._hire(pairs, serving, engaged)
+        return pairs
+
+    def _eligible(self, given: object, how: str) -> Ints:
+        try:
+            pairs = np.array(sorted(given) if isinstance(given, set | frozenset) else given)
+        except (ValueError, TypeError):
+            pairs = np.array(None)
+        if pairs.ndim != 1 or (len(pairs) and pairs.dtype.kind not in "iu"):
+            detail = f"{how} {reprlib.repr(given)}, not a list of pair numbers. Give [] for none."
+            raise self.foul("no decision", detail)
+        pairs = pairs.astype(np.int64, copy=False)
+        for pair in pairs[~_among(pairs, self.market.eligible)][:1]:
+            if not 0 <= pair < len(self.market.pairs):
+                detail = (
+                    f"There is no pair {pair} among the {len(self.market.pairs):,} of the market."
+                )
+                raise self.foul("unknown worker or task", detail)
+            detail = f"{self._name(pair)} did not report willing, or would be paid below its cost."
+            raise self.foul("ineligible pair", detail)
+        return pairs
+
+    def _hire(self, pairs: Ints, serving: Ints, engaged: Ints) -> None:
+        market = self.market
+        bookings = np.bincount(market.pairs.worker[np.concatenate([pairs, engaged])])
+        for pair in pairs[bookings[market.pairs.worker[pairs]] > 1][:1]:
+            raise self.foul("double booking", f"{self._name(pair)} is engaged more than once.")
+        spent = market.total_by_task(np.concatenate([serving, pairs]), market.pairs.payment)
+        for task in np.flatnonzero(spent > spendable(market.tasks.budget))[:1]:
+            raise self.foul(
+                "overspending",
+                f"Task '{market.tasks.id[task]}' would pay {spent[task]:.12g} from a budget of "
+                f"{market.tasks.budget[task]:.12g}.",
+            )
+
+    def _name(self, pair: int) -> str:
+        market = self.market
+        worker, task = market.pairs.worker[pair], market.pairs.task[pair]
+        return f"Worker '{market.workers.id[worker]}' for task '{market.tasks.id[task]}'"

@@ -1,0 +1,82 @@
+"""Wiring the processes of one run together."""
+
+from dataclasses import replace
+
+import numpy as np
+import simpy
+from simpy.events import ProcessGenerator
+
+from mcs_sim.model.draws import Draws
+from mcs_sim.policies.protocol import Policy
+from mcs_sim.privacy.primer import flip_probability
+from mcs_sim.record.log import Log, Sink
+from mcs_sim.record.metrics import Scorer
+from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.clock import Clock, Progress
+from mcs_sim.simulation.crowd import Crowd
+from mcs_sim.simulation.network import Network
+from mcs_sim.simulation.platform import Platform, Signed
+from mcs_sim.simulation.terms import Terms
+from mcs_sim.solvers.best_response import warm_up
+from mcs_sim.sources.population import Population
+
+
+class World:
+    def __init__(
+        self, scenario: Scenario, population: Population, policy: Policy, sink: Sink
+    ) -> None:
+        warm_up()
+        market = population.market
+        self.env = env = simpy.Environment()
+        self.scorer = Scorer(market)
+        log = Log(self.scorer, sink)
+        self.clock = Clock(env, scenario.time, log)
+        self.crowd = Crowd(env, self.clock, population, scenario, log)
+        network = Network(env, self.crowd, market, scenario, log)
+        terms = _terms(scenario, population)
+        fresh = scenario.privacy.mode == "fresh"
+        self.platform = Platform(
+            env, self.clock, network, terms, policy, scenario.policy, fresh, log
+        )
+
+        tasks, workers = np.arange(len(market.tasks)), np.arange(len(market.workers))
+        log.write("tasks", **vars(market.tasks), task=tasks, power_w=network.task_power_w[tasks])
+        log.write(
+            "workers",
+            **vars(market.workers),
+            worker=workers,
+            assumed_prob=terms.market.workers.arrival_prob,
+            epsilon=population.epsilon,
+            power_w=network.worker_power_w,
+        )
+
+    def run(self, progress: Progress | None = None) -> None:
+        self.crowd.start()
+        self.env.process(self.platform.operate())
+        self.env.run(self.env.process(self.clock.tick(progress)))
+
+    def first_plan(self) -> Signed:
+        """Run the first epoch's offline stage and stop."""
+        slot = self.clock.slots[0]
+
+        def offline_stage() -> ProcessGenerator:
+            market = yield from self.platform.collect_reports(slot)
+            return (yield from self.platform.sign(slot, market))
+
+        stage = self.env.process(offline_stage())
+        self.env.process(self.clock.tick(None))
+        self.env.run(stage)
+        signed: Signed = stage.value  # type: ignore[assignment]
+        return signed
+
+
+def _terms(scenario: Scenario, population: Population) -> Terms:
+    market, dropout = population.market, scenario.dropout
+    assumed = market.workers.arrival_prob * (1 - dropout.rate if dropout.known else 1)
+    return Terms(
+        replace(market, workers=replace(market.workers, arrival_prob=assumed)),
+        flip_probability(population.epsilon),
+        scenario.risk,
+        scenario.solver.work_limit,
+        Draws(scenario.seed).key("policy"),
+    )
