@@ -1,0 +1,30 @@
+"""The `mcs-sim` command."""
+
+import io
+import sys
+
+import typer
+
+from mcs_sim.cli import single
+from mcs_sim.cli.options import tell
+from mcs_sim.errors import InputError
+
+app = typer.Typer(
+    help="Simulate a dynamic mobile crowdsensing market.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (single.run, single.plan, single.check, single.init):
+    app.command()(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks Greek
+    try:
+        app(arguments, prog_name="mcs-sim")
+    except (InputError, OSError) as error:
+        tell(f"Error: {error}", "red")
+        sys.exit(2)

@@ -1,0 +1,85 @@
+"""The commands that deal with one run."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mcs_sim
+from mcs_sim.cli import options
+from mcs_sim.cli.options import Force, Json, PolicyName, ScenarioName, Seed, Settings
+
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A folder that `run` wrote.")]
+
+
+def run(
+    scenario: ScenarioName,
+    policy: PolicyName = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the run here.")] = None,
+    settings: Settings = None,
+    seed: Seed = None,
+    jsonl: Annotated[
+        bool, typer.Option("--jsonl", help="Save messages as JSON Lines too.")
+    ] = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate a scenario and print its summary."""
+    from mcs_sim.views.terminal import run_summary
+
+    resolved = options.scenario_from(scenario, settings, seed)
+    with options.working("Slots") as progress:
+        result = mcs_sim.run(
+            resolved, policy=policy, out=out, force=force, jsonl=jsonl, progress=progress
+        )
+    options.tell_notes(result.notes)
+    if as_json:
+        options.show_json(result.summary)
+        return
+    options.show(run_summary(result))
+    options.show(f"Run folder: {out}" if out else "Not saved. Add --out DIR to keep the tables.")
+
+
+def plan(
+    scenario: ScenarioName,
+    policy: PolicyName = None,
+    settings: Settings = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Plan the first epoch, and say why any task is left unplanned."""
+    from mcs_sim.views.terminal import plan_summary
+
+    resolved = options.scenario_from(scenario, settings, seed)
+    with options.working("Planning"):
+        report = mcs_sim.plan(resolved, policy=policy)
+    options.tell_notes(report.notes)
+    if as_json:
+        options.show_json({key: value for key, value in vars(report).items() if key != "tasks"})
+    else:
+        options.show(plan_summary(report))
+
+
+def check(folder: RunFolder, as_json: Json = False) -> None:
+    """Verify a run's constraints and figures from its tables. Exit 1 if any fails."""
+    from mcs_sim.views.terminal import check_summary
+
+    report = mcs_sim.check(folder)
+    if as_json:
+        options.show_json({"ok": report.ok, "rules": report.rules.to_dict("records")})
+    else:
+        options.show(check_summary(report))
+    raise typer.Exit(0 if report.ok else 1)
+
+
+def init(
+    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write a commented starter scenario."""
+    written = mcs_sim.init(path, force=force)
+    if as_json:
+        options.show_json({"path": str(written)})
+    else:
+        options.show(f"Wrote {written}. Edit it, then: mcs-sim run {written} --out runs/first")

@@ -1,0 +1,1 @@
+"""Showing results. Views read records and never simulate."""

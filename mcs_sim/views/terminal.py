@@ -1,0 +1,85 @@
+"""Runs, plans and checks as terminal tables."""
+
+from rich.console import Group, RenderableType
+
+from mcs_sim.record.checker import CheckReport
+from mcs_sim.record.folder import Run
+from mcs_sim.record.plan_report import PlanReport
+from mcs_sim.views.text import figure, plain, short_id, some_ids, table
+
+MEANINGS = {
+    "sw": "social welfare",
+    "sw_paper": "social welfare by the paper's sum",
+    "tu": "task utility",
+    "wu": "worker utility",
+    "insw": "interaction-normalised welfare",
+    "completion": "share of tasks that met their demand",
+    "ni": "online exchanges",
+    "il_ms": "interaction latency, ms",
+    "iec_mj": "interaction energy, mJ",
+    "rt_ms": "time to decide online, ms",
+    "planned": "share of tasks with a contract",
+    "promised_risk": "quality risk of contracted teams, as planned",
+    "contract_failure": "share of contracted teams that fell short",
+    "mismatch_risk": "mismatch risk of contracts, by the paper",
+    "mismatch_posterior": "chance that a contracted worker is unwilling",
+    "unwilling": "share of deliveries by unwilling workers",
+}
+_MOST_ROWS = 100
+
+
+def run_summary(run: Run) -> RenderableType:
+    scenario, time = run.scenario, run.scenario.time
+    title = (
+        f"{scenario.policy} on {len(run.table('tasks')):,} tasks and {len(run.table('workers')):,} "
+        f"workers, seed {scenario.seed}, {time.epochs} × {time.slots_per_epoch} slots"
+    )
+    figures = {**run.summary, **run.risks}
+    rows = [(name, figure(value), MEANINGS[name]) for name, value in figures.items()]
+    rows.insert(len(run.summary), ("", "", ""))
+    return Group(plain(title, "bold"), table(["Figure", "Mean a slot", "Meaning"], rows, right=[1]))
+
+
+def plan_summary(report: PlanReport) -> RenderableType:
+    parts: list[RenderableType] = []
+    planned = report.tasks[report.tasks["size"] > 0].to_dict("records")
+    teams = [
+        (
+            short_id(row["task"]),
+            some_ids(report.teams[row["task"]]),
+            figure(row["expected_welfare"]),
+            figure(row["quality_risk"]),
+        )
+        for row in planned
+    ]
+    unplanned = [(short_id(task), reason) for task, reason in report.unplanned.items()]
+    for headers, rows, right in (
+        (["Task", "Team", "Expected welfare", "Quality risk"], teams, [2, 3]),
+        (["Unplanned", "Reason"], unplanned, []),
+    ):
+        if rows:
+            parts.append(table(headers, rows[:_MOST_ROWS], right))
+        if len(rows) > _MOST_ROWS:
+            parts.append(plain(f"{len(rows) - _MOST_ROWS:,} more are not shown; --json lists all."))
+    for group in report.rivalries[:_MOST_ROWS]:
+        parts.append(
+            plain(
+                f"{len(group['tasks']):,} tasks compete for {len(group['workers']):,} workers "
+                f"({some_ids(group['tasks'])}). Left without: {some_ids(group['unplanned'])}."
+            )
+        )
+    verdict = (
+        f"Planned {len(teams):,} of {len(report.tasks):,} tasks in {report.seconds:.3f} s. "
+        f"Expected welfare: {figure(report.expected_welfare)} a slot."
+    )
+    return Group(*parts, plain(verdict, "bold"))
+
+
+def check_summary(report: CheckReport) -> RenderableType:
+    rows = [
+        (plain("ok", "green") if passed else plain("FAILED", "bold red"), rule, detail)
+        for rule, passed, detail in report.rules.itertuples(index=False)
+    ]
+    failed = int((~report.rules["passed"]).sum())
+    verdict = f"{failed} of {len(rows)} rules failed." if failed else f"All {len(rows)} rules hold."
+    return Group(table(["", "Rule", "Detail"], rows), plain(verdict, "bold"))
