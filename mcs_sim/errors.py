@@ -1,6 +1,7 @@
 """The errors that a user can mend. The command line prints them without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -14,6 +15,22 @@ class LimitError(InputError):
 
 class PolicyError(InputError):
     """A policy broke a rule of the market."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """A feature needs an optional package."""
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Wrap the imports of an extra, so that their absence names the install command."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"This needs {error.name}, from the '{extra}' extra. In a clone of mcs-sim, run: "
+            f'pip install ".[{extra}]"'
+        ) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

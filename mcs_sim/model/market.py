@@ -1,7 +1,7 @@
 """The public facts of a market. Intents and presence are not among them."""
 
-from dataclasses import dataclass, fields
-from typing import TypeAlias
+from dataclasses import dataclass, fields, replace
+from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,6 +92,13 @@ class Market(ReadOnly):
     workers: Workers
     pairs: Pairs
     quality_value: float
+
+    def with_arrival_prob(self, arrival_prob: Floats | float) -> Self:
+        each = np.full(len(self.workers), arrival_prob, dtype=np.float64)
+        return replace(self, workers=replace(self.workers, arrival_prob=each))
+
+    def without_redundancy(self) -> Self:
+        return replace(self, tasks=replace(self.tasks, redundancy=np.zeros(len(self.tasks))))
 
     def total_by_task(self, numbers: Ints, per_pair: Floats) -> Floats:
         """For each task, the sum of a per-pair figure over the given pairs."""

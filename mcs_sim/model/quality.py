@@ -41,3 +41,8 @@ def expected_welfare(market: Market, task: int, team: Ints) -> float:
     arrival_prob = market.workers.arrival_prob[pairs.worker[team]]
     quality = expected_quality(pairs.quality[team], arrival_prob, market.tasks.redundancy[task])
     return market.quality_value * quality - float(arrival_prob @ pairs.cost[team])
+
+
+def budget_left(market: Market, serving: Ints) -> Floats:
+    """What each task can still spend once the `serving` pairs are paid."""
+    return np.maximum(market.tasks.budget - market.total_by_task(serving, market.pairs.payment), 0)

@@ -1,6 +1,6 @@
 """iParts: ASPIRE-Off at an epoch's start, and ASPIRE-On when a task falls short."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt
@@ -18,17 +18,21 @@ class IParts:
 
     start: Literal["repair", "empty"] = "repair"
     online: bool = True
+    ignore_redundancy: bool = False
     max_rounds: NonNegativeInt | None = None
     min_gain: NonNegativeFloat = 1e-6
 
     def plan(self, market: MarketView) -> Plan:
+        market = self._believed(market)
         responder = Responder(market, market.risk_limit, market.work_limit)
         game = aspire_off(responder, market.contractable, repair=self.start == "repair")
         reasons = explain(game, responder, market.eligible, market.mismatch_rule)
-        return Plan(game.assigned(), True, game.moves, reasons, rivalries(game, reasons))
+        bounded = not self.ignore_redundancy
+        return Plan(game.assigned(), bounded, game.moves, reasons, rivalries(game, reasons))
 
     def recruit(self, slot: SlotView) -> Requests:
-        market, short = slot.market, slot.short
+        market = self._believed(slot.market)
+        short = replace(slot, market=market).short
         if not self.online or not short.any():
             return
         present = yield Poll(slot.candidates[short[market.pairs.task[slot.candidates]]])
@@ -41,3 +45,6 @@ class IParts:
             work_limit=market.work_limit,
         )
         yield Offer(game.assigned(), game.moves)
+
+    def _believed(self, market: MarketView) -> MarketView:
+        return market.without_redundancy() if self.ignore_redundancy else market

@@ -11,7 +11,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from mcs_sim.model.market import Bools, Floats, Ints, Market, ReadOnly
-from mcs_sim.model.quality import task_quality
+from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.solvers.game import Move
 from mcs_sim.solvers.reasons import Reason, Rivalry
@@ -46,6 +46,8 @@ class SlotView(ReadOnly):
     """The pairs that are at work already."""
     candidates: Ints
     """The eligible pairs whose worker is not engaged. Any of them may be absent."""
+    feedback: Ints
+    """The pairs that have delivered since the policy was last asked to recruit."""
 
     @property
     def quality(self) -> Floats:
@@ -59,8 +61,8 @@ class SlotView(ReadOnly):
 
     @property
     def budget_left(self) -> Floats:
-        spent = self.market.total_by_task(self.serving, self.market.pairs.payment)
-        return np.maximum(self.market.tasks.budget - spent, 0)
+        """What each task can still spend."""
+        return budget_left(self.market, self.serving)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,43 +1,148 @@
-"""From a policy's name and options to the object that runs."""
+"""From a policy's name, class or object to the object that runs."""
 
+import hashlib
+import importlib
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any, get_type_hints
-
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+import sys
+from collections.abc import Callable
+from difflib import get_close_matches
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple, TypeAlias
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.policies.dpcmab import PrivateBandit
+from mcs_sim.policies.gdrl import GraphQLearner
+from mcs_sim.policies.greedy import Greedy
 from mcs_sim.policies.iparts import IParts
+from mcs_sim.policies.myopic import Myopic
+from mcs_sim.policies.options import checked_options
+from mcs_sim.policies.osm import StableMatching
 from mcs_sim.policies.protocol import Policy
+from mcs_sim.scenario.loading import anchor_policy
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.scenario.values import plain_message
 
-BUILT_IN: dict[str, Callable[..., Policy]] = {"iparts": IParts}
+Factory: TypeAlias = Callable[..., Policy]
+PolicyLike: TypeAlias = str | Policy | Factory
 
-
-def make_policy(scenario: Scenario) -> Policy:
-    for name in (scenario.policy, *scenario.policies):
-        if name not in BUILT_IN:
-            raise InputError(f"Unknown policy '{name}'. {suggest(name, BUILT_IN)}")
-    factory = BUILT_IN[scenario.policy]
-    options = scenario.policies.get(scenario.policy, {})
-    return factory(**checked_options(factory, options, f"policies.{scenario.policy}"))
+ENTRY_POINT_GROUP = "mcs_sim.policies"
 
 
-def checked_options(
-    factory: Callable[..., Policy], options: Mapping[str, Any], table: str
-) -> dict[str, Any]:
-    """The options, held to the names and annotations of the factory's parameters."""
-    parameters = inspect.signature(factory).parameters
-    hints = get_type_hints(factory, include_extras=True)
-    checked = {}
-    for key, value in options.items():
-        if key not in parameters:
-            raise InputError(f"unknown key '{table}.{key}'. {suggest(key, parameters)}")
+class Ablation(NamedTuple):
+    """iParts with some scenario keys and some of its options changed."""
+
+    values: dict[str, Any]
+    options: dict[str, Any]
+
+
+BUILT_IN: dict[str, Factory] = {
+    "iparts": IParts,
+    "greedy": Greedy,
+    "myopic": Myopic,
+    "osm": StableMatching,
+    "dpcmab": PrivateBandit,
+    "gdrl": GraphQLearner,
+}
+ABLATIONS = {
+    "nop": Ablation({"privacy.mode": "none"}, {}),
+    "nomem": Ablation({"privacy.mode": "fresh"}, {}),
+    "nor": Ablation({}, {"ignore_redundancy": True}),
+    "noon": Ablation({}, {"online": False}),
+}
+NAMES = (*BUILT_IN, *ABLATIONS)
+
+
+def label(policy: PolicyLike) -> str:
+    """What a policy is called in results, and in the scenario's table of options."""
+    if isinstance(policy, str):
+        return policy.rpartition(":")[2].strip()
+    return str(getattr(policy, "__name__", type(policy).__name__))
+
+
+def make_policy(scenario: Scenario, policy: PolicyLike | None = None) -> tuple[Scenario, Policy]:
+    """The scenario as this policy runs it, and the policy with its options applied."""
+    policy = scenario.policy if policy is None else policy
+    name = label(policy)
+    _refuse_misspelt_tables(scenario, name)
+    if isinstance(policy, str) and policy.lower() in ABLATIONS:
+        name, ablation = policy.lower(), ABLATIONS[policy.lower()]
+        checked = checked_options(IParts, scenario.policies.get("iparts", {}), "iparts")
+        checked |= checked_options(IParts, scenario.policies.get(name, {}), name) | ablation.options
+        return scenario.with_values({**ablation.values, "policy": name}), IParts(**checked)
+    if isinstance(policy, str):
+        policy = policy.lower() if policy.lower() in BUILT_IN else anchor_policy(policy, Path.cwd())
+        name = label(policy)
+    options = scenario.policies.get(name, {})
+    source = find(policy) if isinstance(policy, str) else policy
+    made: Any = source
+    if inspect.isclass(source) or (callable(source) and not hasattr(source, "recruit")):
+        made = source(**checked_options(source, options, name))
+    elif options:
+        raise InputError(
+            f"policies.{name} has options, but the policy is an object. Pass its class."
+        )
+    for method in ("plan", "recruit"):
+        if not callable(getattr(made, method, None)):
+            raise InputError(
+                f"Policy '{name}' has no method {method}(). A policy needs plan and recruit."
+            )
+    return scenario.with_values({"policy": policy if isinstance(policy, str) else name}), made
+
+
+def _refuse_misspelt_tables(scenario: Scenario, running: str) -> None:
+    """A table may be for a user's policy that is not running, so only a near miss is refused."""
+    known = [*NAMES, running]
+    for name in scenario.policies:
+        if name not in known and (near := get_close_matches(name.lower(), NAMES, 1, cutoff=0.87)):
+            raise InputError(f"unknown key 'policies.{name}'. Did you mean 'policies.{near[0]}'?")
+
+
+def find(name: str) -> Any:
+    """The class or object behind a built-in name, an entry point, or `where:Name`."""
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    where, _, attribute = name.rpartition(":")
+    if not where:
+        installed = entry_points(group=ENTRY_POINT_GROUP)
+        if name in installed.names:
+            return installed[name].load()
+        raise InputError(
+            f"Unknown policy '{name}'. {suggest(name, [*NAMES, *installed.names])} "
+            "Give your own as my_file.py:MyPolicy."
+        )
+    module = _load_file(Path(where)) if where.endswith(".py") else _import(where)
+    if not hasattr(module, attribute):
+        policies = [key for key, value in vars(module).items() if hasattr(value, "recruit")]
+        raise InputError(f"{where} has no '{attribute}'. {suggest(attribute, policies)}")
+    return getattr(module, attribute)
+
+
+def _import(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except (ModuleNotFoundError, TypeError) as error:
+        raise InputError(f"Cannot import the policy's module '{name}': {error}.") from None
+
+
+def _load_file(path: Path) -> ModuleType:
+    """Run the file as it is now. The module is named by its content, so an edit takes effect."""
+    if not path.is_file():
+        raise InputError(f"The policy file {path} does not exist.")
+    source = path.read_bytes()
+    name = f"mcs_sim_policy_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    if name not in sys.modules:
         try:
-            adapter = TypeAdapter(hints[key], config=ConfigDict(allow_inf_nan=False))
-            checked[key] = adapter.validate_python(value)
-        except ValidationError as error:
-            problem = plain_message(error.errors()[0]["msg"])
-            raise InputError(f"{table}.{key} {problem}, but is {value!r}.") from None
-    return checked
+            code = compile(source, path, "exec")
+        except SyntaxError as error:
+            raise InputError(f"{path}, line {error.lineno}: {error.msg}.") from None
+        if str(path.parent) not in sys.path:  # as for a script, its neighbours can be imported
+            sys.path.append(str(path.parent))
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(code, vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,32 @@ _PARTIAL = ".partial-"
 
 def write_json(path: Path, content: Any) -> None:
     path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """After a crash the file is whole, or as it was before."""
+    draft = path.with_name(f"{_PARTIAL}{secrets.token_hex(4)}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    reason = os.strerror(error.errno) if error.errno else error
+    return InputError(f"Cannot write {path}: {reason}. Free space or choose another place.")
+
+
+def refuse_existing(path: Path, *, force: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists already. Choose another name, or pass --force.")
 
 
 def refuse_overwrite(out: Path, marker: str, *, force: bool) -> None:
@@ -52,10 +78,7 @@ def staged(out: Path, marker: str, own_files: Collection[str], *, force: bool) -
         refuse_overwrite(out, marker, force=force)
         _move_in(draft, out, marker, own_files)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise InputError(
-            f"Cannot write {out}: {reason}. Free space or choose another folder."
-        ) from error
+        raise _cannot_write(out, error) from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 

@@ -14,6 +14,7 @@ from mcs_sim.scenario.text import read_text
 ScenarioLike = Scenario | str | os.PathLike[str]
 
 _HERE = Path(__file__).parent
+_PATH_KEYS = (*PATH_KEYS, "policies.gdrl.weights")
 _LARGEST_FILE = 10_000_000
 
 
@@ -80,13 +81,23 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _anchor(tree: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Make the paths in a tree of settings absolute."""
-    for key in PATH_KEYS:
+    for key in _PATH_KEYS:
         value: Any = tree
         for part in key.split("."):
             value = value.get(part) if isinstance(value, dict) else None
         if isinstance(value, str):
             merge(tree, {key: os.path.normpath(folder / Path(value).expanduser())})
+    if isinstance(tree.get("policy"), str):
+        tree["policy"] = anchor_policy(tree["policy"], folder)
     return tree
+
+
+def anchor_policy(name: str, folder: Path) -> str:
+    """Make the path in `file.py:Class` absolute. Other names stay as they are."""
+    file, _, attribute = name.rpartition(":")
+    if not file.endswith(".py"):
+        return name
+    return f"{os.path.normpath(folder / Path(file).expanduser())}:{attribute}"
 
 
 def parse_value(key: str, text: str) -> Any:
@@ -98,7 +109,7 @@ def parse_value(key: str, text: str) -> Any:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
-    return text if key in PATH_KEYS and not isinstance(value, str) else value
+    return text if key in _PATH_KEYS and not isinstance(value, str) else value
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.log import Discard
 from mcs_sim.record.plan_report import PlanReport
 from mcs_sim.scenario.loading import ScenarioLike
@@ -11,7 +12,7 @@ from mcs_sim.sources.population import build_population, notes_on
 
 
 def plan(
-    scenario: ScenarioLike = "paper", *, policy: str | None = None, seed: int | None = None
+    scenario: ScenarioLike = "paper", *, policy: PolicyLike | None = None, seed: int | None = None
 ) -> PlanReport:
     """The contracts that a run of this scenario signs first, and why other tasks get none."""
     resolved, mechanism = resolve(scenario, policy, seed)

@@ -1,14 +1,14 @@
 """The platform's process: plan each epoch, then check in, recruit and pay in each slot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
 
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from mcs_sim.model.market import Ints
+from mcs_sim.model.market import Ints, no_pairs
 from mcs_sim.model.quality import task_quality
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.policies.protocol import MarketView, Plan, Policy, Poll, SlotView
@@ -42,6 +42,7 @@ class Platform:
     reports_every_slot: bool
     log: Log
     _deciding_s: float = 0.0
+    _feedback: Ints = field(default_factory=no_pairs)
 
     def operate(self) -> ProcessGenerator:
         for epoch in self.clock.epochs:
@@ -91,10 +92,10 @@ class Platform:
         free = np.ones(len(market.workers), dtype=bool)
         free[market.pairs.worker[engaged]] = False
         candidates = market.eligible[free[market.pairs.worker[market.eligible]]]
+        view = SlotView(market, slot.epoch, slot.index, serving, candidates, self._feedback)
+        self._feedback = no_pairs()
         started = perf_counter()
-        requests = self.policy.recruit(
-            SlotView(market, slot.epoch, slot.index, serving, candidates)
-        )
+        requests = self.policy.recruit(view)
         referee.requests(requests)
         answer: Ints | None = None
         while True:
@@ -119,7 +120,7 @@ class Platform:
             started = perf_counter()
 
     def settle(self, contracts: Ints) -> None:
-        delivered = self.channel.deliveries()
+        delivered = self._feedback = self.channel.deliveries()
         contracted = np.isin(delivered, contracts)
         self.log.write("deliveries", pair=delivered[contracted], stage="contract")
         self.log.write("deliveries", pair=delivered[~contracted], stage="recruit")

@@ -6,7 +6,7 @@ from typing import Any
 
 from mcs_sim.errors import InputError
 from mcs_sim.policies.protocol import Policy
-from mcs_sim.policies.registry import make_policy
+from mcs_sim.policies.registry import PolicyLike, make_policy
 from mcs_sim.record.folder import MANIFEST, RUN_FILES, Run, open_run, versions
 from mcs_sim.record.log import Sink
 from mcs_sim.record.schema import FORMAT, RISKS, SUMMARY
@@ -20,19 +20,16 @@ from mcs_sim.sources.population import Population, build_population, notes_on
 
 
 def resolve(
-    scenario: ScenarioLike, policy: str | None, seed: int | None
+    scenario: ScenarioLike, policy: PolicyLike | None, seed: int | None
 ) -> tuple[Scenario, Policy]:
-    chosen = {
-        key: value for key, value in (("policy", policy), ("seed", seed)) if value is not None
-    }
-    resolved = load_scenario(scenario, chosen)
-    return resolved, make_policy(resolved)
+    values = {} if seed is None else {"seed": seed}
+    return make_policy(load_scenario(scenario, values), policy)
 
 
 def run(
     scenario: ScenarioLike = "paper",
     *,
-    policy: str | None = None,
+    policy: PolicyLike | None = None,
     seed: int | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,

@@ -1,7 +1,5 @@
 """Wiring the processes of one run together."""
 
-from dataclasses import replace
-
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
@@ -74,7 +72,7 @@ def _terms(scenario: Scenario, population: Population) -> Terms:
     market, dropout = population.market, scenario.dropout
     assumed = market.workers.arrival_prob * (1 - dropout.rate if dropout.known else 1)
     return Terms(
-        replace(market, workers=replace(market.workers, arrival_prob=assumed)),
+        market.with_arrival_prob(assumed),
         flip_probability(population.epsilon),
         scenario.risk,
         scenario.solver.work_limit,

@@ -1,11 +1,11 @@
 """ASPIRE-Off (the paper's Algorithm 3): feasibility repair, then best responses to equilibrium."""
 
 import math
+from itertools import count
 
 import numpy as np
 
 from mcs_sim.model.market import Ints
-from mcs_sim.model.tolerance import spendable
 from mcs_sim.solvers.best_response import Responder, Team
 from mcs_sim.solvers.game import Game, play
 
@@ -19,13 +19,30 @@ def aspire_off(responder: Responder, usable: Ints, *, repair: bool = True) -> Ga
     return game
 
 
-def settle(game: Game, responder: Responder) -> None:
+def settle(
+    game: Game, responder: Responder, players: list[int] | None = None, max_size: int | None = None
+) -> None:
     """Make max-gain exact best responses until no task gains."""
 
     def respond(task: int) -> Team | None:
-        return responder.best(task, game.available(task), floor=game.values[task])
+        return responder.best(
+            task, game.available(task), floor=game.values[task], max_size=max_size
+        )
 
-    play(game, respond, exact=True)
+    play(game, respond, exact=True, players=players)
+
+
+def grow(game: Game, responder: Responder, players: list[int] | None = None) -> None:
+    """Settle with teams of at most 1, then 2 and so on while that helps, and then of any size.
+
+    Returns diminish, so sharing the workers out ends higher than letting early movers fill up.
+    """
+    for size in count(1):
+        moves = len(game.moves)
+        settle(game, responder, players, size)
+        if len(game.moves) == moves and size > 1:
+            break
+    settle(game, responder, players)
 
 
 def repair_feasibility(game: Game, responder: Responder) -> None:
@@ -40,7 +57,7 @@ def repair_feasibility(game: Game, responder: Responder) -> None:
             team = responder.best(task, candidates, max_size=size)
             if team is not None and len(team.pairs):
                 game.move(task, team)
-            elif _affords(game, task, candidates, size + 1):
+            elif _affords(responder, task, candidates, size + 1):
                 still_waiting.append(task)
         waiting, size = still_waiting, size + 1
 
@@ -58,7 +75,6 @@ def hardest_first(game: Game) -> list[int]:
     return sorted(game.candidates, key=ease)
 
 
-def _affords(game: Game, task: int, candidates: Ints, size: int) -> bool:
-    cheapest = np.sort(game.market.pairs.payment[candidates])[:size]
-    budget = spendable(float(game.market.tasks.budget[task]))
-    return len(cheapest) == size and bool(cheapest.sum() <= budget)
+def _affords(responder: Responder, task: int, candidates: Ints, size: int) -> bool:
+    cheapest = np.sort(responder.market.pairs.payment[candidates])[:size]
+    return len(cheapest) == size and bool(cheapest.sum() <= responder.budget[task])

@@ -1,9 +1,6 @@
 """ASPIRE-On (the paper's Algorithm 4): temporary recruitment for the tasks that fall short."""
 
 import math
-from dataclasses import replace
-
-import numpy as np
 
 from mcs_sim.model.market import Ints, Market
 from mcs_sim.model.quality import team_quality
@@ -29,7 +26,8 @@ def aspire_on(
     tasks, pairs = market.tasks, market.pairs
     base_total = market.total_by_task(serving, pairs.quality)
     base_size = market.size_by_task(serving)
-    knapsack = _knapsack(market, serving, work_limit)
+    # With π = 1, ζ = 0 and no risk limit, a best response is the knapsack on ω3·q − c.
+    knapsack = Responder(market.with_arrival_prob(1).without_redundancy(), 1.0, work_limit, serving)
     game = Game(market, usable)
 
     def respond(task: int) -> Team | None:
@@ -47,15 +45,3 @@ def aspire_on(
 
     play(game, respond, exact=False, min_gain=min_gain, max_rounds=max_rounds)
     return game
-
-
-def _knapsack(market: Market, serving: Ints, work_limit: int) -> Responder:
-    """With π = 1, ζ = 0 and no risk limit, a best response is the knapsack on ω3·q − c."""
-    spent = market.total_by_task(serving, market.pairs.payment)
-    tasks = replace(
-        market.tasks,
-        budget=np.maximum(market.tasks.budget - spent, 0),
-        redundancy=np.zeros(len(market.tasks)),
-    )
-    workers = replace(market.workers, arrival_prob=np.ones(len(market.workers)))
-    return Responder(replace(market, tasks=tasks, workers=workers), 1.0, work_limit)

@@ -10,6 +10,7 @@ from numba.core import event
 
 from mcs_sim.errors import LimitError
 from mcs_sim.model.market import Floats, Ints, Market, no_pairs
+from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient, tolerable
 from mcs_sim.solvers import kernel
 
@@ -20,13 +21,23 @@ class Team(NamedTuple):
 
 
 class Responder:
-    """Answers as enumerating every subset would. Of tied teams the smallest wins, then the
-    one with the lowest pair numbers."""
+    """Answers as enumerating every subset would.
 
-    def __init__(self, market: Market, risk_limit: float, work_limit: int) -> None:
+    Of tied teams the smallest wins, then the one with the lowest pair numbers. The pairs in
+    `serving` are at work already: they use up budget, and a team is worth what it adds to them.
+    """
+
+    def __init__(
+        self, market: Market, risk_limit: float, work_limit: int, serving: Ints | None = None
+    ) -> None:
         self.market = market
         self.risk_limit = risk_limit
         self._work_limit = work_limit
+        serving = no_pairs() if serving is None else serving
+        self._base_size = market.size_by_task(serving)
+        self._base_total = market.total_by_task(serving, market.pairs.quality)
+        self._base_quality = task_quality(market, serving)
+        self.budget = spendable(budget_left(market, serving))
 
     def best(
         self,
@@ -43,15 +54,21 @@ class Responder:
         worker in the market, which is taken off the value of a team that holds the worker.
         """
         tasks = self.market.tasks
-        # The empty team is feasible only where nothing is asked of it.
-        empty_wins = (self.risk_limit >= 1 or tasks.demand[task] == 0) and floor < -NO_GAIN
+        demand, base_quality = (
+            sufficient(float(tasks.demand[task])),
+            float(self._base_quality[task]),
+        )
+        base_value = self.market.quality_value * base_quality
+        empty_wins = (self.risk_limit >= 1 or base_quality >= demand) and floor < -NO_GAIN
         goal = kernel.Goal(
             quality_value=float(self.market.quality_value),
             redundancy=float(tasks.redundancy[task]),
-            demand=sufficient(float(tasks.demand[task])),
-            budget=spendable(float(tasks.budget[task])),
+            demand=demand,
+            budget=float(self.budget[task]),
             risk_limit=tolerable(self.risk_limit),
-            floor=0.0 if empty_wins else float(floor),
+            base_size=int(self._base_size[task]),
+            base_total=float(self._base_total[task]),
+            floor=base_value + (0.0 if empty_wins else float(floor)),
             tie=NO_GAIN,
             max_size=len(candidates) if max_size is None else max_size,
             work_limit=self._work_limit,
@@ -61,7 +78,7 @@ class Responder:
             raise LimitError(self._refusal(status, task, len(candidates)))
         if len(columns):
             columns.sort()
-            return Team(candidates[columns], value)
+            return Team(candidates[columns], value - base_value)
         return Team(no_pairs(), 0.0) if empty_wins else None
 
     def _table(self, candidates: Ints, prices: Floats | None) -> Floats:
@@ -92,7 +109,7 @@ class Responder:
 
 def warm_up() -> None:
     """Compile the search or load it from disk now, so that no timed call pays for that."""
-    goal = kernel.Goal(1.0, 0.0, 0.0, 0.0, 1.0, 0.0, NO_GAIN, 0, 1)
+    goal = kernel.Goal(1.0, 0.0, 0.0, 0.0, 1.0, 0, 0.0, 0.0, NO_GAIN, 0, 1)
     kernel.search(np.empty((kernel.ROWS, 0)), goal)
 
 

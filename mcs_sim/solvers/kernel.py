@@ -43,6 +43,8 @@ class Goal(NamedTuple):
     demand: float
     budget: float
     risk_limit: float
+    base_size: int  # workers who are there already, for certain
+    base_total: float  # their Σq
     floor: float  # only teams worth more than this are wanted
     tie: float
     max_size: int
@@ -120,12 +122,13 @@ def _join(state: Floats, depth: int, quality: float, arrival: float) -> None:
 
 
 @compiled
-def _quality_with(state: Floats, depth: int, extra: int, quality: float, zeta: float) -> float:
+def _quality_with(state: Floats, depth: int, extra: int, quality: float, goal: Goal) -> float:
     """E[Q] of the partial team when `extra` more workers of one quality arrive for certain."""
     expected = 0.0
-    for n in range(0 if extra else 1, depth + 1):
+    certain = goal.base_size + extra
+    for n in range(0 if certain else 1, depth + 1):
         total = state[depth, MASS, n] + extra * quality * state[depth, CHANCE, n]
-        expected += total / (1 + (n + extra - 1) * zeta)
+        expected += total / (1 + (n + certain - 1) * goal.redundancy)
     return expected
 
 
@@ -141,20 +144,19 @@ def _linearise(
     inequality that expectation is least when the other recruits count as the pool's highest π.
     The bound is exact with one seat left, with ζ = 0, and when every π is 1.
     """
-    zeta = goal.redundancy
     best_quality = best_arrival = 0.0
     for position in range(count):
         best_quality = max(best_quality, table[QUALITY, pool[position]])
         best_arrival = max(best_arrival, table[ARRIVAL, pool[position]])
     likely = min(int(seats * best_arrival), seats - 1)
-    slope = _quality_with(state, depth, likely + 1, best_quality, zeta)
-    slope -= _quality_with(state, depth, likely, best_quality, zeta)
+    slope = _quality_with(state, depth, likely + 1, best_quality, goal)
+    slope -= _quality_with(state, depth, likely, best_quality, goal)
     intercept = -np.inf
     for m in range(seats + 1):
-        intercept = max(intercept, _quality_with(state, depth, m, best_quality, zeta) - slope * m)
-    share = 0.0
+        intercept = max(intercept, _quality_with(state, depth, m, best_quality, goal) - slope * m)
+    share, others = 0.0, goal.base_size + (seats - 1) * best_arrival
     for n in range(depth + 1):
-        share += state[depth, CHANCE, n] / (1 + zeta * (n + (seats - 1) * best_arrival))
+        share += state[depth, CHANCE, n] / (1 + goal.redundancy * (n + others))
     for position in range(count):
         j = pool[position]
         added = table[ARRIVAL, j] * (slope - share * (best_quality - table[QUALITY, j]))
@@ -229,8 +231,8 @@ def _bound(
 
 @compiled
 def _risk_is_within(scratch: Floats, size: int, goal: Goal) -> tuple[bool, int]:
-    """Whether P(Σ arrived MARGIN < (1 − ζ)D) is within the limit, and the steps that it took."""
-    needed = (1 - goal.redundancy) * goal.demand
+    """Whether the chance that Σ MARGIN falls short is within the limit, and the steps taken."""
+    needed = (1 + (goal.base_size - 1) * goal.redundancy) * goal.demand - goal.base_total
     scratch[MOST, size] = scratch[LEAST, size] = 0.0
     for item in range(size - 1, -1, -1):
         scratch[MOST, item] = scratch[MOST, item + 1] + max(scratch[MARGIN, item], 0.0)
@@ -371,7 +373,7 @@ def _search_size(
             bound, count = _bound(table, pool, count, state, team, depth, seats, enough, goal, top)
             choice = top[0]
         else:
-            bound = goal.quality_value * _quality_with(state, depth, ZERO, 0.0, goal.redundancy)
+            bound = goal.quality_value * _quality_with(state, depth, ZERO, 0.0, goal)
             bound -= _total(table, CHARGE, team, depth)
         alive = bound > best_value + goal.tie or (
             bound > -np.inf
@@ -430,7 +432,7 @@ def search(table: Floats, goal: Goal) -> tuple[int, Ints, float]:
     if largest > LARGEST_TEAM:
         return TEAM_TOO_LARGE, best, value
     state = np.empty((largest + 1, 2, largest + 1))
-    state[0, CHANCE, 0], state[0, MASS, 0] = 1.0, 0.0
+    state[0, CHANCE, 0], state[0, MASS, 0] = 1.0, goal.base_total
     top = np.empty(largest, np.int64)
     bounds = np.full(largest + 1, -np.inf)
     for size in range(1, largest + 1):

@@ -1,0 +1,1 @@
+"""Recruiting as a learning problem: the Gymnasium environment, and training GDRL."""

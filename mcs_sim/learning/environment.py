@@ -1,0 +1,89 @@
+"""A Gymnasium environment over one slot's recruiting."""
+
+from typing import Any
+
+import numpy as np
+
+from mcs_sim.errors import LimitError, needs_extra
+from mcs_sim.learning.slots import first_slot
+from mcs_sim.model.market import Bools
+from mcs_sim.policies.draft import Draft
+from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+
+with needs_extra("gym"):
+    import gymnasium
+    from gymnasium import spaces
+
+Observation = dict[str, Any]
+
+_MOST_ACTIONS = 5_000_000
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
+    """An episode is the first slot of a fresh market, after every candidate has been polled.
+
+    Action `task * workers + worker` hires that pair, and the last action stops. The reward is the
+    welfare added, so an episode's return is the slot's `sw`. A masked action changes nothing.
+    """
+
+    def __init__(self, scenario: ScenarioLike = "paper") -> None:
+        self._scenario = load_scenario(scenario)
+        market = first_slot(self._scenario, self._scenario.seed)[0].market
+        self._shape = tasks, workers = len(market.tasks), len(market.workers)
+        if tasks * workers > _MOST_ACTIONS:
+            raise LimitError(f"The environment is dense, and holds up to {_MOST_ACTIONS:,} pairs.")
+        self._stop = tasks * workers
+        self.action_space = spaces.Discrete(self._stop + 1)
+        self.observation_space = spaces.Dict(
+            tasks=spaces.Box(-_LARGEST, _LARGEST, (tasks, 5)),
+            pairs=spaces.Box(-_LARGEST, _LARGEST, (tasks, workers, 4)),
+            action_mask=spaces.MultiBinary(self._stop + 1),
+        )
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """With a seed, the market is the one that `run` builds from that seed."""
+        super().reset(seed=seed)
+        chosen = int(self.np_random.integers(2**62)) if seed is None else seed
+        slot, present = first_slot(self._scenario, chosen)
+        self._draft = Draft(slot)
+        self._open = self._draft.feasible(present)
+        self._steps = 0
+        return self._observe()
+
+    def step(self, action: np.int64) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        chosen = self._open[self._actions() == action]
+        reward = float(self._draft.gain(chosen).sum())
+        for pair in chosen:
+            self._draft.add(pair)
+            self._open = self._draft.feasible(self._open)
+        self._steps += 1
+        over = bool(action == self._stop or not len(self._open))
+        observation, info = self._observe()
+        return observation, reward, over, not over and self._steps >= 2 * self._shape[1], info
+
+    def action_masks(self) -> Bools:
+        mask = np.zeros(self._stop + 1, dtype=bool)
+        mask[self._actions()] = mask[self._stop] = True
+        return mask
+
+    def _actions(self) -> Any:
+        table = self._draft.market.pairs
+        return table.task[self._open] * self._shape[1] + table.worker[self._open]
+
+    def _observe(self) -> tuple[Observation, dict[str, Any]]:
+        draft, pairs = self._draft, self._open
+        tasks, table = draft.market.tasks, draft.market.pairs
+        terms = np.zeros((*self._shape, 4), dtype=np.float32)
+        terms[table.task[pairs], table.worker[pairs]] = np.column_stack(
+            [table.quality[pairs], table.payment[pairs], table.cost[pairs], draft.gain(pairs)]
+        )
+        state = [tasks.demand, tasks.redundancy, draft.budget_left, draft.quality, draft.size]
+        observation = {
+            "tasks": np.column_stack(state).astype(np.float32),
+            "pairs": terms,
+            "action_mask": self.action_masks().astype(np.int8),
+        }
+        return observation, {"action_mask": self.action_masks().astype(np.int8)}

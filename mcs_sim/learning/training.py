@@ -1,0 +1,99 @@
+"""`train`: GDRL's weights, from a seed."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.errors import InputError
+from mcs_sim.learning.replay_buffer import MOST_EDGES, MOST_TASKS, MOST_WORKERS, ReplayBuffer
+from mcs_sim.learning.slots import first_slot
+from mcs_sim.model.market import Ints
+from mcs_sim.model.quality import welfare
+from mcs_sim.policies.draft import Draft, fill_greedily
+from mcs_sim.policies.gdrl.episode import Episode
+from mcs_sim.policies.gdrl.network import Weights, initial_weights
+from mcs_sim.policies.gdrl.weights import pack_weights
+from mcs_sim.policies.protocol import SlotView
+from mcs_sim.record.staging import refuse_existing, write_atomically
+from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.clock import Progress
+
+UPDATES = 2000
+_BATCH, _CAPACITY, _UPDATES_AN_EPISODE, _CURVE_POINTS, _TEST_SLOTS = 32, 15_000, 4, 20, 3
+# Far from the seeds that people run, so that those stay unseen.
+_TRAINING_SEEDS = (2**40, 2**41)
+
+
+def train(
+    out: str | os.PathLike[str],
+    scenario: ScenarioLike = "paper",
+    *,
+    seed: int = 1,
+    updates: int = UPDATES,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Train on small markets of the scenario's kind, and save the weights to the file `out`.
+
+    Returns the learning curve: by `update`, the `share_of_greedy` in welfare on held-out slots of
+    the scenario at its full size.
+    """
+    from mcs_sim.learning.double_dqn import Learner
+
+    scenario = load_scenario(scenario)
+    if updates < 1 or seed < 0:
+        raise InputError("Training needs at least 1 update, and a seed of 0 or more.")
+    if scenario.market.source == "tables":
+        raise InputError(
+            "Training draws markets of many sizes, so it needs a synthetic or trace one."
+        )
+    refuse_existing(Path(out), force=force)
+    rng = np.random.default_rng(seed)
+    learner, buffer = Learner(initial_weights(rng), updates), ReplayBuffer(_CAPACITY, rng)
+    held_out = [first_slot(scenario, _TRAINING_SEEDS[1] + number) for number in range(_TEST_SLOTS)]
+    # Early points lie closer together, since most is learnt early.
+    checkpoints = set(np.round(np.linspace(0, 1, _CURVE_POINTS + 1) ** 2 * updates).tolist())
+    curve = []
+    for update in range(updates + 1):
+        if update in checkpoints:
+            curve.append((update, share_of_greedy(learner.weights, held_out)))
+        if progress:
+            progress(update, updates)
+        if update < updates:
+            if update % _UPDATES_AN_EPISODE == 0:
+                exploration = max(0.1, 1 - 4 * update / updates)
+                buffer.play(_small_episode(scenario, rng), learner.weights, exploration)
+            learner.learn(buffer.sample(_BATCH))
+    about = {"seed": seed, "updates": updates, "curve": curve}
+    write_atomically(Path(out), pack_weights(learner.weights, about))
+    return pd.DataFrame(curve, columns=["update", "share_of_greedy"])
+
+
+def _small_episode(scenario: Scenario, rng: np.random.Generator) -> Episode:
+    for _ in range(200):
+        tasks = int(rng.integers(4, MOST_TASKS + 1))
+        workers = min(int(tasks * rng.uniform(1.5, 8)), MOST_WORKERS, scenario.market.workers)
+        small = scenario.with_values({"market.tasks": tasks, "market.workers": workers})
+        slot, present = first_slot(small, int(rng.integers(*_TRAINING_SEEDS)))
+        episode = Episode(Draft(slot), present)
+        if 0 < len(episode.pairs) <= MOST_EDGES:
+            return episode
+    raise InputError(
+        "Small markets of this scenario have no pair to hire, so nothing can be learnt."
+    )
+
+
+def share_of_greedy(weights: Weights, slots: list[tuple[SlotView, Ints]]) -> float:
+    learnt = greedy = 0.0
+    for slot, present in slots:
+        ours, theirs = Draft(slot), Draft(slot)
+        Episode(ours, present).play(weights)
+        fill_greedily(theirs, present)
+        learnt += welfare(slot.market, np.array(ours.pairs, dtype=np.int64))
+        greedy += welfare(slot.market, np.array(theirs.pairs, dtype=np.int64))
+    if not greedy:
+        raise InputError("No pair in this scenario adds welfare, so nothing can be learnt.")
+    return learnt / greedy

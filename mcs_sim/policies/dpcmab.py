@@ -1,0 +1,84 @@
+"""DPCMAB: a combinatorial UCB bandit that learns qualities from differentially private feedback."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from mcs_sim.model.market import Floats, Ints, Market
+from mcs_sim.policies.draft import Draft, fill_greedily
+from mcs_sim.policies.online_only import OnlineOnly
+from mcs_sim.policies.protocol import Offer, Poll, Requests, SlotView
+
+_BAND_EDGES = [0.01, 0.02, 0.04, 0.08, 0.16, 0.3, 0.5, 0.75]  # finest among the nearest pairs
+
+
+class PrivateMeans:
+    """Each arm's mean of rewards in [0, 1], ε-differentially private for any one reward.
+
+    Rewards wait in a batch until their arm's count has doubled. The batch's sum is then released
+    with Laplace noise of scale 1/ε. A reward enters one release only, so all the releases of a run
+    together spend ε on it, and n rewards carry only log n draws of noise.
+    """
+
+    def __init__(self, arms: int, epsilon: float, rng: np.random.Generator) -> None:
+        self.total, self.count, self.releases = np.zeros((3, arms))
+        self._waiting_total, self._waiting_count = np.zeros((2, arms))
+        self._epsilon, self._rng = epsilon, rng
+
+    def add(self, arms: Ints, rewards: Floats) -> None:
+        np.add.at(self._waiting_total, arms, np.clip(rewards, 0, 1))
+        np.add.at(self._waiting_count, arms, 1)
+        due = np.flatnonzero(self._waiting_count >= np.maximum(self.count, 1))
+        self.total[due] += self._waiting_total[due] + self._rng.laplace(
+            0, 1 / self._epsilon, len(due)
+        )
+        self.count[due] += self._waiting_count[due]
+        self.releases[due] += 1
+        self._waiting_total[due] = self._waiting_count[due] = 0
+
+    def upper_bounds(self, rounds: int, exploration: float) -> Floats:
+        """The mean plus a width for sampling and one for noise; 1 for an arm never tried."""
+        count, confidence = np.maximum(self.count, 1), np.log(rounds + 1)
+        width = np.sqrt(confidence / (2 * count))
+        width += np.sqrt(2 * self.releases * confidence) / (self._epsilon * count)
+        return np.where(
+            self.count > 0, np.clip(self.total / count + exploration * width, 0, 1), 1.0
+        )
+
+
+@dataclass
+class PrivateBandit(OnlineOnly):
+    epsilon: PositiveFloat = 1.0
+    max_quality: PositiveFloat = 55.0
+    exploration: NonNegativeFloat = 1.0
+    arms: Literal["distance", "worker", "pair"] = "distance"
+    _arm_of: Ints = field(init=False, repr=False)
+    _means: PrivateMeans | None = field(init=False, repr=False, default=None)
+    _rounds: int = field(init=False, repr=False, default=0)
+
+    def recruit(self, slot: SlotView) -> Requests:
+        market = slot.market
+        if self._means is None:
+            self._arm_of = self._assign_arms(market)
+            self._means = PrivateMeans(self._arm_of.max(initial=0) + 1, self.epsilon, market.rng)
+        # The only true qualities that this policy reads, and they go straight into the noise.
+        rewards = market.pairs.quality[slot.feedback] / self.max_quality
+        self._means.add(self._arm_of[slot.feedback], rewards)
+        self._rounds += 1
+        hoped = self.max_quality * self._means.upper_bounds(self._rounds, self.exploration)
+        believed = replace(market, pairs=replace(market.pairs, quality=hoped[self._arm_of]))
+        draft = Draft(replace(slot, market=believed))
+        fill_greedily(draft, (yield Poll(slot.candidates)))
+        yield Offer(draft.pairs)
+
+    def _assign_arms(self, market: Market) -> Ints:
+        tasks, workers, pairs = market.tasks, market.workers, market.pairs
+        if self.arms == "worker":
+            return pairs.worker
+        east = tasks.x[pairs.task] - workers.x[pairs.worker]
+        distance = np.hypot(east, tasks.y[pairs.task] - workers.y[pairs.worker])
+        if self.arms == "pair" or not len(pairs) or np.isnan(distance).any():
+            return np.arange(len(pairs))
+        return np.searchsorted(np.quantile(distance, _BAND_EDGES), distance)

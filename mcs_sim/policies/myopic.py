@@ -1,0 +1,23 @@
+"""Myopic: in every slot, solve afresh over the workers who are present."""
+
+from mcs_sim.policies.online_only import OnlineOnly
+from mcs_sim.policies.protocol import Offer, Poll, Requests, SlotView
+from mcs_sim.solvers.aspire_off import grow, repair_feasibility
+from mcs_sim.solvers.best_response import Responder
+from mcs_sim.solvers.game import Game
+
+
+class Myopic(OnlineOnly):
+    def recruit(self, slot: SlotView) -> Requests:
+        present = yield Poll(slot.candidates)
+        certain, work_limit = slot.market.with_arrival_prob(1), slot.market.work_limit
+        game, meeting_demand = (
+            Game(certain, present),
+            Responder(certain, 0.0, work_limit, slot.serving),
+        )
+        repair_feasibility(game, meeting_demand)
+        grow(game, meeting_demand)
+        # Tasks whose demand is out of reach still take whatever adds welfare.
+        left_out = [task for task in game.candidates if task not in game.teams]
+        grow(game, Responder(certain, 1.0, work_limit, slot.serving), left_out)
+        yield Offer(game.assigned(), game.moves)

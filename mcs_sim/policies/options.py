@@ -1,0 +1,42 @@
+"""Holding a scenario's options for a policy to the signature of its constructor."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from mcs_sim.errors import InputError, suggest
+from mcs_sim.scenario.values import plain_message
+
+_CONFIG = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+def checked_options(
+    factory: Callable[..., Any], options: Mapping[str, Any], policy: str
+) -> dict[str, Any]:
+    try:
+        signature = inspect.signature(factory, eval_str=True)
+    except NameError:  # annotations that only a type checker can resolve
+        signature = inspect.signature(factory)
+    parameters = signature.parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    checked = dict(options)
+    for key, value in options.items():
+        if key not in parameters and not takes_any:
+            hint = suggest(key, parameters) if parameters else "This policy has no options."
+            raise InputError(f"unknown key 'policies.{policy}.{key}'. {hint}")
+        kind = parameters[key].annotation if key in parameters else signature.empty
+        if kind is not signature.empty and not isinstance(kind, str):
+            try:
+                checked[key] = TypeAdapter(tuple[kind], config=_CONFIG).validate_python([value])[0]  # type: ignore[valid-type]
+            except ValidationError as error:
+                problem = plain_message(error.errors()[0]["msg"])
+                raise InputError(f"policies.{policy}.{key} {problem}, but is {value!r}.") from None
+    try:
+        signature.bind(**checked)
+    except TypeError as error:
+        raise InputError(
+            f"Policy '{policy}' is {error}. Set it under [policies.{policy}]."
+        ) from None
+    return checked

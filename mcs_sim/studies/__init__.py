@@ -1,0 +1,1 @@
+"""Many runs: comparisons, sweeps, the privacy study and the reproduction."""
