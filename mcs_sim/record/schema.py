@@ -14,8 +14,8 @@ RISKS = (
     "unwilling",
 )
 
-_WHOLE = {"epoch", "slot", "exchange", "ni", "size", "rivalry"}
-_TEXT = {"task", "worker", "stage", "kind", "direction", "reason", "detail"}
+_WHOLE = {"epoch", "slot", "exchange", "ni", "size", "rivalry", "attempt"}
+_TEXT = {"task", "worker", "stage", "kind", "direction", "reason", "detail", "cause"}
 _FLAGS = {"intent", "reported", "present", "delivered", "bounded"}
 
 
@@ -35,10 +35,12 @@ TABLES = {
     "reports": _schema("epoch slot task worker reported"),
     "plans": _schema("epoch task size expected_welfare quality_risk bounded reason detail rivalry"),
     "contracts": _schema("epoch task worker mismatch_risk mismatch_posterior"),
-    "presence": _schema("epoch slot worker present"),
+    "presence": _schema("epoch slot worker present cause left_at"),
+    "disruptions": _schema("epoch slot kind size share x y radius_km west south east north"),
     "deliveries": _schema("epoch slot task worker stage"),
     "messages": _schema(
-        "time epoch slot stage exchange kind direction task worker latency_ms energy_mj delivered"
+        "time epoch slot stage exchange kind direction task worker latency_ms energy_mj delivered "
+        "attempt"
     ),
     "events": _schema("time epoch slot kind task worker value"),
     "slots": _schema(" ".join(("epoch", "slot", *SUMMARY, *RISKS))),

@@ -1,11 +1,13 @@
 """Every scenario key, with its default. docs/scenario.md says what each one means."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.scenario.dropout import Dropout, Shock
 from mcs_sim.scenario.inputs import Tables, Trace
 from mcs_sim.scenario.values import (
     Amount,
@@ -102,17 +104,35 @@ class Risk(Section):
     mismatch_measure: Annotated[Literal["paper", "posterior"], Word] = "paper"
 
 
-class Dropout(Section):
-    rate: Probability = 0.0
-    known: bool = False
-
-
 class Messaging(Section):
     polling: Annotated[Literal["per-pair", "per-worker"], Word] = "per-pair"
     uplink_ms: AmountSpan = (0.5, 11.0)
     downlink_ms: AmountSpan = (0.5, 4.0)
     worker_power_w: AmountSpan = (0.2, 0.4)
     task_power_w: AmountSpan = (6.0, 20.0)
+    loss: Probability = 0.0
+    timeout_ms: Positive | None = None
+    retries: Annotated[int, Numeric, Field(ge=0, le=100)] = 2
+
+    @property
+    def attempts(self) -> int:
+        """On a network that loses nothing, silence means absence and a retry is pointless."""
+        return 1 + self.retries if self.loss else 1
+
+    @property
+    def timeout_s(self) -> float:
+        return self.longest_exchange_s if self.timeout_ms is None else self.timeout_ms / 1000
+
+    @property
+    def longest_request_s(self) -> float:
+        return self.attempts * self.timeout_s if self.loss else self.longest_exchange_s
+
+    @model_validator(mode="after")
+    def _replies_beat_the_timeout(self) -> Self:
+        if self.timeout_s < self.longest_exchange_s:
+            longest = 1000 * self.longest_exchange_s
+            raise ValueError(f"raise timeout_ms to at least {longest:g}, the longest exchange")
+        return self
 
     @property
     def longest_exchange_s(self) -> float:
@@ -140,11 +160,12 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _messages_fit_a_slot(self) -> Self:
-        exchange, time = self.messaging.longest_exchange_s, self.time
-        if 2 * exchange >= time.check_in_s or time.check_in_s + exchange >= time.slot_s:
+        time, request = self.time, self.messaging.longest_request_s
+        offline = 2 * self.messaging.longest_exchange_s
+        if offline >= time.check_in_s or time.check_in_s + request >= time.slot_s:
             raise ValueError(
-                f"an exchange can take {exchange:g} s, and a slot must fit two before its check-in "
-                "and one after. Raise time.slot_s, or lower messaging.uplink_ms and downlink_ms"
+                f"a request can take {request:g} s, and a slot must fit two before its check-in "
+                "and one after. Raise time.slot_s, or lower the latencies under messaging"
             )
         return self
 
@@ -158,12 +179,22 @@ def merge(tree: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in values.items():
         head, _, rest = key.partition(".")
         inner = {rest: value} if rest else value
-        if isinstance(inner, Mapping):
-            branch = tree.get(head)
+        branch = tree.get(head)
+        if rest and isinstance(branch, list | tuple):
+            tree[head] = _merge_item(head, branch, inner)
+        elif isinstance(inner, Mapping):
             tree[head] = merge(dict(branch) if isinstance(branch, Mapping) else {}, inner)
         else:
             tree[head] = str(value) if hasattr(value, "__fspath__") else value
     return tree
+
+
+def _merge_item(name: str, items: Sequence[Any], values: Mapping[str, Any]) -> list[Any]:
+    """Set a key such as `shocks.0.share`, which names an item of a list by its position."""
+    by_position = merge({str(position): item for position, item in enumerate(items)}, values)
+    if len(by_position) > len(items):
+        raise InputError(f"{name} is a list of {len(items)}, so it has no '{next(iter(values))}'.")
+    return list(by_position.values())
 
 
 def defaults(section: Section | None = None, prefix: str = "") -> dict[str, Any]:
@@ -196,11 +227,19 @@ def _describe(problem: Mapping[str, Any]) -> tuple[str, str]:
         given = problem["input"]
         if isinstance(given, dict) and given:
             key = f"{key}.{next(iter(given))}"
+        if key.startswith("dropout.shocks."):
+            return key, f"unknown key '{key}'. {suggest(key.split('.')[3], Shock.model_fields)}"
         return key, f"unknown key '{key}'. {_nearest_key(key, list(known))}"
     # A location can go on past the key, to an item or to one branch of a union.
-    key = next((name for name in known if name != "policies" and key.startswith(f"{name}.")), key)
+    if problem["type"] == "missing":
+        return key, f"{key} is missing."
+    shock = re.match(r"dropout\.shocks\.\d+(\.\w+)?", key)
+    holder = next(
+        (name for name in known if name != "policies" and key.startswith(f"{name}.")), key
+    )
+    key = shock[0] if shock else holder
     message = plain_message(problem["msg"])
-    if problem["type"] == "model_type":
+    if problem["type"] == "model_type" and not shock:
         example = next(name for name in known if name.startswith(f"{key}."))
         return key, f"{key} is a table of settings. Set one of its keys, such as {example}."
     if key not in known and problem["type"] == "value_error":

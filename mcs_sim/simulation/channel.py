@@ -1,7 +1,7 @@
-"""The platform's only way to the workers. Each call is a wave of logged exchanges."""
+"""The platform's only way to the workers. Each request is a wave of logged exchanges."""
 
 from collections.abc import Generator
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import simpy
 
@@ -12,22 +12,30 @@ Result = TypeVar("Result")
 Wait: TypeAlias = Generator[simpy.Event, Any, Result]
 
 
+class Replies(NamedTuple):
+    """The pairs whose worker starts work, and those whose worker said no. The rest were silent."""
+
+    accepted: Ints
+    refused: Ints
+
+
 class Channel(Protocol):
-    longest_wave_s: float
+    longest_request_s: float
 
     def collect_reports(self, slot: Slot) -> Wait[Bools]:
         """For each pair, whether its worker reports willing."""
 
-    def send_contracts(self, pairs: Ints) -> Wait[None]: ...
+    def send_contracts(self, slot: Slot, pairs: Ints) -> Wait[None]: ...
 
-    def check_in(self, pairs: Ints) -> Wait[Ints]:
-        """The contracts whose worker is here, and starts work."""
+    def check_in(self, slot: Slot, pairs: Ints) -> Wait[Replies]: ...
 
-    def poll(self, pairs: Ints) -> Wait[Ints]:
-        """The pairs whose worker is here."""
+    def poll(self, slot: Slot, pairs: Ints) -> Wait[Ints]:
+        """The pairs whose worker replies."""
 
-    def offer(self, pairs: Ints) -> Wait[Ints]:
-        """The pairs whose worker accepts, and starts work."""
+    def offer(self, slot: Slot, pairs: Ints) -> Wait[Replies]: ...
+
+    def departures(self, slot: Slot) -> Wait[Ints]:
+        """Wait until some pairs are noticed to have left their work; none once the slot closes."""
 
     def deliveries(self) -> Ints:
         """The pairs whose data came in at the slot's end."""

@@ -28,6 +28,7 @@ class Slot:
         self.check_in = env.event()
         self.due = env.event()
         self.closed = env.event()
+        self.settled = env.event()
 
 
 class Clock:
@@ -55,7 +56,7 @@ class Clock:
             yield env.timeout(slot.end - env.now)
             slot.due.succeed()
             slot.closed.succeed()
-            yield env.timeout(0)
+            yield slot.settled
         log.flush_events()
         if progress:
             progress(len(self.slots), len(self.slots))

@@ -1,4 +1,6 @@
-"""Messages between the platform and the workers: their delay, their energy and their log."""
+"""Messages between the platform and the workers: their delay, loss, energy and log."""
+
+from collections import Counter
 
 import numpy as np
 import simpy
@@ -7,7 +9,7 @@ from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market
 from mcs_sim.record.log import Log
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.channel import Wait
+from mcs_sim.simulation.channel import Replies, Wait
 from mcs_sim.simulation.clock import Slot
 from mcs_sim.simulation.crowd import Crowd
 
@@ -21,45 +23,58 @@ class Network:
         self._env, self._crowd, self._pairs, self._log = env, crowd, market.pairs, log
         self._settings = settings = scenario.messaging
         self._draws = draws = Draws(scenario.seed)
-        self.longest_wave_s = settings.longest_exchange_s
+        self.longest_request_s = settings.longest_request_s
         self._workers = np.arange(len(market.workers))
         self.worker_power_w = draws.within(settings.worker_power_w, "worker power", self._workers)
         # The last entry, which NOBODY indexes, is the platform's own.
         senders = np.append(np.arange(len(market.tasks)), NOBODY)
         self.task_power_w = draws.within(settings.task_power_w, "task power", senders)
-        self._latency_ms = self._latencies(self._pairs.task, self._pairs.worker)
         self._exchanges = 0
+        self._lossy_waves = Counter[str]()
         self._polled = np.zeros(len(self._workers), dtype=bool)
         self._answered = np.zeros(len(self._workers), dtype=bool)
 
     def collect_reports(self, slot: Slot) -> Wait[Bools]:
-        nobody = np.full(len(self._workers), NOBODY)
-        latency_ms = self._latencies(nobody, self._workers)
-        yield from self._wave("offline", "report", nobody, self._workers, *latency_ms)
+        yield from self._wave(slot, "report", np.full(len(self._workers), NOBODY), self._workers)
         return self._crowd.report(slot)
 
-    def send_contracts(self, pairs: Ints) -> Wait[None]:
-        yield from self._ask("offline", "contract", pairs)
+    def send_contracts(self, slot: Slot, pairs: Ints) -> Wait[None]:
+        if len(pairs):
+            yield from self._wave(
+                slot, "contract", self._pairs.task[pairs], self._pairs.worker[pairs]
+            )
 
-    def check_in(self, pairs: Ints) -> Wait[Ints]:
-        return self._hire("check-in", pairs)
+    def check_in(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
+        return self._hire(slot, "check-in", pairs)
 
-    def offer(self, pairs: Ints) -> Wait[Ints]:
-        return self._hire("offer", pairs)
+    def offer(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
+        return self._hire(slot, "offer", pairs)
 
-    def poll(self, pairs: Ints) -> Wait[Ints]:
-        if self._settings.polling == "per-pair":
-            return (yield from self._ask("online", "poll", pairs))
+    def poll(self, slot: Slot, pairs: Ints) -> Wait[Ints]:
         worker = self._pairs.worker
-        asked = self._one_for_each_worker(pairs[~self._polled[worker[pairs]]])
-        answered = yield from self._ask("online", "poll", asked)
-        self._polled[worker[asked]] = True
-        self._answered[worker[answered]] = True
-        present: Ints = pairs[self._answered[worker[pairs]]]
+        shared = self._settings.polling == "per-worker"
+        asked = self._one_for_each_worker(pairs[~self._polled[worker[pairs]]]) if shared else pairs
+        heard = np.zeros(len(asked), dtype=bool)
+        for attempt in range(self._settings.attempts):
+            silent = np.flatnonzero(~heard)
+            heard[silent] = yield from self._ask(slot, "poll", asked[silent], attempt)
+        if shared:
+            self._polled[worker[asked]] = True
+            self._answered[worker[asked]] = heard
+            heard = self._answered[worker[pairs]]
+        present: Ints = pairs[heard]
         return present
 
+    def departures(self, slot: Slot) -> Wait[Ints]:
+        crowd = self._crowd
+        if not crowd.missed:
+            yield crowd.someone_missed | slot.closed
+        gone, crowd.missed = np.array(crowd.missed, dtype=np.int64), []
+        self._polled[:] = False  # the shared answers are stale by now
+        return gone
+
     def deliveries(self) -> Ints:
-        self._polled[:] = self._answered[:] = False
+        self._lossy_waves.clear()
         return self._crowd.hand_in()
 
     def _one_for_each_worker(self, pairs: Ints) -> Ints:
@@ -69,41 +84,51 @@ class Network:
         _, first = np.unique(worker[order], return_index=True)
         return np.sort(pairs[order[first]])
 
-    def _hire(self, kind: str, pairs: Ints) -> Wait[Ints]:
-        hired = yield from self._ask("online", kind, pairs)
-        self._crowd.take_jobs(hired)
-        return hired
+    def _hire(self, slot: Slot, kind: str, pairs: Ints) -> Wait[Replies]:
+        heard, accepted = np.zeros((2, len(pairs)), dtype=bool)
+        for attempt in range(self._settings.attempts):
+            silent = np.flatnonzero(~heard)
+            replied = silent[(yield from self._ask(slot, kind, pairs[silent], attempt))]
+            heard[replied] = True
+            accepted[replied] = self._crowd.take_jobs(pairs[replied], slot)
+        return Replies(pairs[accepted], pairs[heard & ~accepted])
 
-    def _latencies(self, task: Ints, worker: Ints) -> tuple[Floats, Floats]:
-        down = self._draws.within(self._settings.downlink_ms, "downlink", task, worker)
-        return down, self._draws.within(self._settings.uplink_ms, "uplink", task, worker)
-
-    def _ask(self, stage: str, kind: str, pairs: Ints) -> Wait[Ints]:
+    def _ask(self, slot: Slot, kind: str, pairs: Ints, attempt: int) -> Wait[Bools]:
         if not len(pairs):
-            return pairs
-        down_ms, up_ms = self._latency_ms
+            return np.zeros(0, dtype=bool)
         task, worker = self._pairs.task[pairs], self._pairs.worker[pairs]
-        replied = yield from self._wave(stage, kind, task, worker, down_ms[pairs], up_ms[pairs])
-        answered: Ints = pairs[replied]
-        return answered
+        return (yield from self._wave(slot, kind, task, worker, attempt))
 
     def _wave(
-        self, stage: str, kind: str, task: Ints, worker: Ints, down_ms: Floats, up_ms: Floats
+        self, slot: Slot, kind: str, task: Ints, worker: Ints, attempt: int = 0
     ) -> Wait[Bools]:
-        sent = self._env.now
+        settings, sent = self._settings, self._env.now
+        online = kind not in ("report", "contract")
+        down_ms: Floats = self._draws.within(settings.downlink_ms, "downlink", task, worker)
+        up_ms: Floats = self._draws.within(settings.uplink_ms, "uplink", task, worker)
         exchange = np.arange(self._exchanges, self._exchanges + len(worker))
         self._exchanges += len(worker)
-        yield self._env.timeout(float((down_ms + up_ms).max()) / 1000)
-        # Reports and contracts reach a worker wherever it is.
-        replied = self._crowd.answer(worker) if stage == "online" else np.ones(len(worker), bool)
+        reached: Bools | bool = True
+        returned: Bools | bool = True
+        wait_s = float((down_ms + up_ms).max()) / 1000
+        if online and settings.loss:
+            self._lossy_waves[kind] += 1
+            keys = slot.number, self._lossy_waves[kind], task, worker
+            reached = self._draws.uniform(f"{kind} request", *keys) >= settings.loss
+            returned = reached & (self._draws.uniform(f"{kind} reply", *keys) >= settings.loss)
+            if not np.all(returned & self._crowd.on_site[worker]):
+                wait_s = settings.timeout_s
+        yield self._env.timeout(wait_s)
+        # Reports and contracts reach a member of the pool wherever it is.
+        replied = returned & (self._crowd.on_site if online else self._crowd.in_pool)[worker]
         for direction, time, latency_ms, power_w, delivered in (
-            ("down", sent, down_ms, self.task_power_w[task], True),
+            ("down", sent, down_ms, self.task_power_w[task], reached),
             ("up", sent + down_ms / 1000, up_ms, self.worker_power_w[worker], replied),
         ):
             self._log.write(
                 "messages",
                 time=time,
-                stage=stage,
+                stage="online" if online else "offline",
                 exchange=exchange,
                 kind=kind,
                 direction=direction,
@@ -112,5 +137,6 @@ class Network:
                 latency_ms=latency_ms,
                 energy_mj=power_w * latency_ms,
                 delivered=delivered,
+                attempt=attempt,
             )
         return replied

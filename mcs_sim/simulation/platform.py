@@ -17,6 +17,7 @@ from mcs_sim.simulation.appraisal import Appraisal, appraise
 from mcs_sim.simulation.channel import Channel, Wait
 from mcs_sim.simulation.clock import Clock, Slot
 from mcs_sim.simulation.referee import Referee
+from mcs_sim.simulation.shift import Shift
 from mcs_sim.simulation.terms import Terms
 from mcs_sim.solvers.game import Move
 
@@ -41,8 +42,7 @@ class Platform:
     policy_name: str
     reports_every_slot: bool
     log: Log
-    _deciding_s: float = 0.0
-    _feedback: Ints = field(default_factory=no_pairs)
+    _last_deliveries: Ints = field(default_factory=no_pairs)
 
     def operate(self) -> ProcessGenerator:
         for epoch in self.clock.epochs:
@@ -68,7 +68,7 @@ class Platform:
         referee.quality_risk(plan, appraisal.quality_risk, np.flatnonzero(appraisal.size))
         self._log_moves("move", plan.moves)
         self.log.write("plans", **vars(appraisal))
-        yield from self.channel.send_contracts(contracts)
+        yield from self.channel.send_contracts(slot, contracts)
         as_written, posterior = self.terms.mismatch(contracts)
         self.log.write(
             "contracts", pair=contracts, mismatch_risk=as_written, mismatch_posterior=posterior
@@ -77,23 +77,33 @@ class Platform:
         return Signed(plan, contracts, appraisal, seconds)
 
     def serve(self, slot: Slot, market: MarketView, contracts: Ints) -> Wait[None]:
-        self._deciding_s = 0.0
+        shift = Shift(slot, market, contracts, self._last_deliveries)
         yield slot.check_in
-        arrived = yield from self.channel.check_in(contracts)
-        self._log_pairs("no-show", np.setdiff1d(contracts, arrived))
-        self._log_shortfalls("deficit", arrived)
-        yield from self.recruit(slot, market, arrived, contracts)
-        yield slot.closed
-        self.settle(contracts)
+        replies = yield from self.channel.check_in(slot, contracts)
+        shift.book(replies)
+        self._log_pairs("no-show", np.setdiff1d(contracts, np.concatenate(replies)))
+        self._log_pairs("refuse", replies.refused)
+        self._log_shortfalls("deficit", shift.serving)
+        yield from self.recruit(shift, None)
+        while len(gone := (yield from self.channel.departures(slot))):
+            shift.serving = np.setdiff1d(shift.serving, gone)
+            self._log_pairs("notice", gone)
+            self._log_shortfalls("deficit", shift.serving, market.pairs.task[gone])
+            yield from self.recruit(shift, gone)
+        self.settle(shift, contracts)
+        slot.settled.succeed()
 
-    def recruit(self, slot: Slot, market: MarketView, serving: Ints, engaged: Ints) -> Wait[Ints]:
+    def recruit(self, shift: Shift, setbacks: Ints | None) -> Wait[None]:
+        """Consult the policy, and again for as long as new refusals leave tasks with money."""
+        while setbacks is None or len(setbacks):
+            refused_before = shift.refused
+            yield from self._consult(shift, shift.view(setbacks))
+            setbacks = np.setdiff1d(shift.refused, refused_before)
+
+    def _consult(self, shift: Shift, view: SlotView) -> Wait[None]:
         """Carry the policy's requests to the workers until it is done, or the slot is."""
-        referee = Referee(self.policy_name, market, slot.epoch, slot.index)
-        free = np.ones(len(market.workers), dtype=bool)
-        free[market.pairs.worker[engaged]] = False
-        candidates = market.eligible[free[market.pairs.worker[market.eligible]]]
-        view = SlotView(market, slot.epoch, slot.index, serving, candidates, self._feedback)
-        self._feedback = no_pairs()
+        slot = shift.slot
+        referee = Referee(self.policy_name, shift.market, slot.epoch, slot.index)
         started = perf_counter()
         requests = self.policy.recruit(view)
         referee.requests(requests)
@@ -102,31 +112,32 @@ class Platform:
             try:
                 request = next(requests) if answer is None else requests.send(answer.copy())
             except StopIteration:
-                return serving
+                return
             finally:
-                self._deciding_s += perf_counter() - started
-            pairs = referee.request(request, serving, engaged)
-            if len(pairs) and self.env.now + self.channel.longest_wave_s >= slot.end:
+                shift.deciding_s += perf_counter() - started
+            pairs = referee.request(request, shift.serving, shift.engaged)
+            if len(pairs) and self.env.now + self.channel.longest_request_s >= slot.end:
                 self.log.event(self.env.now, "out-of-time")
                 requests.close()
-                return serving
+                return
             if isinstance(request, Poll):
-                answer = yield from self.channel.poll(pairs)
+                answer = yield from self.channel.poll(slot, pairs)
             else:
                 self._log_moves("round", request.moves)
-                answer = yield from self.channel.offer(pairs)
+                answer, refused = replies = yield from self.channel.offer(slot, pairs)
+                shift.book(replies)
                 self._log_pairs("recruit", answer)
-                serving, engaged = np.append(serving, answer), np.append(engaged, answer)
+                self._log_pairs("refuse", refused)
             started = perf_counter()
 
-    def settle(self, contracts: Ints) -> None:
-        delivered = self._feedback = self.channel.deliveries()
+    def settle(self, shift: Shift, contracts: Ints) -> None:
+        delivered = self._last_deliveries = self.channel.deliveries()
         contracted = np.isin(delivered, contracts)
         self.log.write("deliveries", pair=delivered[contracted], stage="contract")
         self.log.write("deliveries", pair=delivered[~contracted], stage="recruit")
         self._log_pairs("pay", delivered)
         self._log_shortfalls("unmet", delivered)
-        self.log.write("slots", rt_ms=1000 * self._deciding_s)
+        self.log.write("slots", rt_ms=1000 * shift.deciding_s)
 
     def _log_pairs(self, kind: str, numbers: Ints) -> None:
         pairs = self.terms.market.pairs
@@ -134,10 +145,11 @@ class Platform:
         for task, worker, payment in zip(*columns, strict=True):
             self.log.event(self.env.now, kind, task, worker, payment)
 
-    def _log_shortfalls(self, kind: str, serving: Ints) -> None:
+    def _log_shortfalls(self, kind: str, serving: Ints, among: Ints | None = None) -> None:
         market = self.terms.market
         quality = task_quality(market, serving)
-        for task in np.flatnonzero(quality < sufficient(market.tasks.demand)).tolist():
+        short = np.flatnonzero(quality < sufficient(market.tasks.demand))
+        for task in (short if among is None else np.intersect1d(short, among)).tolist():
             self.log.event(self.env.now, kind, task, value=quality[task])
 
     def _log_moves(self, kind: str, moves: Sequence[Move]) -> None:

@@ -73,8 +73,17 @@ def simulate(
         "summary": world.scorer.means(SUMMARY),
         "risks": world.scorer.means(RISKS),
         "exchanges": world.scorer.exchanges,
-        "notes": notes_on(population, scenario),
+        "notes": [*notes_on(population, scenario), *_missed_shocks(scenario)],
         "scenario": scenario.model_dump(mode="json"),
         "versions": versions(),
         "source": population.facts,
     }
+
+
+def _missed_shocks(scenario: Scenario) -> list[str]:
+    last = scenario.time.epochs * scenario.time.slots_per_epoch - 1
+    return [
+        f"dropout.shocks.{number} never strikes: it starts after slot {last}, the run's last."
+        for number, shock in enumerate(scenario.dropout.shocks)
+        if shock.slots[0] > last
+    ]

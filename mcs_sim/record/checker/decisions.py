@@ -119,9 +119,17 @@ def impossible_deliveries(tables: Tables) -> Problems:
     expected = tables.slots.merge(tables["workers"][["worker"]], how="cross")
     yield found(absent_from(expected, presence, [*SLOT, "worker"]), "Presence lacks a row", SLOT)
     present = presence[presence["present"]]
-    ghosts = absent_from(deliveries, present, [*SLOT, "worker"])
-    yield found(ghosts, "An absent worker delivered", keys)
-    due = present.merge(tables["contracts"], on=["epoch", "worker"])
-    contracted = deliveries[deliveries["stage"] != "recruit"]
-    yield found(absent_from(contracted, due, keys), "A delivery has no contract", keys)
-    yield found(absent_from(due, contracted, keys), "A present contractor did not deliver", keys)
+    stayed = present[present["left_at"].isna()]
+    early = absent_from(deliveries, stayed, [*SLOT, "worker"])
+    yield found(early, "A worker delivered who was absent or had left", keys)
+    refusals = tables["events"].query("kind == 'refuse'")
+    willing = refusals.merge(tables["pairs"].query("intent"), on=["epoch", *PAIR])
+    yield found(willing, "A willing worker refused", keys)
+    for stage, kind in (("contract", "check-in"), ("recruit", "offer")):
+        agreed = absent_from(tables.messages(kind, "up").query("delivered"), refusals, keys)
+        due = agreed.merge(stayed, on=[*SLOT, "worker"])
+        made = deliveries[deliveries["stage"] == stage]
+        yield found(absent_from(made, due, keys), f"A delivery has no accepted {kind}", keys)
+        yield found(absent_from(due, made, keys), f"An accepted {kind} has no delivery", keys)
+    strange = deliveries[~deliveries["stage"].isin(["contract", "recruit"])]
+    yield found(strange, "A delivery has an unknown stage", keys)

@@ -34,19 +34,29 @@ def broken_exchanges(tables: Tables) -> Problems:
 
 def unsent_decisions(tables: Tables) -> Problems:
     keys = [*SLOT, *PAIR]
-    recruits = tables["deliveries"].query("stage == 'recruit'")
-    accepted = tables.messages("offer", "up").query("delivered")
     check_ins = tables["contracts"].merge(tables.slots, on="epoch")
     for what, decided, sent, on in (
         ("contract", tables["contracts"], tables.messages("contract", "down"), ["epoch", *PAIR]),
         ("check-in", check_ins, tables.messages("check-in", "down"), keys),
-        ("recruit", recruits, accepted, keys),
     ):
         yield found(absent_from(decided, sent, on), f"A {what} has no message", on)
         yield found(absent_from(sent, decided, on), f"A message has no {what}", on)
-    replies = tables["messages"].query("stage == 'online' and direction == 'up' and delivered")
-    ghosts = absent_from(replies, tables["presence"].query("present"), [*SLOT, "worker"])
-    yield found(ghosts, "An absent worker replied", ["exchange", "worker"])
+
+
+def impossible_replies(tables: Tables) -> Problems:
+    settings, messages = tables.scenario.messaging, tables["messages"]
+    online = messages[messages["stage"] == "online"]
+    replies = online[online["direction"] == "up"].merge(tables["presence"])
+    ghosts = replies["delivered"] & (~replies["present"] | (replies["left_at"] < replies["time"]))
+    yield found(replies[ghosts], "An absent worker replied", ["exchange", "worker"])
+    lost = online.loc[(online["direction"] == "down") & ~online["delivered"], "exchange"]
+    answered = replies[replies["delivered"] & replies["exchange"].isin(lost)]
+    yield found(answered, "A lost request was answered", ["exchange"])
+    yield found(online[online["attempt"] > settings.retries], "Too many retries", ["exchange"])
+    if not settings.loss:
+        gone = replies["left_at"] <= replies["time"] + settings.longest_exchange_s
+        silent = replies[replies["present"] & ~gone & ~replies["delivered"]]
+        yield found(silent, "A present worker did not reply", ["exchange", "worker"])
 
 
 def wrong_costs(tables: Tables) -> Problems:

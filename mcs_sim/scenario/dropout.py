@@ -1,0 +1,51 @@
+"""The settings for the ways in which workers fail to serve."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from mcs_sim.scenario.values import Amount, Count, Numeric, Positive, Probability, Section, Word
+
+SlotNumber = Annotated[int, Numeric, Field(ge=0)]
+Side = Annotated[Literal["all", "north", "south", "east", "west"], Word]
+
+
+def _both_ends(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+class Shock(Section):
+    """A share of a region's workers stays away for some slots, counted over the whole run."""
+
+    slots: Annotated[tuple[SlotNumber, SlotNumber], BeforeValidator(_both_ends)]
+    share: Probability = 1.0
+    region: Side | tuple[float, float, float, float] = "all"
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.slots[0] > self.slots[1]:
+            raise ValueError("slots should be [first, last]")
+        box = self.region
+        if isinstance(box, tuple) and (box[0] >= box[2] or box[1] >= box[3]):
+            raise ValueError("a box should be [west, south, east, north], in km")
+        return self
+
+
+class Outages(Section):
+    chance: Probability = 0.0
+    radius_km: Positive = 0.8
+    slots: Count = 1
+
+
+class Dropout(Section):
+    rate: Probability = 0.0
+    known: bool = False
+    mid_slot: Probability = 0.0
+    notice_s: Amount = 60.0
+    persistence: Annotated[Probability, Field(lt=1)] = 0.0
+    replay: bool = False
+    join_share: Probability = 0.0
+    quit_rate: Probability = 0.0
+    refusal: Probability = 0.0
+    outages: Outages = Outages()
+    shocks: tuple[Shock, ...] = ()

@@ -1,0 +1,57 @@
+"""One look for every figure. Matplotlib loads only when something is drawn."""
+
+import io
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Markers differ as well.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+_MARKERS = "osD^vP*Xph<>"
+_USUAL_ORDER = ("iparts", "greedy", "myopic", "osm", "dpcmab", "gdrl", "iparts-plus")
+
+
+def series_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """A colour and a marker for each name. A built-in policy has the same ones in every figure."""
+    taken = {name: _USUAL_ORDER.index(name) for name in names if name in _USUAL_ORDER}
+    spare = (number for number in range(len(names) + len(taken)) if number not in taken.values())
+    numbers = {name: taken[name] if name in taken else next(spare) for name in names}
+    return {
+        name: {"color": COLOURS[number % len(COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
+        for name, number in numbers.items()
+    }
+
+
+def literal(text: object) -> str:
+    """Users' text, safe from Matplotlib's maths markup and from its hiding of `_labels`."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def new_figure(width: float = 6.4, height: float = 4.2) -> "Figure":
+    """A figure outside pyplot, so that it needs no display and is freed like any object."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def axes(ax: "Axes | None" = None) -> "Axes":
+    """The given axes or new ones, with a light grid."""
+    ax = new_figure().add_subplot() if ax is None else ax
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#E6E6E6", linewidth=0.8)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def render(figure: Any, kind: str = "png") -> bytes:
+    """A figure as PNG, SVG or PDF. PDF embeds TrueType fonts, which publishers ask for."""
+    from matplotlib import rc_context
+
+    content = io.BytesIO()
+    with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "mcs-sim"}):
+        figure.savefig(content, format=kind, dpi=160)
+    return content.getvalue()
