@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/mcs-sim run paper --out runs/demo --force
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from mcs_sim.cli import single
+from mcs_sim.cli import policies, single, studies
 from mcs_sim.cli.options import tell
 from mcs_sim.errors import InputError
 
@@ -16,7 +16,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (single.run, single.plan, single.check, single.init):
+for command in (
+    single.init,
+    single.run,
+    single.plan,
+    single.check,
+    studies.compare,
+    studies.sweep,
+    studies.breaking_point,
+    studies.rerun,
+    policies.verify,
+    policies.train,
+):
     app.command()(command)
 
 

@@ -4,6 +4,8 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,7 +14,13 @@ from rich.console import Console, RenderableType
 from mcs_sim.views.text import plain
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from mcs_sim.record.checker import CheckReport
+    from mcs_sim.record.folder import Run
     from mcs_sim.scenario.settings import Scenario
+
+_MOST_NOTES = 8  # a study can have one for every seed
 
 ScenarioName = Annotated[
     str,
@@ -25,11 +33,14 @@ Settings = Annotated[
 Seed = Annotated[int | None, typer.Option(help="Use this seed instead of the scenario's.")]
 PolicyName = Annotated[str | None, typer.Option(help="Use this policy instead of the scenario's.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Jobs = Annotated[int | None, typer.Option(help="Local processes; else one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result.")]
 
 
 def scenario_from(name: str, settings: list[str] | None, seed: int | None) -> "Scenario":
-    from mcs_sim.scenario.loading import load_scenario, parse_settings
+    from mcs_sim.scenario.arguments import parse_settings
+    from mcs_sim.scenario.loading import load_scenario
 
     values = parse_settings(settings or [])
     return load_scenario(name, values if seed is None else {**values, "seed": seed})
@@ -46,12 +57,38 @@ def show_json(content: Any) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
+def records(frame: "pd.DataFrame") -> list[dict[Any, Any]]:
+    """A table's rows for JSON, with null for what is missing."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def show_run(run: "Run", out: Path | None, as_json: bool) -> None:
+    from mcs_sim.views.terminal import run_summary
+
+    tell_notes(run.notes)
+    if as_json:
+        show_json(run.summary)
+    else:
+        show(run_summary(run))
+        show(f"Run folder: {out}" if out else "Not saved. Add --out DIR to keep the tables.")
+
+
+def finish_with(report: "CheckReport", as_json: bool) -> None:
+    from mcs_sim.views.terminal import check_summary
+
+    if as_json:
+        show_json({"ok": report.ok, "rules": records(report.rules)})
+    else:
+        show(check_summary(report))
+    raise typer.Exit(0 if report.ok else 1)
+
+
 def tell(message: object, style: str = "") -> None:
     Console(stderr=True, soft_wrap=True).print(plain(message, style))
 
 
 def tell_notes(notes: Iterable[str]) -> None:
-    for note in notes:
+    for note in islice(notes, _MOST_NOTES):
         tell(f"Note: {note}", "yellow")
 
 

@@ -25,19 +25,12 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Simulate a scenario and print its summary."""
-    from mcs_sim.views.terminal import run_summary
-
     resolved = options.scenario_from(scenario, settings, seed)
     with options.working("Slots") as progress:
         result = mcs_sim.run(
             resolved, policy=policy, out=out, force=force, jsonl=jsonl, progress=progress
         )
-    options.tell_notes(result.notes)
-    if as_json:
-        options.show_json(result.summary)
-        return
-    options.show(run_summary(result))
-    options.show(f"Run folder: {out}" if out else "Not saved. Add --out DIR to keep the tables.")
+    options.show_run(result, out, as_json)
 
 
 def plan(
@@ -62,14 +55,7 @@ def plan(
 
 def check(folder: RunFolder, as_json: Json = False) -> None:
     """Verify a run's constraints and figures from its tables. Exit 1 if any fails."""
-    from mcs_sim.views.terminal import check_summary
-
-    report = mcs_sim.check(folder)
-    if as_json:
-        options.show_json({"ok": report.ok, "rules": report.rules.to_dict("records")})
-    else:
-        options.show(check_summary(report))
-    raise typer.Exit(0 if report.ok else 1)
+    options.finish_with(mcs_sim.check(folder), as_json)
 
 
 def init(

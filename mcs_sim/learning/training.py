@@ -20,6 +20,8 @@ from mcs_sim.record.staging import refuse_existing, write_atomically
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
+from mcs_sim.views.learning_curve import plot_learning_curve
+from mcs_sim.views.style import render
 
 UPDATES = 2000
 _BATCH, _CAPACITY, _UPDATES_AN_EPISODE, _CURVE_POINTS, _TEST_SLOTS = 32, 15_000, 4, 20, 3
@@ -33,13 +35,14 @@ def train(
     *,
     seed: int = 1,
     updates: int = UPDATES,
+    plot: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Train on small markets of the scenario's kind, and save the weights to the file `out`.
 
     Returns the learning curve: by `update`, the `share_of_greedy` in welfare on held-out slots of
-    the scenario at its full size.
+    the scenario at its full size. `plot` names a PNG file to draw it in.
     """
     from mcs_sim.learning.double_dqn import Learner
 
@@ -50,7 +53,8 @@ def train(
         raise InputError(
             "Training draws markets of many sizes, so it needs a synthetic or trace one."
         )
-    refuse_existing(Path(out), force=force)
+    for file in (out, plot) if plot else (out,):
+        refuse_existing(Path(file), force=force)
     rng = np.random.default_rng(seed)
     learner, buffer = Learner(initial_weights(rng), updates), ReplayBuffer(_CAPACITY, rng)
     held_out = [first_slot(scenario, _TRAINING_SEEDS[1] + number) for number in range(_TEST_SLOTS)]
@@ -69,7 +73,10 @@ def train(
             learner.learn(buffer.sample(_BATCH))
     about = {"seed": seed, "updates": updates, "curve": curve}
     write_atomically(Path(out), pack_weights(learner.weights, about))
-    return pd.DataFrame(curve, columns=["update", "share_of_greedy"])
+    learning = pd.DataFrame(curve, columns=["update", "share_of_greedy"])
+    if plot:
+        write_atomically(Path(plot), render(plot_learning_curve(learning).figure))
+    return learning
 
 
 def _small_episode(scenario: Scenario, rng: np.random.Generator) -> Episode:

@@ -1,7 +1,7 @@
 """iParts: ASPIRE-Off at an epoch's start, and ASPIRE-On when a task falls short."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt
 
@@ -15,6 +15,8 @@ from mcs_sim.solvers.reasons import explain, rivalries
 @dataclass(frozen=True)
 class IParts:
     """`max_rounds` is R_max, by default the number of tasks, and `min_gain` is ε′."""
+
+    plan_is_pure: ClassVar[bool] = True  # so a sweep may reuse a plan whose inputs are the same
 
     start: Literal["repair", "empty"] = "repair"
     online: bool = True

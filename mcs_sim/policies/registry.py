@@ -26,6 +26,7 @@ from mcs_sim.scenario.settings import Scenario
 Factory: TypeAlias = Callable[..., Policy]
 PolicyLike: TypeAlias = str | Policy | Factory
 
+FILE_PREFIX = "mcs_sim_policy_"
 ENTRY_POINT_GROUP = "mcs_sim.policies"
 
 
@@ -60,10 +61,12 @@ def label(policy: PolicyLike) -> str:
     return str(getattr(policy, "__name__", type(policy).__name__))
 
 
-def make_policy(scenario: Scenario, policy: PolicyLike | None = None) -> tuple[Scenario, Policy]:
+def make_policy(
+    scenario: Scenario, policy: PolicyLike | None = None, name: str | None = None
+) -> tuple[Scenario, Policy]:
     """The scenario as this policy runs it, and the policy with its options applied."""
     policy = scenario.policy if policy is None else policy
-    name = label(policy)
+    name = name or label(policy)
     _refuse_misspelt_tables(scenario, name)
     if isinstance(policy, str) and policy.lower() in ABLATIONS:
         name, ablation = policy.lower(), ABLATIONS[policy.lower()]
@@ -130,7 +133,7 @@ def _load_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise InputError(f"The policy file {path} does not exist.")
     source = path.read_bytes()
-    name = f"mcs_sim_policy_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    name = f"{FILE_PREFIX}{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
     if name not in sys.modules:
         try:
             code = compile(source, path, "exec")

@@ -5,6 +5,7 @@ import json
 import os
 import platform
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ _PACKAGES = ("mcs-sim", "simpy", "numpy", "numba", "networkx", "pandas", "pyarro
 _SECTIONS = {"scenario": dict, "summary": dict, "risks": dict, "notes": list, "exchanges": int}
 
 
+@cache
 def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
 
@@ -67,7 +69,9 @@ class Run:
         return f"Run({self.manifest['scenario']['policy']}: {figures})"
 
 
-def read_manifest(folder: Path, name: str, what: str, newest: int) -> dict[str, Any]:
+def read_manifest(
+    folder: Path, name: str, what: str, newest: int, sections: Mapping[str, type]
+) -> dict[str, Any]:
     path = folder / name
     if not path.is_file():
         raise InputError(f"{folder} is not a {what} folder: it has no {name}.")
@@ -81,14 +85,13 @@ def read_manifest(folder: Path, name: str, what: str, newest: int) -> dict[str, 
             f"{folder} has format {manifest['format']}, and this mcs-sim reads up to format "
             f"{newest}. Upgrade mcs-sim."
         )
+    for section, kind in sections.items():
+        if not isinstance(manifest.get(section), kind):
+            raise InputError(f"{path} is damaged: it lacks '{section}'. Run it again.")
     return manifest
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
     """Open a run folder that this or any earlier release wrote."""
     folder = Path(path)
-    manifest = read_manifest(folder, MANIFEST, "run", FORMAT)
-    for section, kind in _SECTIONS.items():
-        if not isinstance(manifest.get(section), kind):
-            raise InputError(f"{folder / MANIFEST} is damaged: it lacks '{section}'. Run it again.")
-    return Run(manifest, folder.absolute(), {})
+    return Run(read_manifest(folder, MANIFEST, "run", FORMAT, _SECTIONS), folder.absolute(), {})

@@ -1,20 +1,21 @@
-"""Finding and reading scenarios, and the `key=value` changes given on a command line."""
+"""Finding and reading scenario files."""
 
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.scenario.inputs import PATH_KEYS
-from mcs_sim.scenario.settings import Scenario, defaults, merge, validate
+from mcs_sim.scenario.settings import Scenario, merge, validate
+from mcs_sim.scenario.sweep import dotted
 from mcs_sim.scenario.text import read_text
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
 _HERE = Path(__file__).parent
-_PATH_KEYS = (*PATH_KEYS, "policies.gdrl.weights")
+ALL_PATH_KEYS = (*PATH_KEYS, "policies.gdrl.weights")
 _LARGEST_FILE = 10_000_000
 
 
@@ -81,15 +82,27 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _anchor(tree: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Make the paths in a tree of settings absolute."""
-    for key in _PATH_KEYS:
+    for key in ALL_PATH_KEYS:
         value: Any = tree
         for part in key.split("."):
             value = value.get(part) if isinstance(value, dict) else None
         if isinstance(value, str):
-            merge(tree, {key: os.path.normpath(folder / Path(value).expanduser())})
+            merge(tree, {key: _absolute(value, folder)})
     if isinstance(tree.get("policy"), str):
         tree["policy"] = anchor_policy(tree["policy"], folder)
+    sweep = tree.get("sweep")
+    if isinstance(sweep, dict) and isinstance(sweep.get("policies"), list | tuple):
+        sweep["policies"] = [anchor_policy(str(name), folder) for name in sweep["policies"]]
+    if isinstance(sweep, dict) and isinstance(sweep.get("vary"), dict):
+        sweep["vary"] = dotted(sweep["vary"])
+        for key, values in sweep["vary"].items():
+            if key in ALL_PATH_KEYS and isinstance(values, list):
+                sweep["vary"][key] = [_absolute(str(value), folder) for value in values]
     return tree
+
+
+def _absolute(path: str, folder: Path) -> str:
+    return os.path.normpath(folder / Path(path).expanduser())
 
 
 def anchor_policy(name: str, folder: Path) -> str:
@@ -97,31 +110,7 @@ def anchor_policy(name: str, folder: Path) -> str:
     file, _, attribute = name.rpartition(":")
     if not file.endswith(".py"):
         return name
-    return f"{os.path.normpath(folder / Path(file).expanduser())}:{attribute}"
-
-
-def parse_value(key: str, text: str) -> Any:
-    """A value as it would be written in TOML, except that text needs no quotes."""
-    text = text.strip()
-    if text.lower() == "none" and defaults().get(key, "") is None:
-        return None
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
-    return text if key in _PATH_KEYS and not isinstance(value, str) else value
-
-
-def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
-    values = {}
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
-            raise InputError(
-                f"--set takes key=value, such as dropout.rate=0.3, not '{assignment}'."
-            )
-        values[key.strip()] = parse_value(key.strip(), text)
-    return values
+    return f"{_absolute(file, folder)}:{attribute}"
 
 
 def init(path: str | os.PathLike[str] = "scenario.toml", *, force: bool = False) -> Path:

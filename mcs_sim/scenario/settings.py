@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.scenario.dropout import Dropout, Shock
 from mcs_sim.scenario.inputs import Tables, Trace
+from mcs_sim.scenario.sweep import SweepSettings
 from mcs_sim.scenario.values import (
     Amount,
     AmountSpan,
@@ -157,6 +158,7 @@ class Scenario(Section):
     dropout: Dropout = Dropout()
     messaging: Messaging = Messaging()
     solver: Solver = Solver()
+    sweep: SweepSettings = SweepSettings()
 
     @model_validator(mode="after")
     def _messages_fit_a_slot(self) -> Self:

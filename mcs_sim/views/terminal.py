@@ -5,26 +5,9 @@ from rich.console import Group, RenderableType
 from mcs_sim.record.checker import CheckReport
 from mcs_sim.record.folder import Run
 from mcs_sim.record.plan_report import PlanReport
-from mcs_sim.views.text import figure, plain, short_id, some_ids, table
+from mcs_sim.record.study_results import Sweep
+from mcs_sim.views.text import MEANINGS, figure, plain, plus_minus, short_id, some_ids, table
 
-MEANINGS = {
-    "sw": "social welfare",
-    "sw_paper": "social welfare by the paper's sum",
-    "tu": "task utility",
-    "wu": "worker utility",
-    "insw": "interaction-normalised welfare",
-    "completion": "share of tasks that met their demand",
-    "ni": "online exchanges",
-    "il_ms": "interaction latency, ms",
-    "iec_mj": "interaction energy, mJ",
-    "rt_ms": "time to decide online, ms",
-    "planned": "share of tasks with a contract",
-    "promised_risk": "quality risk of contracted teams, as planned",
-    "contract_failure": "share of contracted teams that fell short",
-    "mismatch_risk": "mismatch risk of contracts, by the paper",
-    "mismatch_posterior": "chance that a contracted worker is unwilling",
-    "unwilling": "share of deliveries by unwilling workers",
-}
 _MOST_ROWS = 100
 
 
@@ -83,3 +66,22 @@ def check_summary(report: CheckReport) -> RenderableType:
     failed = int((~report.rules["passed"]).sum())
     verdict = f"{failed} of {len(rows)} rules failed." if failed else f"All {len(rows)} rules hold."
     return Group(table(["", "Rule", "Detail"], rows), plain(verdict, "bold"))
+
+
+def sweep_summary(sweep: Sweep) -> RenderableType:
+    metrics = ["completion", "sw", "ni", "promised_risk", "contract_failure"]
+    by, rows = [*sweep.keys, "policy"], []
+    for labels, group in sweep.intervals.groupby(by, sort=False):
+        means, highs = (dict(zip(group["metric"], group[c], strict=True)) for c in ("mean", "high"))
+        spreads = (plus_minus(means[metric], highs[metric]) for metric in metrics[:2])
+        rows.append((*labels, *spreads, *(figure(means[metric]) for metric in metrics[2:])))
+    headers = [*by, "completion", "sw", "ni", "risk", "fell short"]
+    legend = (
+        "Means a slot, ± 95% intervals over seeds. Of contracted teams, 'risk' is the share that "
+        "was promised to fall short."
+    )
+    more = [plain(f"{len(rows) - _MOST_ROWS:,} more rows are not shown.")] * (
+        len(rows) > _MOST_ROWS
+    )
+    right = range(len(by), len(headers))
+    return Group(table(headers, rows[:_MOST_ROWS], right), *more, plain(legend))

@@ -14,8 +14,8 @@ class GraphQLearner(OnlineOnly):
     """`weights` is a file that `train` wrote; unset, the shipped one is used."""
 
     def __init__(self, weights: str | None = None) -> None:
-        self.input_files = [Path(weights) if weights else SHIPPED]
-        self._weights: Weights = load_weights(self.input_files[0])
+        self.input_files = [Path(weights)] if weights else []
+        self._weights: Weights = load_weights(Path(weights) if weights else SHIPPED)
 
     def recruit(self, slot: SlotView) -> Requests:
         present = yield Poll(slot.candidates)

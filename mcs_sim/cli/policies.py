@@ -1,0 +1,52 @@
+"""The commands for people who make policies."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mcs_sim
+from mcs_sim.cli import options
+from mcs_sim.cli.options import Force, Json, ScenarioName, Settings
+
+
+def verify(
+    policy: Annotated[str, typer.Argument(help="A policy's name, or my_file.py:MyPolicy.")],
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Run the contract suite on a policy. Exit 1 if it fails."""
+    scenario = options.scenario_from("paper", settings, None)
+    with options.working("Verifying"):
+        report = mcs_sim.verify_policy(policy, scenario)
+    options.finish_with(report, as_json)
+
+
+def train(
+    scenario: ScenarioName = "paper",
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Save the weights here.")] = Path(
+        "gdrl.npz"
+    ),
+    updates: Annotated[int, typer.Option(help="How many gradient steps to take.")] = 2000,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PNG", help="Draw the learning curve.")
+    ] = None,
+    settings: Settings = None,
+    seed: Annotated[int, typer.Option(help="Decides the first weights and the markets.")] = 1,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Train GDRL's weights. Needs the train extra."""
+    resolved = options.scenario_from(scenario, settings, None)
+    with options.working("Updates") as progress:
+        curve = mcs_sim.train(
+            out, resolved, seed=seed, updates=updates, plot=plot, force=force, progress=progress
+        )
+    if as_json:
+        options.show_json({"weights": str(out), "curve": options.records(curve)})
+        return
+    before, after = curve["share_of_greedy"].iloc[[0, -1]]
+    options.show(
+        f"Welfare on held-out slots went from {before:.1%} to {after:.1%} of Greedy's.\n"
+        f"Use the weights with: --policy gdrl --set policies.gdrl.weights={out}"
+    )

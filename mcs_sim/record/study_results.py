@@ -1,0 +1,55 @@
+"""What the studies return."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from mcs_sim.record.statistics import intervals
+
+
+@dataclass(frozen=True)
+class Sweep:
+    results: pd.DataFrame = field(repr=False)
+    """A row for each run: the varied keys, `policy`, `seed`, the figures and any `error`."""
+    keys: list[str]
+    path: Path | None
+    notes: list[str] = field(default_factory=list, repr=False)
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """The `mean` of each `metric` over the `seeds`, with its 95% interval `low` to `high`."""
+        return intervals(self.results, [*self.keys, "policy"])
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        return self.results[self.results["error"].notna()]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    runs: pd.DataFrame = field(repr=False)
+    """A row for each policy and seed."""
+    means: pd.DataFrame = field(repr=False)
+    """For each `policy` and `metric`: `mean`, the 95% interval `low` to `high`, and `seeds`."""
+    differences: pd.DataFrame = field(repr=False)
+    """The same for each policy minus the reference, paired by seed."""
+    reference: str
+    notes: list[str] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True)
+class BreakingPoint:
+    answer: str
+    """The result in a sentence."""
+    value: float | None
+    """The last value at which the mean meets the target, or None without a crossing."""
+    low: float | None
+    high: float | None
+    """The crossing's 95% interval. An end that lies outside the searched range is None."""
+    key: str
+    metric: str
+    target: float
+    curve: pd.DataFrame = field(repr=False)
+    """Each `value` that was tried, with the metric's `mean`, `low` and `high`."""
+    notes: list[str] = field(default_factory=list, repr=False)

@@ -1,0 +1,171 @@
+"""`breaking_point`: the value of one key at which a metric crosses a target."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.errors import InputError, suggest
+from mcs_sim.policies.registry import PolicyLike
+from mcs_sim.record.staging import write_atomically
+from mcs_sim.record.statistics import METRICS
+from mcs_sim.record.study_results import BreakingPoint
+from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+from mcs_sim.scenario.settings import defaults
+from mcs_sim.simulation.clock import Progress
+from mcs_sim.studies.comparing import refuse_failures
+from mcs_sim.studies.contenders import contenders
+from mcs_sim.studies.executors import executor
+from mcs_sim.studies.grid import make_grid
+from mcs_sim.studies.runner import Runner
+from mcs_sim.views.style import render
+from mcs_sim.views.sweep_plots import plot_breaking_point
+
+_SCAN_STEPS = 8
+_HALVINGS = 5
+
+
+@dataclass
+class Search:
+    """Scans a range, then bisects. `measure` gives a row of mean, low and high for each value."""
+
+    measure: Callable[[list[float]], pd.DataFrame]
+    meets: Callable[[float], bool]
+    whole: bool
+    tried: dict[float, dict[str, float]] = field(default_factory=dict)
+
+    def scan(self, first: float, last: float) -> list[float]:
+        values = sorted({self._snap(value) for value in np.linspace(first, last, _SCAN_STEPS + 1)})
+        self._try(values)
+        return values
+
+    def changes(self, values: list[float], column: str) -> list[tuple[float, float]]:
+        """The neighbouring values between which the verdict on a column flips."""
+        return [
+            (a, b) for a, b in pairwise(values) if self.holds(a, column) != self.holds(b, column)
+        ]
+
+    def holds(self, value: float, column: str) -> bool:
+        return self.meets(self.tried[value][column])
+
+    def narrow(self, below: float, above: float, column: str) -> tuple[float, float]:
+        for _ in range(64 if self.whole else _HALVINGS):
+            middle = self._snap((below + above) / 2)
+            if middle in (below, above):
+                break
+            self._try([middle])
+            same_side = self.holds(middle, column) == self.holds(below, column)
+            below, above = (middle, above) if same_side else (below, middle)
+        return below, above
+
+    def _snap(self, value: float) -> float:
+        return round(value) if self.whole else float(f"{value:.12g}")
+
+    def _try(self, values: list[float]) -> None:
+        if new := [value for value in values if value not in self.tried]:
+            rows = self.measure(new)[["mean", "low", "high"]].to_dict("records")
+            self.tried.update(zip(new, rows, strict=True))  # type: ignore[arg-type]
+
+
+def locate(
+    search: Search, first: float, last: float, key: str, goal: str
+) -> tuple[str, float | None, float | None, float | None]:
+    """The answer in words, the crossing, and the ends of its interval.
+
+    The interval holds the values at which the metric's own 95% interval contains the target.
+    """
+    values = search.scan(first, last)
+    changes, holds_at_first = search.changes(values, "mean"), search.holds(values[0], "mean")
+    if not changes:
+        unsure = any(search.holds(v, "low") != search.holds(v, "high") for v in values)
+        answer = (
+            f"No crossing: {goal} holds at {'every' if holds_at_first else 'no'} value of {key} "
+            f"tried from {first:g} to {last:g}."
+        )
+        caution = " The target is within sampling error at some of them; use more seeds."
+        return answer + caution * unsure, None, None, None
+    # Of several crossings, take the one nearest the end at which the target holds.
+    bracket = search.narrow(*changes[0 if holds_at_first else -1], "mean")
+    holds_below = search.holds(bracket[0], "mean")
+    value = bracket[0 if holds_below else 1]
+    near_edge, far_edge = sorted(
+        ("low", "high"), key=lambda edge: search.meets(math.inf) == (edge == "high")
+    )
+    ends: list[float | None] = []
+    for side, edge in enumerate((near_edge, far_edge) if holds_below else (far_edge, near_edge)):
+        outward = [
+            v for v in sorted(search.tried) if (v >= bracket[0] if side else v <= bracket[1])
+        ]
+        flips = search.changes(outward, edge)
+        ends.append(search.narrow(*flips[0 if side else -1], edge)[side] if flips else None)
+    low, high = (f"{end:g}" if end is not None else "beyond the range" for end in ends)
+    reach = "up to" if holds_below else "from"
+    answer = f"{goal} holds {reach} {key} = {value:g} (95% interval: {low} to {high})."
+    if len(changes) > 1:
+        answer += f" The mean crosses the target {len(changes)} times in this range; see the curve."
+    return answer, value, ends[0], ends[1]
+
+
+def breaking_point(
+    scenario: ScenarioLike,
+    key: str,
+    between: tuple[float, float],
+    *,
+    metric: str = "completion",
+    at_least: float | None = None,
+    at_most: float | None = None,
+    policy: PolicyLike | None = None,
+    seeds: int = 10,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> BreakingPoint:
+    """Find where a metric's mean over common seeds crosses a target: `at_least` or `at_most`.
+
+    With `out`, the runs are kept as a sweep, and the same call resumes.
+    """
+    scenario, (first, last) = load_scenario(scenario), between
+    target = at_most if at_least is None else at_least
+    if target is None or not math.isfinite(target) or None not in (at_least, at_most):
+        raise InputError("Give the target as a number, with either --at-least or --at-most.")
+    if metric not in METRICS:
+        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, METRICS)}")
+    if not first < last or seeds < 2:
+        raise InputError("A search needs a range with its lower end first, and at least 2 seeds.")
+    scenario.with_values({key: last})
+    whole = isinstance(defaults(scenario.with_values({key: first})).get(key), int)
+    entered, notes = contenders([policy or scenario.policy]), dict[str, None]()
+
+    with executor(jobs, scheduler) as execute:
+        runner = Runner(execute, out, force=force, progress=progress)
+
+        def measure(values: list[float]) -> pd.DataFrame:
+            done = runner.complete(make_grid(scenario, {key: values}, entered, seeds))
+            refuse_failures(done)
+            notes.update(dict.fromkeys(done.notes))
+            rows = done.intervals[done.intervals["metric"] == metric]
+            for value in rows.loc[rows["seeds"] < 2, key]:
+                raise InputError(
+                    f"The runs have no {metric} at {key} = {value:g}. Change the range or metric."
+                )
+            return rows
+
+        search = Search(
+            measure, lambda mean: mean <= target if at_least is None else mean >= target, whole
+        )
+        goal = f"{metric} {'≤' if at_least is None else '≥'} {target:g}"
+        answer, value, low, high = locate(search, first, last, key, goal)
+    curve = pd.DataFrame([{"value": at, **search.tried[at]} for at in sorted(search.tried)])
+    result = BreakingPoint(answer, value, low, high, key, metric, target, curve, list(notes))
+    if runner.write_tables() and out is not None:
+        write_atomically(
+            Path(out, "plots", "breaking-point.png"), render(plot_breaking_point(result).figure)
+        )
+    return result

@@ -1,0 +1,60 @@
+"""The contract suite that every policy passes, ours and users'."""
+
+from typing import Any
+
+import pandas as pd
+
+from mcs_sim.policies.registry import PolicyLike
+from mcs_sim.record.checker import CheckReport, check
+from mcs_sim.record.folder import Run
+from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.running import run
+from mcs_sim.studies.contenders import Contender, contenders
+
+_SMALL = {"market.tasks": 6, "market.workers": 30, "time.epochs": 2, "time.slots_per_epoch": 2}
+_CASES: dict[str, dict[str, Any]] = {
+    "an ordinary market": {},
+    "too few workers": {"market.workers": 4},
+    "one task and one worker": {"market.tasks": 1, "market.workers": 1, "risk.mismatch": 1},
+    "nobody present": {"dropout.rate": 1},
+    "no pair within reach": {"market.reach_km": 1e-9},
+    "no budget": {"market.budget": 0},
+    "demands out of reach": {"market.demand": 1000},
+    "identical workers": {
+        "market": {"capability": 20, "variance_per_km": 0, "cost_per_km": 0, "payment": 50},
+        "market.arrival_prob": 0.9,
+        "privacy.cost": 0,
+    },
+    "new reports in every slot": {"privacy.mode": "fresh"},
+    "leaving, refusals and lost messages": {
+        "dropout": {"mid_slot": 0.3, "refusal": 1},
+        "messaging": {"loss": 0.2, "polling": "per-worker"},
+    },
+}
+
+
+def verify_policy(policy: PolicyLike, scenario: ScenarioLike = "paper") -> CheckReport:
+    """Run a policy on small, awkward markets. The scenario supplies only its options."""
+    [contender] = contenders([policy])
+    base = Scenario(policies=load_scenario(scenario).policies).with_values(_SMALL)
+    contender.make(base)
+    rows = []
+    for case, values in _CASES.items():
+        try:
+            problem = _problem(contender, base.with_values(values))
+        except Exception as error:
+            problem = f"{type(error).__name__}: {error}"
+        rows.append((case, not problem, problem))
+    return CheckReport(pd.DataFrame(rows, columns=["rule", "passed", "detail"]))
+
+
+def _problem(contender: Contender, scenario: Scenario) -> str:
+    def fresh_run() -> Run:
+        resolved, policy = contender.make(scenario)
+        return run(resolved.model_copy(update={"policies": {}}), policy=policy)
+
+    first, second = fresh_run(), fresh_run()
+    if not all(first.table(name).equals(second.table(name)) for name in ("messages", "deliveries")):
+        return "Two runs of one seed differ. Take random numbers from market.rng."
+    return " ".join(check(first).rules["detail"]).strip()

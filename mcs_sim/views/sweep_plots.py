@@ -1,0 +1,130 @@
+"""A sweep as lines with bands or as a heat map, and a breaking point on its curve."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.errors import InputError, suggest
+from mcs_sim.record.statistics import METRICS, intervals
+from mcs_sim.record.study_results import BreakingPoint, Sweep
+from mcs_sim.views.style import COLOURS, axes, literal, new_figure, series_styles
+from mcs_sim.views.text import MEANINGS, figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_LINES = 24
+
+
+def _axis_label(metric: str) -> str:
+    return f"{MEANINGS[metric][0].upper()}{MEANINGS[metric][1:]}\n({metric})"
+
+
+def _rows(sweep: Sweep, metric: str) -> pd.DataFrame:
+    if metric not in METRICS:
+        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, METRICS)}")
+    return intervals(sweep.results, [*sweep.keys, "policy"], [metric])
+
+
+def draw_band(ax: "Axes", x: Any, rows: pd.DataFrame, label: str | None, **style: Any) -> None:
+    ax.plot(x, rows["mean"], label=label, **{"markersize": 4, "linewidth": 1.5, **style})
+    ax.fill_between(x, rows["low"], rows["high"], color=style["color"], alpha=0.18, linewidth=0)
+
+
+def plot_sweep(sweep: Sweep, metric: str = "completion", ax: "Axes | None" = None) -> "Axes":
+    """A metric over the first key, with 95% bands: a line for each policy and other value."""
+    if not sweep.keys:
+        raise InputError("This sweep varies no key, so it has no line to draw.")
+    rows, (key, *others), ax = _rows(sweep, metric), sweep.keys, axes(ax)
+    rows["line"] = rows["policy"]
+    for other in others:
+        rows["line"] += f", {other}=" + rows[other].astype(str)
+    numeric = rows[key].dtype.kind in "if"
+    for name, style in series_styles(list(rows["line"].unique())).items():
+        line = rows[rows["line"] == name]
+        line = line.sort_values(key) if numeric else line
+        if line["mean"].notna().any():
+            draw_band(
+                ax, line[key] if numeric else line[key].map(literal), line, literal(name), **style
+            )
+    ax.set(xlabel=literal(key), ylabel=_axis_label(metric))
+    if ax.lines:
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    return ax
+
+
+def plot_heat_map(
+    sweep: Sweep, metric: str = "completion", policy: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """A metric's mean over the two varied keys, for one policy: by default the first."""
+    if len(sweep.keys) != 2:
+        raise InputError(
+            f"A heat map needs a sweep of two keys, and this one has {len(sweep.keys)}."
+        )
+    rows, (across, up) = _rows(sweep, metric), sweep.keys
+    policies = list(rows["policy"].unique())
+    if (policy := policy or policies[0]) not in policies:
+        raise InputError(f"The sweep has no policy '{policy}'. {suggest(policy, policies)}")
+    means = rows[rows["policy"] == policy].pivot(index=up, columns=across, values="mean")
+    ax = new_figure().add_subplot() if ax is None else ax
+    # One scale for all policies, so that their maps can be read side by side.
+    scale = {"vmin": rows["mean"].min(), "vmax": rows["mean"].max()}
+    image = ax.imshow(means, origin="lower", aspect="auto", cmap="viridis", **scale)
+    ax.figure.colorbar(image, ax=ax, label=_axis_label(metric))
+    ax.set_xticks(range(means.shape[1]), [literal(value) for value in means.columns])
+    ax.set_yticks(range(means.shape[0]), [literal(value) for value in means.index])
+    ax.set(xlabel=literal(across), ylabel=literal(up), title=literal(policy))
+    for (y, x), mean in np.ndenumerate(
+        means.to_numpy() if max(means.shape) <= 8 else np.empty((0, 0))
+    ):
+        ink = "white" if mean < 0.45 * scale["vmin"] + 0.55 * scale["vmax"] else "black"
+        ax.text(x, y, figure(mean), ha="center", va="center", color=ink, fontsize="small")
+    return ax
+
+
+def _plot_promise(sweep: Sweep) -> "Axes":
+    """The planned quality risk beside the share of contracted teams that really fell short."""
+    ax = plot_sweep(sweep, "contract_failure")
+    solid = len(ax.lines)
+    plot_sweep(sweep, "promised_risk", ax)
+    for line in ax.lines[solid:]:
+        line.set(linestyle="--", marker="", label=f"{line.get_label()}, promised")
+    ax.set_ylabel("Share of contracted teams that fall short")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    return ax
+
+
+def standard_plots(sweep: Sweep) -> Iterator[tuple[str, "Figure | Any"]]:
+    results = sweep.results
+    if not sweep.keys or results["sw"].isna().all():
+        return
+    if len(results[[*sweep.keys[1:], "policy"]].drop_duplicates()) <= _MOST_LINES:
+        for metric in ("completion", "sw", "ni"):
+            yield metric, plot_sweep(sweep, metric).figure
+        if results["promised_risk"].notna().any():
+            yield "risk", _plot_promise(sweep).figure
+    for policy in results["policy"].unique() if len(sweep.keys) == 2 else ():
+        for metric in ("completion", "sw"):
+            yield f"{metric}-map-{policy}", plot_heat_map(sweep, metric, policy).figure
+
+
+def plot_breaking_point(result: BreakingPoint, ax: "Axes | None" = None) -> "Axes":
+    """The metric's curve, its target, and the crossing with its interval."""
+    ax, curve = axes(ax), result.curve
+    draw_band(
+        ax, curve["value"], curve, "mean, with 95% band", color=COLOURS[0], marker="o", markersize=3
+    )
+    ax.axhline(
+        result.target, color="black", linewidth=1, linestyle="--", label=f"target {result.target:g}"
+    )
+    if result.value is not None:
+        low = curve["value"].min() if result.low is None else result.low
+        high = curve["value"].max() if result.high is None else result.high
+        ax.axvspan(low, high, color=COLOURS[1], alpha=0.15, linewidth=0)
+        ax.axvline(result.value, color=COLOURS[1], label=f"crossing at {result.value:.4g}")
+    ax.set(xlabel=literal(result.key), ylabel=_axis_label(result.metric))
+    ax.legend(frameon=False)
+    return ax
