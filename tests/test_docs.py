@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
@@ -10,6 +11,9 @@ import pytest
 
 from mcs_sim.record.schema import RISKS, SUMMARY, TABLES
 from mcs_sim.scenario.settings import defaults
+from mcs_sim.studies import breaking, comparing, sweeping
+from mcs_sim.studies.executors import executor
+from mcs_sim.studies.grid import make_grid
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,6 +23,19 @@ BLOCK = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.DO
 
 def read(page):
     return page.read_text(encoding="utf-8")
+
+
+@pytest.fixture(autouse=True)
+def quick_studies(monkeypatch):
+    """Run the examples as written, but each study with two short seeds and in this process."""
+
+    def shortened(scenario, vary, contenders, seeds):
+        short = scenario.with_values({"time.epochs": 1, "time.slots_per_epoch": 1})
+        return make_grid(short, vary, contenders, min(seeds, 2))
+
+    for module in (breaking, comparing, sweeping):
+        monkeypatch.setattr(module, "make_grid", shortened)
+        monkeypatch.setattr(module, "executor", lambda jobs, scheduler: executor(1, None))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(read(p))], ids=lambda p: p.name)
@@ -37,6 +54,19 @@ def test_examples_run(page, cli):
                 assert outcome.code == 0, (command, outcome.err)
 
 
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
+def test_example_scripts_run(script, cli, capsys):
+    runpy.run_path(str(script), run_name="__main__")
+    assert "completion" in capsys.readouterr().out
+
+
+def test_the_guides_policy_is_short():
+    [code] = [
+        c for _, c in BLOCK.findall(read(ROOT / "docs/own-policy.md")) if "class Nearest" in c
+    ]
+    assert len(code.splitlines()) < 30
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", read(page))
@@ -44,7 +74,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_scenario_key_is_documented_with_its_default():
-    text = read(ROOT / "docs/scenario.md").split("## Options of")[0] + read(ROOT / "docs/data.md")
+    text = read(ROOT / "docs/scenario.md") + read(ROOT / "docs/data.md")
     rows = re.findall(r"^\| `([\w.]+)` \| (?:`([^`]+)`|unset) \|", text, re.MULTILINE)
     documented = {key: tomllib.loads(f"v = {value}")["v"] if value else None for key, value in rows}
     assert documented == json.loads(json.dumps(defaults()))

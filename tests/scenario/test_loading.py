@@ -4,7 +4,8 @@ import pytest
 
 import mcs_sim
 from mcs_sim import InputError, Scenario, load_scenario
-from mcs_sim.scenario.loading import bundled, parse_settings
+from mcs_sim.scenario.arguments import parse_settings
+from mcs_sim.scenario.loading import bundled
 
 
 def test_the_paper_scenario_and_the_starter_are_the_defaults(tmp_path):
