@@ -36,6 +36,7 @@ def run(
 def plan(
     scenario: ScenarioName,
     policy: PolicyName = None,
+    bound: Annotated[bool, typer.Option("--bound", help="Prove how good a plan can be.")] = False,
     settings: Settings = None,
     seed: Seed = None,
     as_json: Json = False,
@@ -45,7 +46,7 @@ def plan(
 
     resolved = options.scenario_from(scenario, settings, seed)
     with options.working("Planning"):
-        report = mcs_sim.plan(resolved, policy=policy)
+        report = mcs_sim.plan(resolved, policy=policy, bound=bound)
     options.tell_notes(report.notes)
     if as_json:
         options.show_json({key: value for key, value in vars(report).items() if key != "tasks"})

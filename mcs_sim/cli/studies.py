@@ -40,6 +40,9 @@ def compare(
     reference: Annotated[
         str | None, typer.Option(help="The policy to subtract; else the first.")
     ] = None,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Add the bound in hindsight. Slow.")
+    ] = False,
     jobs: Jobs = None,
     out: Out = None,
     settings: Settings = None,
@@ -57,6 +60,7 @@ def compare(
             policies or "",
             seeds=seeds,
             reference=reference,
+            bound=bound,
             jobs=jobs,
             out=out,
             force=force,

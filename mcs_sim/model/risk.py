@@ -4,14 +4,13 @@ Q ≥ D is the same as Σ(q_j − ζD) ≥ (1 − ζ)D over the workers who arri
 *margin* q_j − ζD, and helps a task toward its demand exactly when that margin is positive.
 """
 
-import math
-
 import numpy as np
 
 from mcs_sim.model.market import Floats, Ints, Market
 from mcs_sim.model.tolerance import sufficient
 
 LARGEST_EXACT_TEAM = 40
+_GRID = 2**17
 
 
 def margins(market: Market, task: int, team: Ints) -> tuple[Floats, float]:
@@ -29,23 +28,44 @@ def _outcomes(margin: Floats, arrival_prob: Floats) -> tuple[Floats, Floats]:
     return total, chance
 
 
-def quality_risk(market: Market, task: int, team: Ints) -> float:
-    """R^Qual, exactly, by meeting in the middle.
+def _on_grid(steps: Floats, arrival_prob: Floats, needed: float) -> float:
+    """P(Σ arrived steps < needed), for whole steps."""
+    chance = np.ones(1)
+    for step, p in zip(steps.astype(int), arrival_prob, strict=True):
+        lower, upper = (1 - p, p) if step >= 0 else (p, 1 - p)
+        gap = np.zeros(abs(step))
+        chance = np.concatenate([lower * chance, gap]) + np.concatenate([gap, upper * chance])
+    return float(chance[np.arange(len(chance)) + np.minimum(steps, 0).sum() < needed].sum())
 
-    NaN for a team with more than LARGEST_EXACT_TEAM members whose arrival is uncertain.
-    """
+
+def quality_risk(market: Market, task: int, team: Ints) -> float:
+    """R^Qual: exact up to LARGEST_EXACT_TEAM uncertain members, and beyond that an upper bound."""
+    return risk_between(market, task, team)[1]
+
+
+def risk_between(
+    market: Market, task: int, team: Ints, exact_up_to: int = LARGEST_EXACT_TEAM
+) -> tuple[float, float]:
+    """A lower and an upper bound on R^Qual. Meeting in the middle makes them equal."""
     margin, needed = margins(market, task, team)
     arrival_prob = market.workers.arrival_prob[market.pairs.worker[team]]
     needed -= float(margin[arrival_prob == 1].sum())
     uncertain = np.flatnonzero((arrival_prob > 0) & (arrival_prob < 1))
-    if len(uncertain) > LARGEST_EXACT_TEAM:
-        return math.nan
+    if len(uncertain) > exact_up_to:
+        margin, arrival_prob = margin[uncertain], arrival_prob[uncertain]
+        unit = float(np.abs(margin).sum()) / _GRID or 1.0
+        low, high = (
+            _on_grid(rounded(margin / unit), arrival_prob, needed / unit)
+            for rounded in (np.ceil, np.floor)
+        )
+        return low, high
     first, second = uncertain[::2], uncertain[1::2]
     first_total, first_chance = _outcomes(margin[first], arrival_prob[first])
     second_total, second_chance = _outcomes(margin[second], arrival_prob[second])
     order = np.argsort(second_total)
     below = np.concatenate([[0], np.cumsum(second_chance[order])])
-    return float(first_chance @ below[np.searchsorted(second_total[order], needed - first_total)])
+    risk = float(first_chance @ below[np.searchsorted(second_total[order], needed - first_total)])
+    return risk, risk
 
 
 def prior_mismatch(intent_prior: Floats, task_count: int) -> Floats:

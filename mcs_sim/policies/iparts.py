@@ -9,7 +9,15 @@ from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll, Requests, S
 from mcs_sim.solvers.aspire_off import aspire_off
 from mcs_sim.solvers.aspire_on import aspire_on
 from mcs_sim.solvers.best_response import Responder
+from mcs_sim.solvers.game import Game
 from mcs_sim.solvers.reasons import explain, rivalries
+
+
+def explained_plan(
+    game: Game, responder: Responder, market: MarketView, *, keeps_risk_bounds: bool
+) -> Plan:
+    reasons = explain(game, responder, market.eligible, market.mismatch_rule)
+    return Plan(game.assigned(), keeps_risk_bounds, game.moves, reasons, rivalries(game, reasons))
 
 
 @dataclass(frozen=True)
@@ -26,11 +34,9 @@ class IParts:
 
     def plan(self, market: MarketView) -> Plan:
         market = self._believed(market)
-        responder = Responder(market, market.risk_limit, market.work_limit)
+        responder = Responder(market, market.risk_limit, market.effort)
         game = aspire_off(responder, market.contractable, repair=self.start == "repair")
-        reasons = explain(game, responder, market.eligible, market.mismatch_rule)
-        bounded = not self.ignore_redundancy
-        return Plan(game.assigned(), bounded, game.moves, reasons, rivalries(game, reasons))
+        return explained_plan(game, responder, market, keeps_risk_bounds=not self.ignore_redundancy)
 
     def recruit(self, slot: SlotView) -> Requests:
         market = self._believed(slot.market)
@@ -44,7 +50,7 @@ class IParts:
             present,
             max_rounds=len(market.tasks) if self.max_rounds is None else self.max_rounds,
             min_gain=self.min_gain,
-            work_limit=market.work_limit,
+            effort=market.effort,
         )
         yield Offer(game.assigned(), game.moves)
 

@@ -10,14 +10,14 @@ from mcs_sim.solvers.game import Game
 class Myopic(OnlineOnly):
     def recruit(self, slot: SlotView) -> Requests:
         present = yield Poll(slot.candidates)
-        certain, work_limit = slot.market.with_arrival_prob(1), slot.market.work_limit
+        certain, effort = slot.market.with_arrival_prob(1), slot.market.effort
         game, meeting_demand = (
             Game(certain, present),
-            Responder(certain, 0.0, work_limit, slot.serving),
+            Responder(certain, 0.0, effort, slot.serving),
         )
         repair_feasibility(game, meeting_demand)
         grow(game, meeting_demand)
         # Tasks whose demand is out of reach still take whatever adds welfare.
         left_out = [task for task in game.candidates if task not in game.teams]
-        grow(game, Responder(certain, 1.0, work_limit, slot.serving), left_out)
+        grow(game, Responder(certain, 1.0, effort, slot.serving), left_out)
         yield Offer(game.assigned(), game.moves)

@@ -13,6 +13,7 @@ import numpy as np
 from mcs_sim.model.market import Bools, Floats, Ints, Market, ReadOnly
 from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import sufficient
+from mcs_sim.solvers.best_response import Effort
 from mcs_sim.solvers.game import Move
 from mcs_sim.solvers.reasons import Reason, Rivalry
 
@@ -32,7 +33,7 @@ class MarketView(Market):
     rng: np.random.Generator
     """For a policy's own random choices, so that a seed repeats."""
     mismatch_rule: str
-    work_limit: int
+    effort: Effort
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from mcs_sim.policies.dpcmab import PrivateBandit
 from mcs_sim.policies.gdrl import GraphQLearner
 from mcs_sim.policies.greedy import Greedy
 from mcs_sim.policies.iparts import IParts
+from mcs_sim.policies.iparts_plus import IPartsPlus
 from mcs_sim.policies.myopic import Myopic
 from mcs_sim.policies.options import checked_options
 from mcs_sim.policies.osm import StableMatching
@@ -39,6 +40,7 @@ class Ablation(NamedTuple):
 
 BUILT_IN: dict[str, Factory] = {
     "iparts": IParts,
+    "iparts-plus": IPartsPlus,
     "greedy": Greedy,
     "myopic": Myopic,
     "osm": StableMatching,

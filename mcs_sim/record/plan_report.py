@@ -15,6 +15,9 @@ class PlanReport:
     """Groups that compete for too few workers: their `tasks`, `unplanned` tasks and `workers`."""
     expected_welfare: float
     upper_bound: float | None
+    """If it was asked for: no plan has a higher expected welfare."""
+    search_gap: float
+    """The most that any one best response may have missed: 0 unless `solver.approximate`."""
     seconds: float
     """The time spent in the policy, without building the market or compiling."""
     tasks: pd.DataFrame = field(repr=False)

@@ -142,6 +142,7 @@ class Messaging(Section):
 
 class Solver(Section):
     work_limit: Annotated[Count, Field(le=10**18)] = 500_000_000
+    approximate: bool = False
 
 
 class Scenario(Section):

@@ -1,23 +1,37 @@
 """`plan`: the first epoch's offline stage by itself."""
 
+import numpy as np
 import pandas as pd
 
+from mcs_sim.model.tolerance import tolerable
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.log import Discard
 from mcs_sim.record.plan_report import PlanReport
 from mcs_sim.scenario.loading import ScenarioLike
+from mcs_sim.simulation.platform import Signed
 from mcs_sim.simulation.running import resolve
 from mcs_sim.simulation.world import World
+from mcs_sim.solvers.best_response import Effort, Responder
+from mcs_sim.solvers.relaxation import upper_bound
 from mcs_sim.sources.population import build_population, notes_on
 
 
 def plan(
-    scenario: ScenarioLike = "paper", *, policy: PolicyLike | None = None, seed: int | None = None
+    scenario: ScenarioLike = "paper",
+    *,
+    policy: PolicyLike | None = None,
+    seed: int | None = None,
+    bound: bool = False,
 ) -> PlanReport:
-    """The contracts that a run of this scenario signs first, and why other tasks get none."""
+    """The contracts that a run of this scenario signs first, and why other tasks get none.
+
+    With `bound`, also prove an `upper_bound` on the expected welfare of any plan.
+    """
     resolved, mechanism = resolve(scenario, policy, seed)
     population = build_population(resolved)
-    signed = World(resolved, population, mechanism, Discard()).first_plan()
+    world = World(resolved, population, mechanism, Discard())
+    signed = world.first_plan()
+    notes = [*notes_on(population, resolved), *world.notes()]
     market, appraisal = population.market, signed.appraisal
     task_ids, worker_ids = market.tasks.id, market.workers.id
     return PlanReport(
@@ -38,8 +52,20 @@ def plan(
             for group in signed.plan.rivalries
         ],
         expected_welfare=float(appraisal.expected_welfare.sum()),
-        upper_bound=None,
+        upper_bound=_bound(signed, notes) if bound else None,
+        search_gap=world.search_gap,
         seconds=signed.seconds,
         tasks=pd.DataFrame(vars(appraisal) | {"task": task_ids}),
-        notes=notes_on(population, resolved),
+        notes=notes,
     )
+
+
+def _bound(signed: Signed, notes: list[str]) -> float:
+    market, appraisal = signed.market, signed.appraisal
+    effort = Effort(market.effort.work_limit, approximate=True)  # a cut search still bounds
+    too_risky = appraisal.quality_risk[appraisal.size > 0] > tolerable(market.risk_limit)
+    within = not too_risky.any() and np.isin(signed.contracts, market.contractable).all()
+    if within or signed.plan.keeps_risk_bounds:
+        return upper_bound(Responder(market, market.risk_limit, effort), market.contractable)
+    notes.append("This plan breaks a risk bound, so its upper bound is for plans that ignore them.")
+    return upper_bound(Responder(market, 1.0, effort), market.eligible)

@@ -26,6 +26,7 @@ from mcs_sim.solvers.game import Move
 class Signed:
     """The outcome of one offline stage."""
 
+    market: MarketView
     plan: Plan
     contracts: Ints
     appraisal: Appraisal
@@ -42,6 +43,7 @@ class Platform:
     policy_name: str
     reports_every_slot: bool
     log: Log
+    largest_team: int = 0
     _last_deliveries: Ints = field(default_factory=no_pairs)
 
     def operate(self) -> ProcessGenerator:
@@ -65,7 +67,8 @@ class Platform:
         seconds = perf_counter() - started
         plan, contracts = referee.plan(decision)
         appraisal = appraise(market, plan, contracts)
-        referee.quality_risk(plan, appraisal.quality_risk, np.flatnonzero(appraisal.size))
+        referee.quality_risk(plan, appraisal.quality_risk, contracts)
+        self.largest_team = max(self.largest_team, int(appraisal.size.max()))
         self._log_moves("move", plan.moves)
         self.log.write("plans", **vars(appraisal))
         yield from self.channel.send_contracts(slot, contracts)
@@ -74,7 +77,7 @@ class Platform:
             "contracts", pair=contracts, mismatch_risk=as_written, mismatch_posterior=posterior
         )
         self._log_pairs("contract", contracts)
-        return Signed(plan, contracts, appraisal, seconds)
+        return Signed(market, plan, contracts, appraisal, seconds)
 
     def serve(self, slot: Slot, market: MarketView, contracts: Ints) -> Wait[None]:
         shift = Shift(slot, market, contracts, self._last_deliveries)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcs_sim.errors import PolicyError
 from mcs_sim.model.market import Floats, Ints, no_pairs
+from mcs_sim.model.risk import risk_between
 from mcs_sim.model.tolerance import spendable, tolerable
 from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll
 
@@ -38,14 +39,18 @@ class Referee:
             raise self.foul("mismatch risk", f"{self._name(barred[0])} is over the bound.")
         return replace(plan, pairs=pairs), pairs
 
-    def quality_risk(self, plan: Plan, risk: Floats, planned: Ints) -> None:
-        over = planned[~(risk[planned] <= tolerable(self.market.risk_limit) + 1e-12)]
-        if plan.keeps_risk_bounds and len(over):
-            task = self.market.tasks.id[over[0]]
-            detail = (
-                f"Task '{task}' has a risk of {risk[over[0]]:g}, not within the promised bound."
-            )
-            raise self.foul("quality risk", detail)
+    def quality_risk(self, plan: Plan, risk: Floats, contracts: Ints) -> None:
+        limit = tolerable(self.market.risk_limit) + 1e-12
+        for task, team in self.market.pairs.by_task(contracts).items():
+            # A very large team's stated risk is a ceiling, so only its floor can convict it.
+            if (
+                plan.keeps_risk_bounds
+                and risk[task] > limit
+                and risk_between(self.market, task, team)[0] > limit
+            ):
+                name = self.market.tasks.id[task]
+                detail = f"Task '{name}' has a risk of {risk[task]:g}, over the bound."
+                raise self.foul("quality risk", detail)
 
     def requests(self, returned: object) -> None:
         if not inspect.isgenerator(returned):

@@ -72,18 +72,10 @@ def simulate(
         "format": FORMAT,
         "summary": world.scorer.means(SUMMARY),
         "risks": world.scorer.means(RISKS),
+        "search_gap": world.search_gap,
         "exchanges": world.scorer.exchanges,
-        "notes": [*notes_on(population, scenario), *_missed_shocks(scenario)],
+        "notes": [*notes_on(population, scenario), *world.notes()],
         "scenario": scenario.model_dump(mode="json"),
         "versions": versions(),
         "source": population.facts,
     }
-
-
-def _missed_shocks(scenario: Scenario) -> list[str]:
-    last = scenario.time.epochs * scenario.time.slots_per_epoch - 1
-    return [
-        f"dropout.shocks.{number} never strikes: it starts after slot {last}, the run's last."
-        for number, shock in enumerate(scenario.dropout.shocks)
-        if shock.slots[0] > last
-    ]

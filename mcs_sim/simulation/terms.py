@@ -7,16 +7,17 @@ from mcs_sim.model.risk import posterior_mismatch, prior_mismatch
 from mcs_sim.model.tolerance import tolerable
 from mcs_sim.policies.protocol import MarketView
 from mcs_sim.scenario.settings import Risk
+from mcs_sim.solvers.best_response import Effort
 
 
 class Terms:
     def __init__(
-        self, market: Market, flip_prob: Floats, risk: Risk, work_limit: int, policy_seed: int
+        self, market: Market, flip_prob: Floats, risk: Risk, effort: Effort, policy_seed: int
     ) -> None:
         self.market = market
         self._flip_prob = flip_prob
         self._risk = risk
-        self._work_limit = work_limit
+        self.effort = effort
         self._rng = np.random.default_rng(policy_seed)
 
     def mismatch(self, pairs: Ints) -> tuple[Floats, Floats]:
@@ -45,5 +46,5 @@ class Terms:
             risk_limit=risk.quality,
             rng=self._rng,
             mismatch_rule=f"{rule} is over risk.mismatch = {risk.mismatch:g}",
-            work_limit=self._work_limit,
+            effort=self.effort,
         )

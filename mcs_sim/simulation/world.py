@@ -5,6 +5,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from mcs_sim.model.draws import Draws
+from mcs_sim.model.risk import LARGEST_EXACT_TEAM
 from mcs_sim.policies.protocol import Policy
 from mcs_sim.privacy.primer import flip_probability
 from mcs_sim.record.log import Log, Sink
@@ -15,7 +16,7 @@ from mcs_sim.simulation.crowd import Crowd
 from mcs_sim.simulation.network import Network
 from mcs_sim.simulation.platform import Platform, Signed
 from mcs_sim.simulation.terms import Terms
-from mcs_sim.solvers.best_response import warm_up
+from mcs_sim.solvers.best_response import Effort, warm_up
 from mcs_sim.sources.population import Population
 
 
@@ -24,6 +25,7 @@ class World:
         self, scenario: Scenario, population: Population, policy: Policy, sink: Sink
     ) -> None:
         warm_up()
+        self._scenario = scenario
         market = population.market
         self.env = env = simpy.Environment()
         self.scorer = Scorer(market)
@@ -53,6 +55,30 @@ class World:
         self.env.process(self.platform.operate())
         self.env.run(self.env.process(self.clock.tick(progress)))
 
+    @property
+    def search_gap(self) -> float:
+        """The most welfare that any one best response may have missed."""
+        return max(self.platform.terms.effort.gaps, default=0.0)
+
+    def notes(self) -> list[str]:
+        """Where the run did less, or less exactly, than its scenario asks."""
+        last = len(self.clock.slots) - 1
+        notes = [
+            f"dropout.shocks.{number} never strikes: it starts after slot {last}, the run's last."
+            for number, shock in enumerate(self._scenario.dropout.shocks)
+            if shock.slots[0] > last
+        ]
+        if gaps := self.platform.terms.effort.gaps:
+            notes.append(
+                f"{len(gaps):,} best responses are approximate. The worst may fall short of its "
+                f"task's best team by {max(gaps):.4g} in welfare. Every risk bound holds."
+            )
+        if self.platform.largest_team > LARGEST_EXACT_TEAM:
+            notes.append(
+                f"The quality risk of teams of over {LARGEST_EXACT_TEAM} is an upper bound."
+            )
+        return notes
+
     def first_plan(self) -> Signed:
         """Run the first epoch's offline stage and stop."""
         slot = self.clock.slots[0]
@@ -75,6 +101,6 @@ def _terms(scenario: Scenario, population: Population) -> Terms:
         market.with_arrival_prob(assumed),
         flip_probability(population.epsilon),
         scenario.risk,
-        scenario.solver.work_limit,
+        Effort(scenario.solver.work_limit, scenario.solver.approximate),
         Draws(scenario.seed).key("policy"),
     )

@@ -47,7 +47,7 @@ def grow(game: Game, responder: Responder, players: list[int] | None = None) -> 
 
 def repair_feasibility(game: Game, responder: Responder) -> None:
     """Give tasks teams of 1, then 2, and so on, so that early tasks do not starve later ones."""
-    waiting = hardest_first(game)
+    waiting = [task for task in hardest_first(game) if task not in game.teams]
     size = 1
     while waiting:
         still_waiting = []

@@ -5,7 +5,7 @@ import math
 from mcs_sim.model.market import Ints, Market
 from mcs_sim.model.quality import team_quality
 from mcs_sim.model.tolerance import sufficient
-from mcs_sim.solvers.best_response import Responder, Team
+from mcs_sim.solvers.best_response import Effort, Responder, Team
 from mcs_sim.solvers.game import Game, play
 
 
@@ -16,7 +16,7 @@ def aspire_on(
     *,
     max_rounds: int,
     min_gain: float,
-    work_limit: int,
+    effort: Effort,
 ) -> Game:
     """Recruit from the `usable` pairs, whose workers are idle and present, beside those `serving`.
 
@@ -27,7 +27,7 @@ def aspire_on(
     base_total = market.total_by_task(serving, pairs.quality)
     base_size = market.size_by_task(serving)
     # With π = 1, ζ = 0 and no risk limit, a best response is the knapsack on ω3·q − c.
-    knapsack = Responder(market.with_arrival_prob(1).without_redundancy(), 1.0, work_limit, serving)
+    knapsack = Responder(market.with_arrival_prob(1).without_redundancy(), 1.0, effort, serving)
     game = Game(market, usable)
 
     def respond(task: int) -> Team | None:

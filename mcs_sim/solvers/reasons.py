@@ -1,19 +1,20 @@
 """Why a task has no contract, and which tasks compete for too few workers."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import networkx as nx
-import numpy as np
 
-from mcs_sim.model.market import NOBODY, Floats, Ints, Market, no_pairs
-from mcs_sim.model.risk import margins, quality_risk
+from mcs_sim.model.market import NOBODY, Ints, Market, no_pairs
+from mcs_sim.model.risk import margins, risk_between
 from mcs_sim.model.tolerance import spendable, tolerable
 from mcs_sim.solvers.best_response import Responder
 from mcs_sim.solvers.game import Game
 
 WORKERS_TAKEN = "workers taken"
 _EXACT_HELPERS = 24
-_GRID = 4096
+_ANY_TEAM = 1e30
 
 
 class Reason(NamedTuple):
@@ -34,6 +35,10 @@ def explain(
 ) -> dict[int, Reason]:
     """A reason for each task without a team. `eligible` includes pairs that mismatch risk bars."""
     willing = game.market.pairs.by_task(eligible)
+    # Any feasible team settles a reason, so the search need not prove that it has the best.
+    responder = Responder(
+        game.market, responder.risk_limit, replace(responder.effort, haste=_ANY_TEAM, gaps=[])
+    )
     return {
         task: _reason(game, responder, task, willing.get(task, no_pairs()), mismatch_rule)
         for task in range(len(game.market.tasks))
@@ -57,8 +62,10 @@ def _reason(
         return Reason(
             "budget", f"the lowest payment, {cheapest:g}, is over the budget of {budget:g}"
         )
-    idle_team = responder.best(task, game.available(task))
-    best_team = responder.best(task, allowed)
+    idle_team, idle_ceiling = responder.search(task, game.available(task), -math.inf, None, None)
+    if idle_team is None and idle_ceiling > -math.inf:
+        return Reason("search limit", "the search was cut short before it found a feasible team")
+    best_team = responder.search(task, allowed, -math.inf, None, None)[0]
     if best_team is not None:
         if len(best_team.pairs) and (idle_team is None or not len(idle_team.pairs)):
             return Reason(WORKERS_TAKEN, "each team that would do needs a worker of another task")
@@ -67,7 +74,10 @@ def _reason(
         return Reason(
             "mismatch risk", f"the workers that it needs are barred, since {mismatch_rule}"
         )
-    if _lowest_risk(market, task, allowed) <= tolerable(limit):
+    # With money no object, the safest team holds everyone who helps.
+    if risk_between(market, task, _helpers(market, task, allowed), _EXACT_HELPERS)[1] <= tolerable(
+        limit
+    ):
         return Reason("budget", f"keeping quality risk within {limit:g} costs more than {budget:g}")
     return Reason("quality risk", f"no affordable team keeps quality risk within {limit:g}")
 
@@ -77,28 +87,6 @@ def _helpers(market: Market, task: int, candidates: Ints) -> Ints:
     arrives = market.workers.arrival_prob[market.pairs.worker[candidates]] > 0
     helpers: Ints = candidates[(margin > 0) & arrives]
     return helpers
-
-
-def _lowest_risk(market: Market, task: int, candidates: Ints) -> float:
-    """The risk when money is no object, so that everyone who helps is hired.
-
-    For many helpers the margins are rounded down to a grid. That can only overstate the risk, so
-    the budget is never blamed wrongly.
-    """
-    helpers = _helpers(market, task, candidates)
-    if len(helpers) <= _EXACT_HELPERS:
-        return quality_risk(market, task, helpers)
-    margin, needed = margins(market, task, helpers)
-    steps = np.minimum(margin / needed * _GRID, _GRID).astype(int)
-    short: Floats = np.zeros(_GRID)  # the chance of each sum that is still below the need
-    short[0] = 1
-    for step, p in zip(
-        steps, market.workers.arrival_prob[market.pairs.worker[helpers]], strict=True
-    ):
-        arrived = p * short[: _GRID - step]
-        short *= 1 - p
-        short[step:] += arrived
-    return float(short.sum())
 
 
 def rivalries(game: Game, reasons: dict[int, Reason]) -> list[Rivalry]:

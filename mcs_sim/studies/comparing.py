@@ -1,6 +1,7 @@
 """`compare`: policies on common seeds."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from mcs_sim.errors import InputError, suggest
@@ -13,7 +14,7 @@ from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.contenders import Policies, contenders
 from mcs_sim.studies.executors import executor
-from mcs_sim.studies.grid import make_grid
+from mcs_sim.studies.grid import Grid, make_grid
 from mcs_sim.studies.runner import Runner
 from mcs_sim.views.comparison import plot_comparison
 from mcs_sim.views.style import render
@@ -29,6 +30,7 @@ def compare(
     *,
     seeds: int = 10,
     reference: str | None = None,
+    bound: bool = False,
     jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
@@ -37,7 +39,8 @@ def compare(
     """Run each policy on the same markets, reports and arrivals.
 
     `policies` are names, classes or objects, or a dict of them by label. Differences are from the
-    `reference`, by default the first.
+    `reference`, by default the first. `bound` adds `sw_bound`, the most that any policy could have
+    had in hindsight, and each policy's `share_of_bound`.
     """
     scenario, entered = load_scenario(scenario), contenders(policies)
     labels = [contender.label for contender in entered]
@@ -51,8 +54,12 @@ def compare(
     grid = make_grid(scenario, {}, entered, seeds)
     with executor(jobs, None) as execute:
         done = Runner(execute, None, progress=progress).complete(grid)
-    refuse_failures(done)
-    runs, metrics = done.results.drop(columns="error"), list(METRICS)
+        refuse_failures(done)
+        runs, metrics = done.results.drop(columns="error"), list(METRICS)
+        if bound:
+            runs["sw_bound"] = _hindsight(grid, Runner(execute, None, progress=progress))
+            runs["share_of_bound"] = runs["sw"] / runs["sw_bound"]
+            metrics += ["sw_bound", "share_of_bound"]
     means = intervals(runs, ["policy"], metrics)
     result = Comparison(
         runs, means, paired_differences(runs, reference, (), metrics), reference, done.notes
@@ -71,6 +78,18 @@ def compare(
                 (draft / name).write_bytes(content)
             write_json(draft / _MANIFEST, about)
     return result
+
+
+def _hindsight(grid: Grid, runner: Runner) -> list[float]:
+    """A bound for each of the grid's runs. Policies with the same privacy mode share theirs."""
+    modes = {c.label: c.make(grid.scenario)[0].privacy.mode for c in grid.contenders}
+    stand_ins = {
+        modes[c.label]: replace(c, label=modes[c.label], hindsight=True) for c in grid.contenders
+    }
+    done = runner.complete(replace(grid, contenders=list(stand_ins.values())))
+    refuse_failures(done)
+    bounds = done.results.set_index(["policy", "seed"])["sw"]
+    return [bounds[modes[cell.policy], cell.seed] for cell in grid.cells()]
 
 
 def refuse_failures(done: Sweep) -> None:

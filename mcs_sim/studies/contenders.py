@@ -28,6 +28,8 @@ class Contender:
     packed: bytes | None
     """A user's policy by value: each run gets its own copy, and no worker needs its file."""
     fingerprint: str
+    hindsight: bool = False
+    """Stands for the bound on this policy's runs, rather than for the policy."""
 
     def make(self, scenario: Scenario) -> tuple[Scenario, Policy]:
         if self.packed is None:

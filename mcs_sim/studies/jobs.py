@@ -14,6 +14,7 @@ from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.running import simulate
 from mcs_sim.sources.population import build_population
 from mcs_sim.studies.contenders import Contender
+from mcs_sim.studies.hindsight import hindsight_bound
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class _ReusingPlans:
     plans: dict[bytes, Plan | PairNumbers]
 
     def plan(self, market: MarketView) -> Plan | PairNumbers:
-        inputs = hashlib.sha256(repr(self.policy).encode())
+        inputs = hashlib.sha256(repr((self.policy, market.effort)).encode())
         for part in (market, market.tasks, market.workers, market.pairs):
             for name, value in vars(part).items():
                 if isinstance(value, np.ndarray | str | float | int):
@@ -60,6 +61,9 @@ def run_each(batch: Batch) -> Iterator[tuple[Cell, Outcome]]:
         try:
             scenario = batch.scenario.with_values({**cell.point, "seed": cell.seed})
             scenario, policy = batch.contender.make(scenario)
+            if batch.contender.hindsight:
+                yield cell, {"figures": {"sw": hindsight_bound(scenario)}}
+                continue
             # Only the class's own word counts: a subclass may remember things.
             if len(batch.cells) > 1 and vars(type(policy)).get("plan_is_pure"):
                 policy = _ReusingPlans(policy, plans)

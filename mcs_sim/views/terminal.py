@@ -55,6 +55,9 @@ def plan_summary(report: PlanReport) -> RenderableType:
         f"Planned {len(teams):,} of {len(report.tasks):,} tasks in {report.seconds:.3f} s. "
         f"Expected welfare: {figure(report.expected_welfare)} a slot."
     )
+    if report.upper_bound:
+        share = report.expected_welfare / report.upper_bound
+        verdict += f"\nThat is {share:.2%} of {figure(report.upper_bound)}, which no plan exceeds."
     return Group(*parts, plain(verdict, "bold"))
 
 

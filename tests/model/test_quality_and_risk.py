@@ -1,11 +1,11 @@
-import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import binom
 
 from mcs_sim.model.quality import expected_welfare, task_quality
-from mcs_sim.model.risk import posterior_mismatch, quality_risk
+from mcs_sim.model.risk import posterior_mismatch, quality_risk, risk_between
 from tests.oracles import make_market, random_market, welfare_and_risk
 
 EXAMPLE = make_market(
@@ -37,10 +37,19 @@ def test_expectation_and_risk_equal_the_sum_over_arrivals(size):
     assert computed == pytest.approx(welfare_and_risk(market, 0, team))
 
 
-def test_risk_of_a_large_team_is_binomial_and_beyond_the_limit_is_not_guessed():
+def test_risk_of_a_large_team_is_binomial_and_beyond_the_limit_is_bracketed():
     market = make_market([(0, 15, 0)], [0.6] * 41, [(0, j, 1, 0, 0) for j in range(41)])
     assert quality_risk(market, 0, np.arange(30)) == pytest.approx(binom.cdf(14, 30, 0.6))
-    assert math.isnan(quality_risk(market, 0, np.arange(41)))
+    low, high = risk_between(market, 0, np.arange(41))
+    assert low - 1e-12 <= binom.cdf(14, 41, 0.6) <= high == quality_risk(market, 0, np.arange(41))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_grid_brackets_the_exact_risk_closely(seed):
+    market, team = random_market(seed, tasks=1, workers=9, density=1), np.arange(9)
+    market = replace(market, tasks=replace(market.tasks, demand=market.tasks.demand * 2.5))
+    low, high = risk_between(market, 0, team, exact_up_to=0)
+    assert low - 1e-12 <= welfare_and_risk(market, 0, team)[1] <= high + 1e-12 < low + 0.01
 
 
 def test_posterior_mismatch_is_bayes_rule():

@@ -58,6 +58,7 @@ def test_nothing_secret_can_be_reached_from_what_a_policy_is_given(small, monkey
     assert {home for home in homes if home.startswith(("mcs_sim", "simpy"))} == {
         "mcs_sim.model.market",
         "mcs_sim.policies.protocol",
+        "mcs_sim.solvers.best_response",
     }
     # Intents and presence are the only arrays of flags in the simulation.
     assert not [item for item in found if isinstance(item, np.ndarray) and item.dtype == bool]

@@ -3,7 +3,7 @@ import pytest
 
 import mcs_sim
 from mcs_sim.solvers.aspire_off import aspire_off, hardest_first, repair_feasibility, settle
-from mcs_sim.solvers.best_response import Responder
+from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.game import Game
 from tests.oracles import (
     assert_equilibrium,
@@ -17,7 +17,7 @@ from tests.oracles import (
 
 
 def responder_for(market):
-    return Responder(market, 0.2, 10**8), np.arange(len(market.pairs))
+    return Responder(market, 0.2, Effort(10**8)), np.arange(len(market.pairs))
 
 
 def papers_moves(market, order):

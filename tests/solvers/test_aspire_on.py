@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mcs_sim.solvers.aspire_on import aspire_on
+from mcs_sim.solvers.best_response import Effort
 from tests.oracles import (
     affordable_teams,
     first_best,
@@ -15,7 +16,7 @@ from tests.oracles import (
 def recruit(market, serving, usable, max_rounds=99):
     serving, usable = np.array(serving, dtype=np.int64), np.array(usable, dtype=np.int64)
     return aspire_on(
-        market, serving, usable, max_rounds=max_rounds, min_gain=1e-6, work_limit=10**8
+        market, serving, usable, max_rounds=max_rounds, min_gain=1e-6, effort=Effort(10**8)
     )
 
 

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcs_sim.errors import LimitError
-from mcs_sim.solvers.best_response import Responder
+from mcs_sim.solvers.best_response import Effort, Responder
 from tests.oracles import feasible_teams, first_best, make_market, random_market, welfare_and_risk
 
-WORK = 10**8
+WORK = Effort(10**8)
 
 
 def grid(*usual, high):
@@ -85,19 +85,21 @@ def test_a_budget_is_met_to_the_decimal_and_not_beyond(budget, size):
 
 def test_many_identical_workers_take_little_work():
     market = make_market([(500, 24, 0.2)], [0.8] * 400, [(0, j, 15, 50, 1) for j in range(400)])
-    assert Responder(market, 0.2, 10**5).best(0, np.arange(400)).pairs.tolist() == list(range(10))
+    assert Responder(market, 0.2, Effort(10**5)).best(0, np.arange(400)).pairs.tolist() == list(
+        range(10)
+    )
 
 
 def test_an_infeasible_task_takes_little_work():
     rng = np.random.default_rng(0)
     pairs = [(0, j, rng.uniform(8, 11), 45, 1) for j in range(300)]
     market = make_market([(250, 28, 0.3)], rng.uniform(0.5, 0.9, 300), pairs)
-    assert Responder(market, 0.2, 10**4).best(0, np.arange(300)) is None
+    assert Responder(market, 0.2, Effort(10**4)).best(0, np.arange(300)) is None
 
 
 def test_limits_are_refused_and_never_approximated():
     with pytest.raises(LimitError, match=r"Task 't0'.*solver.work_limit \(50 steps\)"):
-        Responder(random_market(0, 1, 100, 1), 0.2, 50).best(0, np.arange(100))
+        Responder(random_market(0, 1, 100, 1), 0.2, Effort(50)).best(0, np.arange(100))
     free = make_market([(1, 1, 0)], [1] * 1001, [(0, j, 1, 0, 0) for j in range(1001)])
     with pytest.raises(LimitError, match="more than 1,000 workers"):
         Responder(free, 0.2, WORK).best(0, np.arange(1001))

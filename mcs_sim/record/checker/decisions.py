@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mcs_sim.model.risk import LARGEST_EXACT_TEAM
 from mcs_sim.record.checker.tables import (
     PAIR,
     SLOT,
@@ -97,7 +98,7 @@ def broken_risk_bounds(tables: Tables) -> Problems:
             if wrong.any():
                 yield found(stated, "A plan misstates its welfare or risk", keys)
                 break
-    bounded = plans[plans["bounded"]]
+    bounded = plans[plans["bounded"] & (plans["size"] <= LARGEST_EXACT_TEAM)]
     too_risky = bounded[~(bounded["quality_risk"] <= settings.quality + 1e-9)]
     yield found(too_risky, "Quality risk is over its bound", [*keys, "quality_risk"])
 

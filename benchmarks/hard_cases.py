@@ -1,0 +1,44 @@
+"""Markets that are hard for the search. Each must be solved or refused soon."""
+
+import time
+
+import mcs_sim
+from mcs_sim.errors import LimitError
+
+_SAME = {
+    "capability": 15,
+    "variance_per_km": 0,
+    "cost_per_km": 0,
+    "payment": 45,
+    "arrival_prob": 0.8,
+}
+CASES = {
+    "1,500 identical workers": {"market": {"workers": 1500, **_SAME}, "privacy.cost": 0},
+    "demands at the edge of feasibility": {"market.demand": [45, 75]},
+    "unreliable workers, π from 0.25 to 0.45": {"market.arrival_prob": [0.25, 0.45]},
+    "budgets for 10 workers": {"market": {"tasks": 20, "budget": 470}},
+    "budgets for 20 workers": {"market": {"tasks": 10, "budget": 950}},
+    "budgets for 20, demands at the edge": {
+        "market": {"tasks": 10, "budget": 950, "demand": [60, 90]}
+    },
+}
+
+
+def main() -> None:
+    for name, values in CASES.items():
+        for approximate in (False, True):
+            scenario = mcs_sim.load_scenario("paper", {**values, "solver.approximate": approximate})
+            started = time.perf_counter()
+            try:
+                plan = mcs_sim.plan(scenario)
+            except LimitError:
+                print(f"{name}: refused after {time.perf_counter() - started:.1f} s", flush=True)
+                continue
+            how = f"approximate, gap {plan.search_gap:.1f}" if plan.search_gap else "exact"
+            outcome = f"{len(plan.teams)} of {len(plan.tasks)} planned, welfare {plan.expected_welfare:,.0f}"
+            print(f"{name}: {plan.seconds:.2f} s, {how}, {outcome}", flush=True)
+            break
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,209 @@
+"""The search itself."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from mcs_sim.model.market import Floats, Ints
+from mcs_sim.solvers.kernel.compiling import ZERO, cached, compiled
+from mcs_sim.solvers.kernel.risk import SAFE, SCRATCH_ROWS, UNDECIDED, could_be_safe
+from mcs_sim.solvers.kernel.table import (
+    ARRIVAL,
+    CHARGE,
+    EARLINESS,
+    PAYMENT,
+    QUALITY,
+    SCORE,
+    THRIFT,
+    Goal,
+    keep_from,
+    row_sum,
+    select,
+)
+from mcs_sim.solvers.kernel.value import CHANCE, MASS, bound_node, join, quality_with
+
+LARGEST_TEAM = 1000
+SOLVED, OUT_OF_WORK, TEAM_TOO_LARGE = range(3)
+
+
+@compiled
+def _holds(members: Ints, count: int, candidate: int) -> bool:
+    found = False
+    for position in range(count):
+        found |= members[position] == candidate
+    return found
+
+
+@compiled
+def _could_win_tie(
+    table: Floats, pool: Ints, count: int, team: Ints, depth: int, seats: int, best: Ints, top: Ints
+) -> bool:
+    """Whether a completion is smaller than the best team, or as large with lower indices."""
+    if depth + seats != len(best):
+        return depth + seats < len(best)
+    if seats:
+        select(table, EARLINESS, pool, count, seats, top)
+    # Of two sets of one size, the one that holds the lowest index not in both comes first.
+    lowest_own = lowest_rival = table.shape[1]
+    for seat in range(len(best)):
+        own = team[seat] if seat < depth else top[seat - depth]
+        if not _holds(best, len(best), own):
+            lowest_own = min(lowest_own, own)
+        if not _holds(team, depth, best[seat]) and not _holds(top, seats, best[seat]):
+            lowest_rival = min(lowest_rival, best[seat])
+    return bool(lowest_own < lowest_rival)
+
+
+@compiled
+def _leave_out(table: Floats, left: int, pool: Ints, count: int) -> int:
+    """Drop those who are no better than a candidate that has been left out.
+
+    Swapping one of them for it gives a team that was searched already, and that wins any tie.
+    Their π must be equal, since a weak worker does more harm the more often it arrives.
+    """
+    for position in range(count):
+        j = pool[position]
+        dominated = (
+            j > left
+            and table[ARRIVAL, j] == table[ARRIVAL, left]
+            and table[QUALITY, j] <= table[QUALITY, left]
+            and table[PAYMENT, j] >= table[PAYMENT, left]
+            and table[CHARGE, j] >= table[CHARGE, left]
+        )
+        table[SCORE, j] = -1.0 if dominated else 0.0
+    return keep_from(table, SCORE, 0.0, pool, count)
+
+
+@compiled
+def _search_size(
+    table: Floats,
+    pool: Ints,
+    count: int,
+    state: Floats,
+    size: int,
+    best: Ints,
+    best_value: float,
+    goal: Goal,
+    work: int,
+) -> tuple[Ints, float, float, int]:
+    """Improve on the best team so far with teams of exactly `size` members.
+
+    Also returns the highest value of a team that was passed over with its risk undecided.
+    """
+    team, top = np.empty(size, np.int64), np.empty(size, np.int64)
+    counts = np.empty(size + 1, np.int64)
+    scratch = np.empty((SCRATCH_ROWS, size + 1))
+    counts[0] = count
+    depth, passed_over = ZERO, -np.inf
+    while depth >= 0 and work <= goal.work_limit:
+        seats, count, choice = size - depth, counts[depth], 0
+        work += count + size * seats + 1
+        if seats:
+            enough = best_value - goal.tie + goal.haste * seats * (seats - 1)
+            bound, count = bound_node(
+                table, pool, count, state, team, depth, seats, enough, goal, top
+            )
+            choice = top[0]
+        else:
+            bound = goal.quality_value * quality_with(state, depth, ZERO, 0.0, goal)
+            bound -= row_sum(table, CHARGE, team, depth)
+        alive = bound > best_value + goal.tie or (
+            bound > -np.inf
+            and bound >= best_value - goal.tie
+            and _could_win_tie(table, pool, count, team, depth, seats, best, top)
+        )
+        if alive:
+            verdict, steps = could_be_safe(
+                table, pool, count, team, depth, seats, goal, top, scratch
+            )
+            work += steps
+            alive = verdict == SAFE or (verdict == UNDECIDED and seats > 0)
+            if verdict == UNDECIDED and seats == 0:
+                passed_over = max(passed_over, bound)
+        if alive and seats:
+            table[SCORE, choice] = -np.inf
+            counts[depth] = counts[depth + 1] = keep_from(table, SCORE, -1e308, pool, count)
+            team[depth] = choice
+            join(state, depth, table[QUALITY, choice], table[ARRIVAL, choice])
+            depth += 1
+            continue
+        if alive:
+            best, best_value = team.copy(), max(bound, best_value)
+        depth -= 1
+        if depth >= 0:
+            counts[depth] = _leave_out(table, team[depth], pool, counts[depth])
+    return best, best_value, passed_over, work
+
+
+@compiled
+def _most_affordable(table: Floats, pool: Ints, count: int, goal: Goal) -> int:
+    """The size of the largest team within the budget, counted no further than is needed."""
+    limit = min(count, goal.max_size, LARGEST_TEAM + 1)
+    top = np.empty(limit, np.int64)
+    size, spent, wanted = 0, 0.0, 0
+    while size < limit:
+        if size == wanted:
+            wanted = min(4 * wanted + 8, limit)
+            select(table, THRIFT, pool, count, wanted, top)
+        spent += table[PAYMENT, top[size]]
+        if spent > goal.budget:
+            break
+        size += 1
+    return size
+
+
+@compiled
+def _search(table: Floats, goal: Goal) -> tuple[int, Ints, float, float]:
+    """Return a status, the best team's columns and value, and a value that no team exceeds.
+
+    If no team beats the floor, there are no columns and the value is the floor.
+    """
+    pool = np.empty(table.shape[1], np.int64)
+    count = ZERO
+    for j in range(table.shape[1]):
+        table[THRIFT, j], table[EARLINESS, j] = -table[PAYMENT, j], -j
+        if table[ARRIVAL, j] > 0:  # one who never arrives adds nothing, and loses every tie
+            pool[count] = j
+            count += 1
+    best, value = np.empty(0, np.int64), goal.floor
+    largest = _most_affordable(table, pool, count, goal)
+    if largest > LARGEST_TEAM:
+        return TEAM_TOO_LARGE, best, value, np.inf
+    state = np.empty((largest + 1, 2, largest + 1))
+    state[0, CHANCE, 0], state[0, MASS, 0] = 1.0, goal.base_total
+    top = np.empty(largest, np.int64)
+    bounds = np.full(largest + 1, -np.inf)
+    for size in range(1, largest + 1):
+        bounds[size], _ = bound_node(table, pool, count, state, best, ZERO, size, value, goal, top)
+    work, ceiling = ZERO, -np.inf
+    for _ in range(largest):
+        size = int(np.argmax(bounds))
+        if bounds[size] == -np.inf or bounds[size] < value - goal.tie:
+            break
+        best, value, passed_over, work = _search_size(
+            table, pool, count, state, size, best, value, goal, work
+        )
+        ceiling = max(ceiling, passed_over, value + goal.haste * size * (size - 1))
+        if work > goal.work_limit:
+            if not goal.approximate:
+                return OUT_OF_WORK, best, value, np.inf
+            # The sizes that remain get a share too, since this one may hold no feasible team.
+            ceiling, work = max(ceiling, bounds[size]), goal.work_limit - goal.work_limit // largest
+        bounds[size] = -np.inf
+    return SOLVED, best, value, max(ceiling, value)
+
+
+def _entry(digest: int) -> Callable[[Floats, Goal], tuple[int, Ints, float, float]]:
+    """Numba's disk cache notices changes to this file and to closures, but not to other files."""
+
+    def search(table: Floats, goal: Goal) -> tuple[int, Ints, float, float]:
+        assert digest >= 0
+        return _search(table, goal)
+
+    return cached(search)
+
+
+_SOURCES = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+search = _entry(zlib.crc32(_SOURCES))
