@@ -6,7 +6,8 @@ _RUN = """
 import tempfile, time
 import mcs_sim
 mcs_sim.run(mcs_sim.load_scenario("paper", {{"market.reach_km": 0.1, "time.epochs": 1}}))
-market = dict(tasks={tasks}, workers=5 * {tasks}, side_km=2.5 * ({tasks} / 60) ** 0.5, reach_km=1.5, variance_per_km={kappa!r})
+market = dict(tasks={tasks}, workers=5 * {tasks}, side_km=2.5 * ({tasks} / 60) ** 0.5)
+market.update(reach_km=1.5, variance_per_km={kappa!r})
 with tempfile.TemporaryDirectory() as folder:
     started = time.perf_counter()
     run = mcs_sim.run(mcs_sim.load_scenario("paper", {{"market": market}}), out=folder)
@@ -21,7 +22,9 @@ def main() -> None:
             in_new_process(_RUN.format(tasks=n, kappa=kappa)) for n in (600, 6000, 10_000)
         )
         for figure, most in (("seconds", 15), ("peak_mb", 12)):
-            detail = f"{city[figure]:,.1f} against {town[figure]:,.1f}; {city['planned']:.0%} and {town['planned']:.0%} planned."
+            detail = "; ".join(
+                f"{m[figure]:,.1f} with {m['planned']:.0%} planned" for m in (city, town)
+            )
             what = f"6,000 × 30,000 over 600 × 3,000, κ = {kappa}, {figure}"
             report(what, city[figure] / town[figure], detail, at_most=most)
         detail = f"{largest['seconds']:.0f} s; {largest['planned']:.0%} planned."

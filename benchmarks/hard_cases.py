@@ -19,7 +19,7 @@ CASES = {
     "budgets for 10 workers": {"market": {"tasks": 20, "budget": 470}},
     "budgets for 20 workers": {"market": {"tasks": 10, "budget": 950}},
     "budgets for 20, demands at the edge": {
-        "market": {"tasks": 10, "budget": 950, "demand": [60, 90]}
+        "market": {"tasks": 10, "budget": 950, "demand": [60, 90], "redundancy": [0.05, 0.2]}
     },
 }
 
@@ -35,7 +35,7 @@ def main() -> None:
                 print(f"{name}: refused after {time.perf_counter() - started:.1f} s", flush=True)
                 continue
             how = f"approximate, gap {plan.search_gap:.1f}" if plan.search_gap else "exact"
-            outcome = f"{len(plan.teams)} of {len(plan.tasks)} planned, welfare {plan.expected_welfare:,.0f}"
+            outcome = f"{len(plan.teams)} of {len(plan.tasks)} planned"
             print(f"{name}: {plan.seconds:.2f} s, {how}, {outcome}", flush=True)
             break
 

@@ -13,7 +13,8 @@ from mcs_sim.policies.protocol import MarketView
 
 _PEAK = """
 import json, resource, sys
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak /= 2**20 if sys.platform == "darwin" else 2**10
 print(json.dumps({**result, "peak_mb": peak}))
 """
 

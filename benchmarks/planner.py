@@ -38,10 +38,11 @@ def study(scenario: mcs_sim.Scenario) -> None:
         runs.groupby("policy")[name].mean() for name in ("sw", "completion", "ni")
     )
     rival = sw[BASELINES].idxmax()
-    detail = f"Against {rival}; {sw['iparts-plus'] / sw['greedy']:.4f} of greedy, {sw['iparts-plus'] / sw['iparts']:.4f} of iparts."
+    shares = sw["iparts-plus"] / sw
+    detail = f"Against {rival}; {shares['greedy']:.4f} of greedy, {shares['iparts']:.4f} of iparts."
     report(
         "  sw over the best baseline's",
-        sw["iparts-plus"] / sw[rival],
+        shares[rival],
         detail,
         at_least=1 if workers >= 200 else 0.97,
     )

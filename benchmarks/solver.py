@@ -52,7 +52,8 @@ def best_response() -> None:
         team = fast()
         assert np.isclose(slow(), team.value if team else -np.inf)
         times.append((seconds(slow, 2), seconds(fast, 50)))
-    detail = f"Medians: {1e3 * median(t[0] for t in times):.0f} ms, {1e6 * median(t[1] for t in times):.0f} µs."
+    slow_s, fast_s = np.median(times, axis=0)
+    detail = f"Medians: {1e3 * slow_s:.0f} ms, {1e6 * fast_s:.0f} µs."
     report("Best response, times faster", median(a / b for a, b in times), detail, at_least=10_000)
 
 

@@ -21,6 +21,11 @@ def no_pairs() -> Ints:
     return np.empty(0, dtype=np.int64)
 
 
+def among(numbers: Ints, ascending: Ints) -> Bools:
+    """As `np.isin`, but without a pass over the sorted array, which may hold millions."""
+    return ascending.searchsorted(numbers, "right") > ascending.searchsorted(numbers)
+
+
 @dataclass(frozen=True, eq=False)
 class ReadOnly:
     """Locks its arrays, so that code which is handed one cannot change the simulation."""

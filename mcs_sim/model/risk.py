@@ -10,7 +10,7 @@ from mcs_sim.model.market import Floats, Ints, Market
 from mcs_sim.model.tolerance import sufficient
 
 LARGEST_EXACT_TEAM = 40
-_GRID = 2**17
+_GRID = 2**14
 
 
 def margins(market: Market, task: int, team: Ints) -> tuple[Floats, float]:
@@ -28,14 +28,24 @@ def _outcomes(margin: Floats, arrival_prob: Floats) -> tuple[Floats, Floats]:
     return total, chance
 
 
-def _on_grid(steps: Floats, arrival_prob: Floats, needed: float) -> float:
-    """P(Σ arrived steps < needed), for whole steps."""
-    chance = np.ones(1)
-    for step, p in zip(steps.astype(int), arrival_prob, strict=True):
-        lower, upper = (1 - p, p) if step >= 0 else (p, 1 - p)
-        gap = np.zeros(abs(step))
-        chance = np.concatenate([lower * chance, gap]) + np.concatenate([gap, upper * chance])
-    return float(chance[np.arange(len(chance)) + np.minimum(steps, 0).sum() < needed].sum())
+def _rounded_risks(margin: Floats, arrival_prob: Floats, needed: float) -> tuple[float, float]:
+    """The risk with margins rounded up to a grid, and rounded down."""
+    # Count each negative margin at once, and win it back when that worker stays away.
+    needed -= float(margin[margin < 0].sum())
+    if needed <= 0:
+        return 0.0, 0.0
+    moves = np.where(margin < 0, 1 - arrival_prob, arrival_prob)
+    steps = np.minimum(np.abs(margin), needed) / needed * _GRID
+    risks = []
+    for rounded in (np.ceil(steps), np.floor(steps)):
+        short = np.zeros(_GRID)  # the chance of each sum that is still below the need
+        short[0] = 1
+        for step, p in zip(rounded.astype(int), moves, strict=True):
+            moved = p * short[: _GRID - step]
+            short *= 1 - p
+            short[step:] += moved
+        risks.append(float(short.sum()))
+    return risks[0], risks[1]
 
 
 def quality_risk(market: Market, task: int, team: Ints) -> float:
@@ -52,13 +62,7 @@ def risk_between(
     needed -= float(margin[arrival_prob == 1].sum())
     uncertain = np.flatnonzero((arrival_prob > 0) & (arrival_prob < 1))
     if len(uncertain) > exact_up_to:
-        margin, arrival_prob = margin[uncertain], arrival_prob[uncertain]
-        unit = float(np.abs(margin).sum()) / _GRID or 1.0
-        low, high = (
-            _on_grid(rounded(margin / unit), arrival_prob, needed / unit)
-            for rounded in (np.ceil, np.floor)
-        )
-        return low, high
+        return _rounded_risks(margin[uncertain], arrival_prob[uncertain], needed)
     first, second = uncertain[::2], uncertain[1::2]
     first_total, first_chance = _outcomes(margin[first], arrival_prob[first])
     second_total, second_chance = _outcomes(margin[second], arrival_prob[second])

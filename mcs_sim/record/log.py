@@ -6,8 +6,11 @@ from typing import Any, Protocol
 import numpy as np
 import structlog
 
-from mcs_sim.model.market import NOBODY
+from mcs_sim.model.market import NOBODY, Floats, Ints
 from mcs_sim.record.metrics import Scorer
+from mcs_sim.record.schema import EVENT_KINDS
+
+_EVENT_CODES = {kind: code for code, kind in enumerate(EVENT_KINDS)}
 
 
 class Sink(Protocol):
@@ -29,7 +32,9 @@ class Log:
 
     def __init__(self, scorer: Scorer, sink: Sink) -> None:
         self._logger = structlog.BoundLogger(sink, [scorer], {})
-        self._events: list[tuple[float, str, int, int, float]] = []
+        # Events are the most frequent entries, so they wait as plain numbers, five each.
+        self._events: list[float] = []
+        self._event_blocks: list[Floats] = []
 
     def enter(self, epoch: int, slot: int) -> None:
         """Stamp the entries that follow with this slot."""
@@ -48,17 +53,26 @@ class Log:
         worker: int = NOBODY,
         value: float = math.nan,
     ) -> None:
-        self._events.append((time, kind, task, worker, value))
+        self._events += time, _EVENT_CODES[kind], task, worker, value
+
+    def events(self, time: float, kind: str, task: Ints, worker: Ints, value: Floats) -> None:
+        """Many events of one kind and time."""
+        self._seal_events()
+        block = np.empty((len(task), 5))
+        block[:, :2] = time, _EVENT_CODES[kind]
+        block[:, 2], block[:, 3], block[:, 4] = task, worker, value
+        self._event_blocks.append(block)
+
+    def _seal_events(self) -> None:
+        if self._events:
+            self._event_blocks.append(np.array(self._events, dtype=np.float64).reshape(-1, 5))
+            self._events = []
 
     def flush_events(self) -> None:
-        if self._events:
-            time, kind, task, worker, value = zip(*self._events, strict=True)
-            self._events = []
+        self._seal_events()
+        if self._event_blocks:
+            rows, self._event_blocks = np.concatenate(self._event_blocks), []
+            kind, task, worker = rows[:, 1:4].T.astype(np.int64)
             self.write(
-                "events",
-                time=np.array(time),
-                kind=np.array(kind, dtype=object),
-                task=np.array(task),
-                worker=np.array(worker),
-                value=np.array(value),
+                "events", time=rows[:, 0], kind=kind, task=task, worker=worker, value=rows[:, 4]
             )

@@ -14,6 +14,14 @@ RISKS = (
     "unwilling",
 )
 
+# The log carries these two columns as positions in the tuples.
+EVENT_KINDS = (
+    *("epoch", "slot", "move", "round", "take", "release", "contract", "recruit", "pay"),
+    *("arrive", "leave", "join", "quit", "no-show", "refuse", "notice"),
+    *("deficit", "unmet", "out-of-time"),
+)
+CAUSES = ("not joined", "quit", "shock", "outage", "chance")
+
 _WHOLE = {"epoch", "slot", "exchange", "ni", "size", "rivalry", "attempt"}
 _TEXT = {"task", "worker", "stage", "kind", "direction", "reason", "detail", "cause"}
 _FLAGS = {"intent", "reported", "present", "delivered", "bounded"}

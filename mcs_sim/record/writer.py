@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import structlog
 
 from mcs_sim.model.market import NOBODY, Market
-from mcs_sim.record.schema import TABLES
+from mcs_sim.record.schema import CAUSES, EVENT_KINDS, TABLES
 
 JSON_LINES = "messages.jsonl"
 _ROWS_HELD = 200_000
@@ -25,13 +25,20 @@ class TableWriter:
         self.buffers = {} if folder else {name: io.BytesIO() for name in TABLES}
         self._pairs = market.pairs
         self._ids = {"task": pa.array(market.tasks.id), "worker": pa.array(market.workers.id)}
+        self._coded = {
+            ("events", "kind"): pa.array(EVENT_KINDS),
+            ("presence", "cause"): pa.array(CAUSES),
+        }
         self._blocks: dict[str, list[tuple[int, dict[str, Any]]]] = {name: [] for name in TABLES}
         self._held = dict.fromkeys(TABLES, 0)
         self._files = contextlib.ExitStack()
         self._writers = {
             name: self._files.enter_context(
                 pq.ParquetWriter(
-                    folder / f"{name}.parquet" if folder else self.buffers[name], schema
+                    folder / f"{name}.parquet" if folder else self.buffers[name],
+                    schema,
+                    use_dictionary=[f.name for f in schema if f.type != pa.float64()],
+                    write_statistics=["epoch", "slot"],
                 )
             )
             for name, schema in TABLES.items()
@@ -78,7 +85,7 @@ class TableWriter:
             return
         counts = [count for count, _ in blocks]
         columns = [
-            self._column(field, [block[field.name] for _, block in blocks], counts)
+            self._column(table, field, [block[field.name] for _, block in blocks], counts)
             for field in schema
         ]
         rows = pa.Table.from_arrays(columns, schema=schema)
@@ -89,13 +96,16 @@ class TableWriter:
                 self._lines.writelines(f"{render(None, '', row)!s}\n" for row in batch.to_pylist())
         self._blocks[table], self._held[table] = [], 0
 
-    def _column(self, field: pa.Field, parts: list[Any], counts: list[int]) -> pa.Array:
-        ids = self._ids.get(field.name)
+    def _column(self, table: str, field: pa.Field, parts: list[Any], counts: list[int]) -> pa.Array:
+        ids = self._coded.get((table, field.name), self._ids.get(field.name))
         if ids is None and not any(isinstance(part, np.ndarray) for part in parts):
             repeats = np.repeat(np.arange(len(parts)), counts)
             return pa.array(parts, field.type, from_pandas=True).take(repeats)
         values = np.concatenate(
-            [np.broadcast_to(part, count) for part, count in zip(parts, counts, strict=True)]
+            [
+                part if isinstance(part, np.ndarray) else np.full(count, part)
+                for part, count in zip(parts, counts, strict=True)
+            ]
         )
         if ids is not None:
             return ids.take(pa.array(values, mask=values == NOBODY))

@@ -6,8 +6,9 @@ import numpy as np
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Bools, Floats
+from mcs_sim.model.market import NOBODY, Bools, Floats
 from mcs_sim.record.log import Log
+from mcs_sim.record.schema import CAUSES
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Slot
 from mcs_sim.simulation.disruptions import Disruptions
@@ -63,11 +64,10 @@ class Attendance:
             **self._disruptions.strike(slot),
             "chance": self._luck >= chance * (1 - settings.rate),
         }
-        absent = np.array([*causes.values(), np.ones(len(self._each), dtype=bool)])
-        cause = absent.argmax(axis=0)
-        present = cause == len(causes)
+        absent = np.array([causes[cause] for cause in CAUSES])
+        present = ~absent.any(axis=0)
         arrives = np.where(present, time.check_in_s * draw("arrival"), np.nan)
-        leaves = np.full(len(present), np.nan)
+        leaves = np.full(len(self._each), np.nan)
         if settings.mid_slot:
             when = time.check_in_s + (time.slot_s - time.check_in_s) * draw("leave time")
             leaves = np.where(present & (draw("leave") < settings.mid_slot), when, np.nan)
@@ -75,7 +75,7 @@ class Attendance:
             "presence",
             worker=self._each,
             present=present,
-            cause=np.array([*causes, None], dtype=object)[cause],
+            cause=np.where(present, NOBODY, absent.argmax(axis=0)),
             left_at=slot.start + leaves,
         )
-        return Turnout(~(absent[0] | absent[1]), arrives, leaves)
+        return Turnout(~(causes["not joined"] | causes["quit"]), arrives, leaves)

@@ -1,6 +1,7 @@
 """Messages between the platform and the workers: their delay, loss, energy and log."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import simpy
@@ -12,6 +13,13 @@ from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.channel import Replies, Wait
 from mcs_sim.simulation.clock import Slot
 from mcs_sim.simulation.crowd import Crowd
+
+
+class _Links(NamedTuple):
+    task: Ints
+    worker: Ints
+    down_ms: Floats
+    up_ms: Floats
 
 
 class Network:
@@ -29,20 +37,20 @@ class Network:
         # The last entry, which NOBODY indexes, is the platform's own.
         senders = np.append(np.arange(len(market.tasks)), NOBODY)
         self.task_power_w = draws.within(settings.task_power_w, "task power", senders)
+        self._pair_links = self._links(self._pairs.task, self._pairs.worker)
         self._exchanges = 0
         self._lossy_waves = Counter[str]()
         self._polled = np.zeros(len(self._workers), dtype=bool)
         self._answered = np.zeros(len(self._workers), dtype=bool)
 
     def collect_reports(self, slot: Slot) -> Wait[Bools]:
-        yield from self._wave(slot, "report", np.full(len(self._workers), NOBODY), self._workers)
+        yield from self._wave(
+            slot, "report", self._links(np.full(len(self._workers), NOBODY), self._workers)
+        )
         return self._crowd.report(slot)
 
     def send_contracts(self, slot: Slot, pairs: Ints) -> Wait[None]:
-        if len(pairs):
-            yield from self._wave(
-                slot, "contract", self._pairs.task[pairs], self._pairs.worker[pairs]
-            )
+        yield from self._ask(slot, "contract", pairs, 0)
 
     def check_in(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
         return self._hire(slot, "check-in", pairs)
@@ -77,6 +85,15 @@ class Network:
         self._lossy_waves.clear()
         return self._crowd.hand_in()
 
+    def _links(self, task: Ints, worker: Ints) -> _Links:
+        down_ms = self._draws.within(self._settings.downlink_ms, "downlink", task, worker)
+        return _Links(
+            task,
+            worker,
+            down_ms,
+            self._draws.within(self._settings.uplink_ms, "uplink", task, worker),
+        )
+
     def _one_for_each_worker(self, pairs: Ints) -> Ints:
         """One asking pair carries a shared poll. It is drawn, so that no task's power dominates."""
         task, worker = self._pairs.task[pairs], self._pairs.worker[pairs]
@@ -96,16 +113,13 @@ class Network:
     def _ask(self, slot: Slot, kind: str, pairs: Ints, attempt: int) -> Wait[Bools]:
         if not len(pairs):
             return np.zeros(0, dtype=bool)
-        task, worker = self._pairs.task[pairs], self._pairs.worker[pairs]
-        return (yield from self._wave(slot, kind, task, worker, attempt))
+        links = _Links._make(column[pairs] for column in self._pair_links)
+        return (yield from self._wave(slot, kind, links, attempt))
 
-    def _wave(
-        self, slot: Slot, kind: str, task: Ints, worker: Ints, attempt: int = 0
-    ) -> Wait[Bools]:
+    def _wave(self, slot: Slot, kind: str, links: _Links, attempt: int = 0) -> Wait[Bools]:
         settings, sent = self._settings, self._env.now
         online = kind not in ("report", "contract")
-        down_ms: Floats = self._draws.within(settings.downlink_ms, "downlink", task, worker)
-        up_ms: Floats = self._draws.within(settings.uplink_ms, "uplink", task, worker)
+        task, worker, down_ms, up_ms = links
         exchange = np.arange(self._exchanges, self._exchanges + len(worker))
         self._exchanges += len(worker)
         reached: Bools | bool = True

@@ -8,7 +8,7 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from mcs_sim.model.market import Ints, no_pairs
+from mcs_sim.model.market import Ints, among, no_pairs
 from mcs_sim.model.quality import task_quality
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.policies.protocol import MarketView, Plan, Policy, Poll, SlotView
@@ -84,7 +84,7 @@ class Platform:
         yield slot.check_in
         replies = yield from self.channel.check_in(slot, contracts)
         shift.book(replies)
-        self._log_pairs("no-show", np.setdiff1d(contracts, np.concatenate(replies)))
+        self._log_pairs("no-show", contracts[~among(contracts, np.sort(np.concatenate(replies)))])
         self._log_pairs("refuse", replies.refused)
         self._log_shortfalls("deficit", shift.serving)
         yield from self.recruit(shift, None)
@@ -99,9 +99,10 @@ class Platform:
     def recruit(self, shift: Shift, setbacks: Ints | None) -> Wait[None]:
         """Consult the policy, and again for as long as new refusals leave tasks with money."""
         while setbacks is None or len(setbacks):
-            refused_before = shift.refused
+            known = len(shift.refused)
             yield from self._consult(shift, shift.view(setbacks))
-            setbacks = np.setdiff1d(shift.refused, refused_before)
+            setbacks = shift.refused[known:]
+            setbacks = setbacks[~among(setbacks, np.sort(shift.refused[:known]))]
 
     def _consult(self, shift: Shift, view: SlotView) -> Wait[None]:
         """Carry the policy's requests to the workers until it is done, or the slot is."""
@@ -135,7 +136,7 @@ class Platform:
 
     def settle(self, shift: Shift, contracts: Ints) -> None:
         delivered = self._last_deliveries = self.channel.deliveries()
-        contracted = np.isin(delivered, contracts)
+        contracted = among(delivered, contracts)
         self.log.write("deliveries", pair=delivered[contracted], stage="contract")
         self.log.write("deliveries", pair=delivered[~contracted], stage="recruit")
         self._log_pairs("pay", delivered)
@@ -144,15 +145,15 @@ class Platform:
 
     def _log_pairs(self, kind: str, numbers: Ints) -> None:
         pairs = self.terms.market.pairs
-        columns = (column[numbers].tolist() for column in (pairs.task, pairs.worker, pairs.payment))
-        for task, worker, payment in zip(*columns, strict=True):
-            self.log.event(self.env.now, kind, task, worker, payment)
+        if len(numbers):
+            columns = pairs.task[numbers], pairs.worker[numbers], pairs.payment[numbers]
+            self.log.events(self.env.now, kind, *columns)
 
-    def _log_shortfalls(self, kind: str, serving: Ints, among: Ints | None = None) -> None:
+    def _log_shortfalls(self, kind: str, serving: Ints, only: Ints | None = None) -> None:
         market = self.terms.market
         quality = task_quality(market, serving)
         short = np.flatnonzero(quality < sufficient(market.tasks.demand))
-        for task in (short if among is None else np.intersect1d(short, among)).tolist():
+        for task in (short if only is None else np.intersect1d(short, only)).tolist():
             self.log.event(self.env.now, kind, task, value=quality[task])
 
     def _log_moves(self, kind: str, moves: Sequence[Move]) -> None:

@@ -7,14 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcs_sim.errors import PolicyError
-from mcs_sim.model.market import Floats, Ints, no_pairs
+from mcs_sim.model.market import Floats, Ints, among, no_pairs
 from mcs_sim.model.risk import risk_between
 from mcs_sim.model.tolerance import spendable, tolerable
 from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll
-
-
-def _among(numbers: Ints, ascending: Ints) -> np.ndarray:
-    return np.searchsorted(ascending, numbers, "right") > np.searchsorted(ascending, numbers)
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,7 @@ class Referee:
         plan = decision if isinstance(decision, Plan) else Plan(decision)  # type: ignore[arg-type]
         pairs = np.sort(self._eligible(plan.pairs, "plan() returned"))
         self._hire(pairs, no_pairs(), no_pairs())
-        barred = pairs[~_among(pairs, self.market.contractable)]
+        barred = pairs[~among(pairs, self.market.contractable)]
         if plan.keeps_risk_bounds and len(barred):
             raise self.foul("mismatch risk", f"{self._name(barred[0])} is over the bound.")
         return replace(plan, pairs=pairs), pairs
@@ -79,7 +75,7 @@ class Referee:
             detail = f"{how} {reprlib.repr(given)}, not a list of pair numbers. Give [] for none."
             raise self.foul("no decision", detail)
         pairs = pairs.astype(np.int64, copy=False)
-        for pair in pairs[~_among(pairs, self.market.eligible)][:1]:
+        for pair in pairs[~among(pairs, self.market.eligible)][:1]:
             if not 0 <= pair < len(self.market.pairs):
                 detail = (
                     f"There is no pair {pair} among the {len(self.market.pairs):,} of the market."
