@@ -20,6 +20,9 @@ from .simulation.planning import plan as plan
 from .simulation.running import run as run
 from .studies.breaking import breaking_point as breaking_point
 from .studies.comparing import compare as compare
+from .studies.privacy import study_privacy as study_privacy
+from .studies.privacy.exposure import privacy_spent as privacy_spent
+from .studies.reproduction import reproduce as reproduce
 from .studies.sweeping import rerun as rerun
 from .studies.sweeping import sweep as sweep
 from .studies.verifying import verify_policy as verify_policy

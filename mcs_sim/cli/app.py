@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from mcs_sim.cli import policies, single, studies
+from mcs_sim.cli import evaluation, policies, single, studies
 from mcs_sim.cli.options import tell
 from mcs_sim.errors import InputError
 
@@ -25,6 +25,8 @@ for command in (
     studies.sweep,
     studies.breaking_point,
     studies.rerun,
+    evaluation.privacy,
+    evaluation.reproduce,
     policies.verify,
     policies.train,
 ):

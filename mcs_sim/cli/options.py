@@ -1,6 +1,7 @@
 """The arguments that commands share, and how commands talk to the terminal."""
 
 import json
+import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -33,6 +34,8 @@ Settings = Annotated[
 Seed = Annotated[int | None, typer.Option(help="Use this seed instead of the scenario's.")]
 PolicyName = Annotated[str | None, typer.Option(help="Use this policy instead of the scenario's.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Seeds = Annotated[int, typer.Option(help="How many seeds, counting up from the scenario's.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save tables and plots here.")]
 Jobs = Annotated[int | None, typer.Option(help="Local processes; else one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result.")]
@@ -58,8 +61,9 @@ def show_json(content: Any) -> None:
 
 
 def records(frame: "pd.DataFrame") -> list[dict[Any, Any]]:
-    """A table's rows for JSON, with null for what is missing."""
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+    """A table's rows for JSON, with null for what is missing or infinite."""
+    finite = frame.notna() & ~frame.isin([math.inf, -math.inf])
+    return frame.astype(object).where(finite, None).to_dict("records")
 
 
 def show_run(run: "Run", out: Path | None, as_json: bool) -> None:
@@ -93,7 +97,7 @@ def tell_notes(notes: Iterable[str]) -> None:
 
 
 @contextmanager
-def working(label: str) -> Iterator[Callable[[int, int], None]]:
+def working(label: str) -> Iterator[Callable[..., None]]:
     """Show progress on standard error, and say so if the solver has to be compiled first."""
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -116,4 +120,6 @@ def working(label: str) -> Iterator[Callable[[int, int], None]]:
         redirect_stdout(sys.stderr),
     ):
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield lambda done, total, part=label: bar.update(
+            task, completed=done, total=total, description=part
+        )

@@ -11,10 +11,12 @@ from mcs_sim.cli.options import (
     Force,
     Jobs,
     Json,
+    Out,
     PolicyName,
     ScenarioName,
     Scheduler,
     Seed,
+    Seeds,
     Settings,
 )
 from mcs_sim.errors import InputError
@@ -22,8 +24,6 @@ from mcs_sim.errors import InputError
 PolicyNames = Annotated[
     str | None, typer.Option(metavar="A,B", help="Policies, with commas between.")
 ]
-Seeds = Annotated[int, typer.Option(help="How many seeds, counting up from the scenario's.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save tables and plots here.")]
 
 
 def _by_policy(rows: Any) -> dict[str, Any]:

@@ -53,3 +53,39 @@ class BreakingPoint:
     curve: pd.DataFrame = field(repr=False)
     """Each `value` that was tried, with the metric's `mean`, `low` and `high`."""
     notes: list[str] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True)
+class PrivacyStudy:
+    attacks: pd.DataFrame = field(repr=False)
+    """By `mode`, `study`, `measure` and `step`: the `mean` and its 95% interval."""
+    spent: pd.DataFrame = field(repr=False)
+    """By `mode` and `worker`, in the scenario's own run: the ε spent on an `entry` and `vector`."""
+    audit: pd.DataFrame = field(repr=False)
+    """By `mode` and `epsilon`: the `stated` ε and the measured `lower_bound`."""
+    trade_off: pd.DataFrame = field(repr=False)
+    """By `distortion_cap`, `refusal` and `metric`: the `mean` and its 95% interval."""
+    notes: list[str] = field(default_factory=list, repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The paper's five measures for each mode."""
+        rows = self.attacks[self.attacks["study"] == "table"]
+        wide = rows.pivot_table("mean", "mode", "measure", sort=False)
+        return wide.rename_axis(columns=None).reset_index()
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The runs behind a reproduction. Each table but `attacks` has a row for each run."""
+
+    welfare: pd.DataFrame
+    overhead: pd.DataFrame
+    ablations: pd.DataFrame
+    constraints: pd.DataFrame
+    attacks: pd.DataFrame
+    sampled_tasks: pd.DataFrame
+    sampled_workers: pd.DataFrame
+    risk_limits: tuple[float, float]
+    description: str
+    notes: list[str]

@@ -57,14 +57,19 @@ def _axis_column(values: list[Any]) -> list[Any]:
 
 def tabulate(keys: Sequence[str], runs: Iterable[tuple[Cell, Outcome]], path: Path | None) -> Sweep:
     found, figures, errors, notes = [], [], [], dict[str, None]()
-    for cell, outcome in runs:
+    probed: dict[int, dict[str, float]] = {}  # figures that only some studies measure
+    for row, (cell, outcome) in enumerate(runs):
         found.append(cell)
-        figures.append(np.array([outcome.get("figures", {}).get(name) for name in METRICS], float))
+        own = outcome.get("figures", {})
+        figures.append(np.array([own.get(name) for name in METRICS], float))
+        if own.keys() - set(METRICS):
+            probed[row] = {name: value for name, value in own.items() if name not in METRICS}
         errors.append(outcome.get("error"))
         notes |= dict.fromkeys(outcome.get("notes", ()))
     columns = {key: _axis_column([cell.point[key] for cell in found]) for key in keys}
     columns |= {"policy": [cell.policy for cell in found], "seed": [cell.seed for cell in found]}
     measured = pd.DataFrame(np.reshape(figures, (-1, len(METRICS))), columns=list(METRICS))
+    measured = measured.join(pd.DataFrame.from_dict(probed, orient="index"))
     results = pd.DataFrame(columns).join(measured).assign(error=pd.array(errors, dtype="string"))
     return Sweep(results, list(keys), path, list(notes))
 

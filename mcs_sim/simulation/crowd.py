@@ -7,13 +7,21 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import NOBODY, Bools, Ints
+from mcs_sim.model.market import NOBODY, Bools, Ints, Market
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.log import Log
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.attendance import Attendance
 from mcs_sim.simulation.clock import Clock, Slot
 from mcs_sim.sources.population import Population, draw_intent
+
+
+def drifted(intent: Bools, market: Market, draws: Draws, epoch: int, chance: float) -> Bools:
+    """The intents of a new epoch: each is drawn again from the prior with some chance."""
+    if not chance:
+        return intent
+    redrawn = draws.uniform("drift", epoch, market.pairs.task, market.pairs.worker) < chance
+    return np.where(redrawn, draw_intent(market, draws, epoch), intent)
 
 
 class Crowd:
@@ -54,7 +62,8 @@ class Crowd:
         for slot in self._clock.slots:
             yield slot.opened
             if slot.index == 0 and slot.epoch > 0:
-                self._drift(slot.epoch)
+                drift = self._scenario.intent.drift
+                self._intent = drifted(self._intent, self._market, self._draws, slot.epoch, drift)
             turnout = self._attendance.turnout(slot)
             for worker in (
                 np.flatnonzero(turnout.in_pool != self.in_pool).tolist() if slot.number else ()
@@ -96,14 +105,6 @@ class Crowd:
         self.missed.append(job)
         signal, self.someone_missed = self.someone_missed, self._env.event()
         signal.succeed()
-
-    def _drift(self, epoch: int) -> None:
-        if chance := self._scenario.intent.drift:
-            pairs = self._market.pairs
-            redrawn = self._draws.uniform("drift", epoch, pairs.task, pairs.worker) < chance
-            self._intent = np.where(
-                redrawn, draw_intent(self._market, self._draws, epoch), self._intent
-            )
 
     def report(self, slot: Slot) -> Bools:
         """The perturbed intents. The record, which the platform cannot read, gets the truth too."""

@@ -15,6 +15,7 @@ from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.contenders import Policies, contenders
 from mcs_sim.studies.executors import executor
 from mcs_sim.studies.grid import Grid, make_grid
+from mcs_sim.studies.hindsight import hindsight_bound
 from mcs_sim.studies.runner import Runner
 from mcs_sim.views.comparison import plot_comparison
 from mcs_sim.views.style import render
@@ -84,11 +85,12 @@ def _hindsight(grid: Grid, runner: Runner) -> list[float]:
     """A bound for each of the grid's runs. Policies with the same privacy mode share theirs."""
     modes = {c.label: c.make(grid.scenario)[0].privacy.mode for c in grid.contenders}
     stand_ins = {
-        modes[c.label]: replace(c, label=modes[c.label], hindsight=True) for c in grid.contenders
+        modes[c.label]: replace(c, label=modes[c.label], probe=hindsight_bound)
+        for c in grid.contenders
     }
     done = runner.complete(replace(grid, contenders=list(stand_ins.values())))
     refuse_failures(done)
-    bounds = done.results.set_index(["policy", "seed"])["sw"]
+    bounds = done.results.set_index(["policy", "seed"])["sw_bound"]
     return [bounds[modes[cell.policy], cell.seed] for cell in grid.cells()]
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,6 +17,7 @@ from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.scenario.loading import anchor_policy
 from mcs_sim.scenario.settings import Scenario
 
+Probe: TypeAlias = Callable[[Scenario], dict[str, float]]
 Policies: TypeAlias = str | Iterable[PolicyLike] | Mapping[str, PolicyLike]
 
 
@@ -28,8 +29,8 @@ class Contender:
     packed: bytes | None
     """A user's policy by value: each run gets its own copy, and no worker needs its file."""
     fingerprint: str
-    hindsight: bool = False
-    """Stands for the bound on this policy's runs, rather than for the policy."""
+    probe: Probe | None = None
+    """Measures the policy's scenario in some other way, in place of running it."""
 
     def make(self, scenario: Scenario) -> tuple[Scenario, Policy]:
         if self.packed is None:

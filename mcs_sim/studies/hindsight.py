@@ -38,10 +38,10 @@ class _Bounder:
             self.bounds.append(upper_bound(self._responder, usable))
 
 
-def hindsight_bound(scenario: Scenario) -> float:
+def hindsight_bound(scenario: Scenario) -> dict[str, float]:
     """The mean over the slots of a proven bound on `sw`: π = 1, and no demand to meet."""
     population = build_population(scenario)
     effort = Effort(scenario.solver.work_limit, approximate=True)  # a cut search still bounds
     bounder = _Bounder(Responder(population.market.with_arrival_prob(1), 1.0, effort))
     World(scenario, population, _Idle(), bounder).run()
-    return float(np.mean(bounder.bounds))
+    return {"sw_bound": float(np.mean(bounder.bounds))}

@@ -14,7 +14,6 @@ from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.running import simulate
 from mcs_sim.sources.population import build_population
 from mcs_sim.studies.contenders import Contender
-from mcs_sim.studies.hindsight import hindsight_bound
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,8 @@ def run_each(batch: Batch) -> Iterator[tuple[Cell, Outcome]]:
         try:
             scenario = batch.scenario.with_values({**cell.point, "seed": cell.seed})
             scenario, policy = batch.contender.make(scenario)
-            if batch.contender.hindsight:
-                yield cell, {"figures": {"sw": hindsight_bound(scenario)}}
+            if batch.contender.probe:
+                yield cell, {"figures": batch.contender.probe(scenario)}
                 continue
             # Only the class's own word counts: a subclass may remember things.
             if len(batch.cells) > 1 and vars(type(policy)).get("plan_is_pure"):

@@ -8,7 +8,7 @@ from rich.console import Group, RenderableType
 
 from mcs_sim.record.schema import SUMMARY
 from mcs_sim.record.study_results import Comparison
-from mcs_sim.views.style import axes, literal, series_styles
+from mcs_sim.views.style import axes, literal, plain_log_scale, series_styles
 from mcs_sim.views.text import plain, plus_minus, table
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
         )
         ax.plot(x, y, linestyle="", markersize=7, label=literal(policy), **style)
     if ni["mean"].min() > 0 and ni["mean"].max() > 10 * ni["mean"].min():
-        ax.set_xscale("log")
+        plain_log_scale(ax, "x")
     ax.set(xlabel="Online exchanges a slot (ni)", ylabel="Social welfare a slot (sw)")
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

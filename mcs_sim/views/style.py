@@ -47,6 +47,17 @@ def axes(ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def plain_log_scale(ax: "Axes", side: str) -> None:
+    """A logarithmic x or y axis, labelled 200, 500, 1,000 rather than in powers of ten."""
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    ax.set(**{f"{side}scale": "log"})
+    axis = getattr(ax, f"{side}axis")
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=20))
+    axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
 def render(figure: Any, kind: str = "png") -> bytes:
     """A figure as PNG, SVG or PDF. PDF embeds TrueType fonts, which publishers ask for."""
     from matplotlib import rc_context

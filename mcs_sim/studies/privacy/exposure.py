@@ -1,0 +1,83 @@
+"""What one whole run exposes: the budget that workers spend, and what their refusals give away."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.model.market import Ints
+from mcs_sim.policies.registry import make_policy
+from mcs_sim.record.folder import Run
+from mcs_sim.record.schema import EVENT_KINDS
+from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.world import World
+from mcs_sim.studies.privacy.probes import USUAL_DRIFT, Target, across_epochs, attack_steady_intents
+
+
+def privacy_spent(run: Run) -> pd.DataFrame:
+    """For each worker, the ε spent over the run on one `entry` and on its whole `vector`.
+
+    By basic composition: every draw of an entry spends ε, and a vector is all its entries.
+    """
+    workers, pairs = run.table("workers").set_index("worker"), run.table("pairs")
+    sent = run.table("messages").query("kind == 'report' and direction == 'up' and delivered")
+    by_entry = sent[["epoch", "worker"]].merge(pairs).groupby(["worker", "task"])["intent"]
+    # A persistent memo is drawn once for each value that the entry takes.
+    draws = by_entry.nunique() if run.scenario.privacy.mode == "persistent" else by_entry.size()
+    counts = draws.groupby("worker").agg(entry="max", vector="sum").reindex(workers.index)
+    return workers[["epsilon"]].join(counts.mul(workers["epsilon"], axis=0).fillna(0)).reset_index()
+
+
+class _Eavesdropper:
+    """A sink that keeps what the platform learns in a run's first epoch."""
+
+    def __init__(self, target: Target) -> None:
+        pairs = target.population.market.pairs
+        self.belief = target.belief()
+        self.answered, self.refused = np.zeros((2, len(pairs)), dtype=np.int64)
+        self._workers = len(target.population.market.workers)
+        self._keys = pairs.task * self._workers + pairs.worker
+
+    def info(self, event: str, **columns: Any) -> None:
+        if event in ("pairs", "reports"):
+            self.belief.see_report(columns["reported"])
+        elif event == "events":
+            self._tally(self.refused, columns, columns["kind"] == EVENT_KINDS.index("refuse"))
+        elif (
+            event == "messages"
+            and columns["kind"] in ("check-in", "offer")
+            and columns["direction"] == "up"
+        ):
+            self._tally(self.answered, columns, columns["delivered"])
+
+    def _tally(self, counts: Ints, columns: dict[str, Any], rows: Any) -> None:
+        keys = columns["task"][rows] * self._workers + columns["worker"][rows]
+        np.add.at(counts, np.searchsorted(self._keys, keys), 1)
+
+
+def through_refusals(target: Target) -> dict[str, float]:
+    """The Bayes attack on the first epoch's reports, without and with the answers to offers."""
+    refusal = target.scenario.dropout.refusal or 1.0
+    scenario, policy = make_policy(
+        target.scenario.with_values({"dropout.refusal": refusal, "time.epochs": 1})
+    )
+    heard, intent = _Eavesdropper(target), target.population.intent
+    World(scenario, target.population, policy, heard).run()
+    before = heard.belief.guess()
+    heard.belief.see_answers(heard.answered - heard.refused, heard.refused, refusal)
+    after, asked = heard.belief.guess(), heard.answered > 0
+    figures = {
+        "refusals/asked/1": float(asked[target.attacked].mean()),
+        "refusals/all_before/1": target.success(before, intent),
+        "refusals/all_after/1": target.success(after, intent),
+    }
+    if asked.any():
+        figures["refusals/asked_before/1"] = float((before == intent)[asked].mean())
+        figures["refusals/asked_after/1"] = float((after == intent)[asked].mean())
+    return figures
+
+
+def attack_in_every_way(scenario: Scenario) -> dict[str, float]:
+    target = Target(scenario)
+    drifting = across_epochs(target, "drift", scenario.intent.drift or USUAL_DRIFT)
+    return attack_steady_intents(scenario) | drifting | through_refusals(target)

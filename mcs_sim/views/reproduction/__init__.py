@@ -1,0 +1,1 @@
+"""The reproduction's figures, LaTeX tables and report."""

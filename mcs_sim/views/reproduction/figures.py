@@ -1,0 +1,167 @@
+"""The figures of the paper's evaluation, each with the data that it shows."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.record.statistics import intervals, paired_differences
+from mcs_sim.record.study_results import Evaluation
+from mcs_sim.views.privacy import plot_attacks
+from mcs_sim.views.style import COLOURS, axes, new_figure, plain_log_scale, series_styles
+from mcs_sim.views.sweep_plots import draw_band
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+NAMES = {
+    "iparts": "iParts",
+    "greedy": "Greedy",
+    "myopic": "Myopic",
+    "osm": "OSM",
+    "dpcmab": "DPCMAB",
+    "gdrl": "GDRL",
+    "iparts-plus": "iparts-plus (ours)",
+    "nop": "NoP",
+    "nomem": "NoMem",
+    "nor": "NoR",
+    "noon": "NoOn",
+}
+_WELFARE = {
+    "sw": "SW",
+    "sw_paper": "SW by the paper's sum",
+    "tu": "TU",
+    "wu": "WU",
+    "completion": "Share of tasks completed",
+}
+_OVERHEAD = {
+    "insw": "INSW",
+    "rt_ms": "RT (ms)",
+    "ni": "NI",
+    "il_ms": "IL (ms)",
+    "iec_mj": "IEC (mJ)",
+}
+
+
+class Exhibit(NamedTuple):
+    name: str
+    caption: str
+    figure: "Figure"
+    data: pd.DataFrame
+
+
+def exhibits(evaluation: Evaluation) -> Iterator[Exhibit]:
+    data = intervals(evaluation.welfare, ["workers", "policy"], list(_WELFARE))
+    caption = "Welfare and utilities in a slot, against the number of workers."
+    yield Exhibit("welfare", caption, _panels(data, "workers", "Workers", _WELFARE), data)
+    for polling, runs in evaluation.overhead.groupby("polling", sort=False):
+        data = intervals(runs, ["scale", "policy"], list(_OVERHEAD))
+        picture = _panels(data, "scale", "Tasks × workers", _OVERHEAD, logarithmic=True)
+        caption = (
+            f"INSW and online overhead in a slot, with {polling} polling. Policies that poll "
+            "everybody overlap."
+        )
+        yield Exhibit(f"overhead-{polling}", caption, picture, data)
+    caption = "Attacks within an epoch, as in the paper, and across epochs, which it leaves out."
+    yield Exhibit("privacy", caption, plot_attacks(evaluation.attacks), evaluation.attacks)
+    yield _constraints(evaluation)
+    yield _ablations(evaluation.ablations)
+
+
+def _panels(
+    data: pd.DataFrame,
+    across: str,
+    label: str,
+    metrics: Mapping[str, str],
+    *,
+    logarithmic: bool = False,
+) -> "Figure":
+    picture = new_figure(10, 5.8)
+    *panels, corner = picture.subplots(2, 3).flat
+    styles = series_styles(list(data["policy"].unique()))
+    for (metric, name), ax in zip(metrics.items(), map(axes, panels), strict=True):
+        for policy, style in styles.items():
+            rows = data[(data["metric"] == metric) & (data["policy"] == policy)]
+            look = {"linestyle": "--"} if policy == "iparts-plus" else {}
+            # Hollow markers, so that policies with the same figures can all be seen.
+            hollow = {"markerfacecolor": "none", "markersize": 6, "linewidth": 1.2}
+            draw_band(ax, rows[across], rows, NAMES[policy], **style, **look, **hollow)
+        ax.set(xlabel=label, ylabel=name)
+        ax.tick_params(labelsize="small")
+        if logarithmic:
+            plain_log_scale(ax, "y")
+        else:
+            ax.set_xticks(rows[across])
+    corner.axis("off")
+    corner.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
+    return picture
+
+
+def _constraints(evaluation: Evaluation) -> Exhibit:
+    tasks, workers = evaluation.sampled_tasks, evaluation.sampled_workers
+    picture = new_figure(10, 3.5)
+    risks = {
+        "quality_risk": "quality",
+        "mismatch_risk": "mismatch",
+        "mismatch_posterior": "P(unwilling)",
+    }
+    contents = (
+        (tasks, {"budget": "budget", "paid": "most paid in a slot"}, "Task", "Money"),
+        (workers, {"payment": "payment", "cost": "cost"}, "Worker", "Money"),
+        (tasks, risks, "Task", "Highest risk"),
+    )
+    for (rows, columns, across, up), ax in zip(
+        contents, map(axes, picture.subplots(1, 3)), strict=True
+    ):
+        width, places = 0.8 / len(columns), np.arange(1, len(rows) + 1)
+        for number, (column, label) in enumerate(columns.items()):
+            offset = (number - (len(columns) - 1) / 2) * width
+            ax.bar(
+                places + offset, rows[column], width, label=label, color=COLOURS[(0, 4, 2)[number]]
+            )
+        ax.set(xlabel=across, ylabel=up, xticks=places)
+        if columns is risks:
+            for limit in set(evaluation.risk_limits):
+                ax.axhline(limit, color="black", linestyle="--", linewidth=1)
+        ax.legend(
+            frameon=False,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=3,
+            fontsize="small",
+            columnspacing=1,
+            handlelength=1,
+        )
+    caption = (
+        "Budgets, individual rationality at each worker's thinnest margin, and risks against their "
+        "bound (dashed), for ten tasks and ten workers of the first seed."
+    )
+    return Exhibit("constraints", caption, picture, pd.concat([tasks, workers], ignore_index=True))
+
+
+def _ablations(runs: pd.DataFrame) -> Exhibit:
+    metrics = {
+        "sw": "SW",
+        "sw_paper": "SW by the paper's sum",
+        "completion": "Completion",
+        "unwilling": "Unwilling deliveries",
+    }
+    data = paired_differences(runs, "iparts", (), list(metrics))
+    picture = new_figure(10, 2.7)
+    for (metric, name), ax in zip(
+        metrics.items(), map(axes, picture.subplots(1, 4, sharey=True)), strict=True
+    ):
+        rows = data[data["metric"] == metric][::-1]
+        ax.barh(
+            rows["policy"].map(NAMES),
+            rows["mean"],
+            0.6,
+            xerr=rows["high"] - rows["mean"],
+            color=COLOURS[5],
+            capsize=3,
+        )
+        ax.axvline(0, color="black", linewidth=0.8)
+        ax.set_xlabel(f"{name},\nminus iParts's")
+        ax.locator_params(axis="x", nbins=4)
+    return Exhibit("ablations", "Each ablation's paired difference from iParts.", picture, data)
