@@ -41,3 +41,6 @@ def main(arguments: list[str] | None = None) -> None:
     except (InputError, OSError) as error:
         tell(f"Error: {error}", "red")
         sys.exit(2)
+    except MemoryError:
+        tell("Error: out of memory. Set market.reach_km, or use fewer tasks or workers.", "red")
+        sys.exit(2)

@@ -97,10 +97,12 @@ def make_policy(
 
 def _refuse_misspelt_tables(scenario: Scenario, running: str) -> None:
     """A table may be for a user's policy that is not running, so only a near miss is refused."""
-    known = [*NAMES, running]
+    known = {name.lower(): name for name in (running, *NAMES)}
     for name in scenario.policies:
-        if name not in known and (near := get_close_matches(name.lower(), NAMES, 1, cutoff=0.87)):
-            raise InputError(f"unknown key 'policies.{name}'. Did you mean 'policies.{near[0]}'?")
+        near = get_close_matches(name.lower(), known, 1, cutoff=0.87)
+        is_variant = name[-1:].isdigit() and name.lower() not in known  # such as Greedy2
+        if near and not is_variant and name not in (running, *NAMES):
+            raise InputError(f"unknown key 'policies.{name}'. Did you mean 'policies.{known[near[0]]}'?")
 
 
 def find(name: str) -> Any:

@@ -42,7 +42,7 @@ def installed(tmp_path, monkeypatch):
 def test_each_way_of_naming_a_policy_works_here_and_in_worker_processes(small, installed):
     from my_policy import First
 
-    scenario = small.with_values({"policies.First.count": "2"})
+    scenario = small.with_values({"policies.First.count": "2", "policies.Greedy2.x": 1})
     ways = {
         "file": "my_policy.py:First",
         "module": "my_policy:First",
@@ -96,6 +96,7 @@ def test_a_scenario_names_its_policy_relative_to_itself_and_an_edit_takes_effect
             {"policies.First.count": "many"},
             "policies.First.count should be a valid integer",
         ),
+        ("First", {"policies.first.count": 1}, "Did you mean 'policies.First'"),
         ("First", {"policies.greedyy.x": 1}, "Did you mean 'policies.greedy'"),
         (
             "gdrl",
