@@ -1,12 +1,17 @@
 """The settings that name a market's input files and say how to read them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from mcs_sim.scenario.values import Count, Duration, Positive, ProbabilitySpan, Section, Word
 
 PATH_KEYS = (
     "market.trace.path",
     "market.trace.boundaries",
+    "market.trace.polygon",
+    "market.trace.streets",
     "market.tables.tasks",
     "market.tables.workers",
     "market.tables.pairs",
@@ -16,16 +21,92 @@ DecimalMark = Literal["auto", ".", ","]
 DateOrder = Literal["auto", "month-first", "day-first"]
 
 
+def _valid_box(box: Any) -> Any:
+    if isinstance(box, list | tuple) and [type(side) in (int, float) for side in box] == [True] * 4:
+        west, south, east, north = box
+        if -180 <= west < east <= 180 and -90 <= south < north <= 90:
+            return box
+    raise ValueError("should be [west, south, east, north] in degrees, longitudes first")
+
+
+def _valid_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError('should be a time zone such as "America/Los_Angeles"') from None
+    return name
+
+
+def _valid_column(column: Any) -> Any:
+    if (type(column) is int and column >= 1) or (isinstance(column, str) and column.strip()):
+        return column
+    raise ValueError("should be a header, or a column's number from 1")
+
+
+Box = Annotated[tuple[float, float, float, float], BeforeValidator(_valid_box)]
+Column = Annotated[int | str, BeforeValidator(_valid_column)]
+
+
+class Columns(Section):
+    """A trace's own headers, or column numbers for a file that has none."""
+
+    vehicle: Column | None = None
+    time: Column | None = None
+    latitude: Column | None = None
+    longitude: Column | None = None
+    occupied: Column | None = None
+    end_latitude: Column | None = None
+    end_longitude: Column | None = None
+    km: Column | None = None
+    miles: Column | None = None
+
+    @property
+    def given(self) -> dict[str, int | str]:
+        return {name: column for name, column in self if column is not None}
+
+    @model_validator(mode="after")
+    def _one_table(self) -> Self:
+        given = self.given
+        kinds = {type(column) for column in given.values()}
+        if len(kinds) > 1:
+            raise ValueError("give headers or column numbers, not some of each")
+        if len(set(given.values())) < len(given):
+            raise ValueError("two keys name the same column")
+        of_trips = given.keys() & {"end_latitude", "end_longitude", "km", "miles"}
+        if of_trips and "occupied" in given:
+            raise ValueError(f"occupied is for points and {min(of_trips)} for trips. Keep one")
+        needed = ["time", "latitude", "longitude"]
+        needed += ["end_latitude", "end_longitude"] if of_trips else []
+        if kinds == {int} and (missing := [name for name in needed if name not in given]):
+            raise ValueError(f"with column numbers, also give {', '.join(missing)}")
+        return self
+
+
 class Trace(Section):
     path: str | None = None
     area: Count = 77
     boundaries: str | None = None
     radius_km: Positive = 1.25
+    box: Box | None = None
+    polygon: str | None = None
     period: Duration = "1d"
     keep_arrival_prob: ProbabilitySpan = (0.56, 0.96)
     spread: bool = True
+    gap: Duration = "15min"
+    stop: Duration = "5min"
+    streets: str | None = None
+    snap_km: Positive = 1.0
+    columns: Columns = Columns()
+    file_per_vehicle: bool = False
+    timezone: Annotated[str, AfterValidator(_valid_zone)] | None = None
     decimal: DecimalMark = "auto"
     date_order: Annotated[DateOrder, Word] = "auto"
+
+    @model_validator(mode="after")
+    def _one_region(self) -> Self:
+        if self.box is not None and self.polygon is not None:
+            raise ValueError("box and polygon are both set. Keep one")
+        return self
 
 
 class Tables(Section):

@@ -19,6 +19,7 @@ class Built:
     facts: dict[str, Any] = field(default_factory=dict)
     intent: Bools | None = None  # drawn from the prior unless the source gives it
     cost_is_whole: bool = False  # whether the pairs' cost holds the privacy cost already
+    recorded_presence: Bools | None = None  # of a trace: observed periods in order × workers
 
 
 def draw_tasks(x: Floats, y: Floats, scenario: Scenario, draws: Draws) -> Tasks:

@@ -1,5 +1,6 @@
 """Pairs from places: who is within reach, and what distance does to quality and cost."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ class Trips:
     end_x: Floats
     end_y: Floats
     length: Floats
+    # d2 and d3 for given tasks and workers, where they are not straight lines.
+    distances: Callable[[Ints, Ints], tuple[Floats, Floats]] | None = None
 
 
 def pairs_from_places(
@@ -27,8 +30,11 @@ def pairs_from_places(
 ) -> tuple[Pairs, float]:
     """The pairs, at their execution cost alone, and the κ that their quality was computed with."""
     task, worker = _within_reach(tasks, workers, settings.reach_km)
-    to_start = np.hypot(tasks.x[task] - workers.x[worker], tasks.y[task] - workers.y[worker])
-    to_end = np.hypot(tasks.x[task] - trips.end_x[worker], tasks.y[task] - trips.end_y[worker])
+    if trips.distances is not None:
+        to_start, to_end = trips.distances(task, worker)
+    else:
+        to_start = np.hypot(tasks.x[task] - workers.x[worker], tasks.y[task] - workers.y[worker])
+        to_end = np.hypot(tasks.x[task] - trips.end_x[worker], tasks.y[task] - trips.end_y[worker])
     each_task, each_worker = np.arange(len(tasks)), np.arange(len(workers))
 
     variance_per_km = _variance_per_km(settings, to_start + to_end)

@@ -12,7 +12,7 @@ from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.sources.built import Built
 from mcs_sim.sources.synthetic import synthetic_market
 from mcs_sim.sources.tables import tables_market
-from mcs_sim.sources.trace import trace_market
+from mcs_sim.sources.traces.market import trace_market
 
 _SOURCES = {"synthetic": synthetic_market, "tables": tables_market, "trace": trace_market}
 _DRAWN_TASKS = ("tasks", "workers", "budget", "demand", "redundancy")
@@ -25,6 +25,7 @@ class Population:
     epsilon: Floats  # NaN for a worker who opted out, and infinite without privacy
     intent: Bools  # for each pair, in the first epoch
     facts: dict[str, Any]
+    recorded_presence: Bools | None = None  # of a trace: observed periods in order × workers
 
 
 def build_population(scenario: Scenario) -> Population:
@@ -37,7 +38,7 @@ def build_population(scenario: Scenario) -> Population:
         privacy_cost = np.nan_to_num(scale / epsilon)
         market = replace(market, pairs=replace(pairs, cost=pairs.cost + privacy_cost[pairs.worker]))
     intent = draw_intent(market, draws, epoch=0) if built.intent is None else built.intent
-    return Population(market, epsilon, intent, built.facts)
+    return Population(market, epsilon, intent, built.facts, built.recorded_presence)
 
 
 def draw_intent(market: Market, draws: Draws, epoch: int) -> Bools:
@@ -77,6 +78,8 @@ def unused_keys(scenario: Scenario) -> list[str]:
     if settings.source == "tables" and settings.tables.pairs is not None:
         names = (*_FROM_PLACES, "reference_variance", "variance_per_km")
         prefixes += ["privacy.cost", *(f"market.{name}" for name in names)]
+    if settings.source == "trace" and (settings.trace.box or settings.trace.polygon):
+        prefixes += [f"market.trace.{name}" for name in ("area", "boundaries", "radius_km")]
     return [key for key in defaults() if any(f"{key}.".startswith(f"{p}.") for p in prefixes)]
 
 
@@ -90,8 +93,7 @@ def notes_on(population: Population, scenario: Scenario) -> list[str]:
     if dropped := population.facts.get("dropped"):
         counts = ", ".join(f"{count:,} with {reason}" for reason, count in dropped.items())
         notes.append(f"Of {population.facts['rows']:,} trace rows, these gave no trip: {counts}.")
-    if passed_over := population.facts.get("passed_over"):
-        notes.append(f"Not read, since they are not tables: {', '.join(passed_over)}.")
+    notes += population.facts.get("notes", [])
     if opted_out := int(np.isnan(population.epsilon).sum()):
         notes.append(
             f"{opted_out:,} of {len(population.epsilon):,} workers opted out: no ε in their range "

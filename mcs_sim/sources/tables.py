@@ -14,9 +14,10 @@ from mcs_sim.model.market import Bools, Floats, Ints, Market, Pairs, Tasks, Work
 from mcs_sim.scenario.settings import MOST_PAIRS, MOST_TASKS, MOST_WORKERS, Scenario
 from mcs_sim.scenario.values import LARGEST_NUMBER
 from mcs_sim.sources.built import Built, build_from_places
-from mcs_sim.sources.cells import NumberReader, ids, require
+from mcs_sim.sources.formats.cells import NumberReader, ids, require
+from mcs_sim.sources.formats.layout import Layout
+from mcs_sim.sources.formats.reader import read_whole
 from mcs_sim.sources.geometry import Trips
-from mcs_sim.sources.reader import Layout, read_whole
 
 Rule = tuple[str, Callable[[Floats], Bools]]
 
@@ -46,8 +47,8 @@ class _Table:
         path = getattr(scenario.market.tables, key)
         if path is None:
             raise InputError(f'market.source is "tables", so set market.tables.{key} to a file.')
-        layout = Layout({name: [name] for name in required}, {name: [name] for name in optional})
-        self.batch = read_whole(Path(path), layout, most_rows)
+        layout = Layout(key, {n: [n] for n in required}, {n: [n] for n in optional})
+        self.batch, self.notes = read_whole(Path(path), layout, most_rows)
         reader = NumberReader(scenario.market.tables.decimal, "market.tables.decimal")
         self.numbers = reader.read(self.batch, _RULES)
         for column, values in self.numbers.items():
@@ -91,21 +92,25 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
         **{name: table.number(name) for name in ("x", "y", "budget", "demand", "redundancy")},
         intent_prior=table.number("intent_prior", prior),
     )
+    notes = table.notes
     worker_columns = ["worker", "arrival_prob", *needed]
     table = _Table(scenario, "workers", worker_columns, ["end_x", "end_y", *allowed], MOST_WORKERS)
     workers = Workers(table.own_ids("worker"), *map(table.number, ["x", "y", "arrival_prob"]))
+    notes += table.notes
     if has_pairs:
-        return _with_listed_pairs(tasks, workers, scenario)
+        return _with_listed_pairs(tasks, workers, scenario, notes)
     if ("end_x" in table.numbers) != ("end_y" in table.numbers):
         raise InputError(
-            f"{table.batch.path} has only one of end_x and end_y. Give both or neither."
+            f"{table.batch.place} has only one of end_x and end_y. Give both or neither."
         )
     end_x, end_y = table.number("end_x", workers.x), table.number("end_y", workers.y)
     trips = Trips(end_x, end_y, np.hypot(end_x - workers.x, end_y - workers.y))
-    return build_from_places(tasks, workers, trips, scenario, draws)
+    return build_from_places(tasks, workers, trips, scenario, draws, notes=notes)
 
 
-def _with_listed_pairs(tasks: Tasks, workers: Workers, scenario: Scenario) -> Built:
+def _with_listed_pairs(
+    tasks: Tasks, workers: Workers, scenario: Scenario, notes: list[str]
+) -> Built:
     columns = ["task", "worker", "quality", "payment", "cost"]
     table = _Table(scenario, "pairs", columns, ["intent"], MOST_PAIRS)
     task, worker = table.numbers_of("task", tasks.id), table.numbers_of("worker", workers.id)
@@ -115,4 +120,5 @@ def _with_listed_pairs(tasks: Tasks, workers: Workers, scenario: Scenario) -> Bu
     quality, payment, cost = (table.number(column)[order] for column in columns[2:])
     pairs = Pairs(task[order], worker[order], quality, payment, cost)
     market = Market(tasks, workers, pairs, scenario.market.quality_value)
-    return Built(market, intent=table.number("intent", 1.0)[order] != 0, cost_is_whole=True)
+    intent = table.number("intent", 1.0)[order] != 0
+    return Built(market, {"notes": notes + table.notes}, intent, cost_is_whole=True)

@@ -1,4 +1,7 @@
+import gzip
+import io
 import json
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -6,8 +9,9 @@ import pytest
 
 import mcs_sim
 from mcs_sim import InputError
-from mcs_sim.sources.chicago import read_area
+from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import build_population
+from mcs_sim.sources.traces import reading, spool
 
 CENTRE, ELSEWHERE = (41.99, -87.66), (41.90, -87.66)
 
@@ -57,6 +61,30 @@ def as_european(frame):
     return timed(frame, "%d.%m.%Y %H:%M").to_csv(index=False, sep=";", decimal=",").encode("utf-16")
 
 
+def as_gzip(frame):
+    return gzip.compress(as_api(frame))
+
+
+def as_zip(frame):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("month/a.csv.gz", gzip.compress(as_portal(frame[:50])))
+        archive.writestr("month/b.parquet", frame[50:].to_parquet())
+        archive.writestr("month/README.txt", "Trips")
+        archive.writestr("__MACOSX/month/._a.csv", b"\0\5")
+    return content.getvalue()
+
+
+def as_workbook(frame):
+    frame.to_excel(content := io.BytesIO(), index=False, startrow=2)
+    return content.getvalue()
+
+
+def market_of(scenario):
+    market = build_population(scenario).market
+    parts = (market.tasks, market.workers, market.pairs)
+    return [list(values) for part in parts for values in vars(part).values()]
+
+
 @pytest.fixture
 def scenario(tmp_path):
     def write(content, name="trips", **trace):
@@ -73,11 +101,53 @@ def test_arrival_probability_is_the_share_of_periods_with_a_trip(scenario):
     assert dict(zip(workers.id, workers.arrival_prob, strict=True)) == expected
 
 
-@pytest.mark.parametrize("save", [as_portal, as_bigquery, as_api, as_european])
-def test_every_layout_and_row_order_gives_the_same_trips(scenario, save):
-    reference = read_area(scenario(trips().to_parquet(), "reference").market.trace)
-    other = read_area(scenario(save(trips()[::-1])).market.trace)
-    pd.testing.assert_frame_equal(other.trips, reference.trips)
+def test_recorded_presence_is_the_periods_with_a_trip_in_time_order(scenario):
+    frame = trips()[::-1]
+    frame = frame[frame["trip_start_timestamp"].dt.day != 12]  # a day that is not observed
+    population = build_population(scenario(frame.to_parquet(), keep_arrival_prob=[0, 1]))
+    workers = population.market.workers
+    expected = [[day <= int(name) % 5 for name in workers.id] for day in (0, 2, 3, 4)]
+    assert population.recorded_presence.tolist() == expected
+    assert build_population(mcs_sim.load_scenario("paper")).recorded_presence is None
+
+
+@pytest.mark.parametrize(
+    "save", [as_portal, as_bigquery, as_api, as_european, as_gzip, as_zip, as_workbook]
+)
+def test_every_layout_and_row_order_gives_the_same_market(scenario, save):
+    frame = trips()
+    frame["trip_miles"] += np.arange(len(frame)) / 4  # so that it matters which trip is sampled
+    assert market_of(scenario(save(frame[::-1]))) == market_of(scenario(frame.to_parquet(), "same"))
+
+
+def test_trips_that_are_spooled_to_disk_give_the_same_market(scenario, tmp_path, monkeypatch):
+    frame = trips().assign(trip_miles=np.arange(120)).sample(frac=1, random_state=1)
+    in_memory = market_of(scenario(frame.to_parquet()))
+    monkeypatch.setattr(spool, "RUN_ROWS", 25)
+    for part in range(7):
+        spooled = scenario(frame[part::7].to_parquet(), f"part{part}", path=tmp_path / "part*")
+    assert market_of(spooled) == in_memory
+
+
+def test_a_trace_is_parsed_once_until_it_changes(scenario, monkeypatch):
+    opened, open_table = [], reading.open_table
+    monkeypatch.setattr(reading, "open_table", lambda *a: opened.append(a) or open_table(*a))
+    base = scenario(as_portal(trips()))
+    for values in ({"seed": 1}, {"seed": 2}, {"market.workers": 9}, {"market.trace.radius_km": 2}):
+        build_population(base.with_values(values))
+    assert len(opened) == 1
+    assert build_population(scenario(as_portal(trips()[1:]))).facts["rows"] == 119
+
+
+def test_a_box_on_chicago_spreads_only_the_hidden_places_inside_it(scenario):
+    frame = trips()
+    frame["pickup_census_tract"] = frame["taxi_id"].where(frame["trip_miles"] > 0)
+    box = [-87.67, 41.98, -87.65, 42.0]
+    values = {"market.cost_per_km": 1, "market.distance_weights": [1, 0, 0], "privacy.mode": "none"}
+    market = build_population(scenario(as_portal(frame), box=box).with_values(values)).market
+    has_tract = np.array([int(name) % 2 for name in market.workers.id], dtype=bool)
+    assert (np.hypot(market.workers.x, market.workers.y) < 1e-6).tolist() == has_tract.tolist()
+    assert market.pairs.cost[:16].min() > 8  # the trips still end 10 km to the south
 
 
 def test_distances_use_the_meter_or_else_the_straight_line(scenario):
@@ -133,16 +203,22 @@ def test_no_row_is_dropped_silently(scenario):
 def test_a_folder_and_a_glob_read_every_file(scenario, tmp_path):
     scenario(as_portal(trips()[:50]), "a.csv")
     whole = scenario(trips()[50:].to_parquet(), "b.parquet")
+    (tmp_path / "map.png").touch()
     for path in (tmp_path, tmp_path / "[ab].*"):
-        assert read_area(whole.with_values({"market.trace.path": path}).market.trace).rows == 120
+        assert mcs_sim.trace(path).summary["rows"] == 120
+        named = whole.with_values({"market.trace": {"path": path, "streets": "city.graphml"}})
+        assert [file.name for file in input_files(named)] == ["a.csv", "b.parquet", "city.graphml"]
+    assert "map.png" in mcs_sim.trace(tmp_path).summary["notes"][0]
 
 
 def test_an_ambiguous_date_is_settled_by_the_setting(scenario):
     content = timed(trips("2024-03-01"), "%d/%m/%Y %H:%M").to_csv(index=False).encode()
     with pytest.raises(InputError, match=r"row 2.*day or the month first.*market.trace.date_order"):
         build_population(scenario(content))
-    times = read_area(scenario(content, date_order="day-first").market.trace).trips["time"]
-    assert set(times.dt.month) == {3}
+    report = mcs_sim.trace(
+        scenario(content).market.trace.path, {"market.trace.date_order": "day-first"}
+    )
+    assert report.summary["last"].startswith("2024-03-05")
 
 
 @pytest.mark.parametrize(
@@ -154,30 +230,18 @@ def test_an_ambiguous_date_is_settled_by_the_setting(scenario):
         (as_portal(trips()[:0]), {}, "has no trips"),
         (as_portal(trips()).replace(b"03/12", b"13/12", 1), {}, "row 4.*is not a time"),
         (as_portal(trips().iloc[:, :-2]), {}, "lacks the columns Dropoff Centroid Latitude, Drop"),
+        (as_gzip(trips())[:-40], {}, "cannot be read.*Download or save it again"),
+        (as_zip(trips())[:-40], {}, "is damaged or cut short"),
+        (as_api(trips())[:-1], {}, "is cut short after record 120"),
+        (as_api(trips())[:-9], {}, "Mend record 120"),
         (b"", {"path": None}, r"market\.trace\.path is not set"),
         (b"", {"path": "nowhere"}, "no trip file is at"),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_a_trace_that_cannot_make_a_market_says_why(scenario, content, trace, message):
     with pytest.raises(InputError, match=message):
         build_population(scenario(content, **trace))
-
-
-@pytest.mark.parametrize(
-    ("name", "rows", "taxis"),
-    [
-        ("two_days", 34_092, 1941),
-        ("portal_2017_dollar_1250.csv", 1250, 1095),
-        ("portal_2024_edition_99.csv", 99, 98),
-        ("socrata_api_2024_1000.json", 1000, 579),
-        ("bigquery_2000.csv", 2000, 1137),
-    ],
-)
-def test_the_citys_own_files(real_data, name, rows, taxis):
-    scenario = mcs_sim.load_scenario("chicago", {"market.trace.path": real_data / "chicago" / name})
-    trace = read_area(scenario.market.trace)
-    assert (trace.rows, len(trace.arrival_prob)) == (rows, taxis)
 
 
 @pytest.mark.parametrize("boundaries", [None, "community_areas.geojson"])

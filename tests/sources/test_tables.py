@@ -1,6 +1,10 @@
+import io
 import re
+import subprocess
+import sys
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -8,7 +12,8 @@ from hypothesis import strategies as st
 
 import mcs_sim
 from mcs_sim import InputError
-from mcs_sim.sources.population import build_population
+from mcs_sim.sources.files import input_files
+from mcs_sim.sources.population import build_population, notes_on
 
 TASKS = "task,budget,demand,redundancy\n007,1250.5,24,0.3\nCafé,90,10,0\n"
 WORKERS = "worker,arrival_prob\nNA,0.9\n1.0,0.8\n"
@@ -120,7 +125,11 @@ def test_an_ambiguous_number_is_settled_by_the_setting(tables, cell, by_point, b
             "row 4, column 'budget': expected a number from 0 to 1e12, not a blank",
         ),
         ("tasks", TASKS + "t,lots,1,0", "row 4, column 'budget': 'lots' is not a number"),
-        ("tasks", TASKS + "t,1,1", "row 4: it has 3 cells, and the header has 4"),
+        ("tasks", TASKS + "t,1,1", "row 4, column 'redundancy': expected a number from 0 to below"),
+        ("tasks", TASKS + "t,1,1,0,5", "row 4: it has 5 cells, and the table has 4 columns"),
+        ("tasks", TASKS + 't,1,1,"0\nu,1,1,0', "row 4: a quote is never closed"),
+        ("tasks", b"\xd0\xcf\x11\xe0" + bytes(600), "is an old or locked Excel workbook"),
+        ("workers", WORKERS + "NA,1", "row 4, column 'worker': 'NA' repeats the id of row 2"),
         ("tasks", TASKS + "007,1,1,0", "row 4, column 'task': '007' repeats the id of row 2"),
         ("tasks", TASKS + "Total,1340.5,34,0.3", "row 4, column 'task': this is a row of totals"),
         ("tasks", TASKS + "Cafe\u0301,1,1,0", "repeats the id of row 3"),
@@ -146,3 +155,101 @@ def test_a_missing_file_or_key_is_named(tables):
         build_population(tables(tasks=TASKS, pairs=PAIRS))
     with pytest.raises(InputError, match=r"gone\.csv does not exist"):
         build_population(tables(**FILES).with_values({"market.tables.pairs": "gone.csv"}))
+
+
+def test_omitted_blanks_are_read_and_unread_columns_are_noted(tables):
+    pairs = "task,worker,quality,payment,cost,intent\n007,NA,1,1,1\n007,1.0,1,1,1,0,\n"
+    scenario = tables(**{**FILES, "pairs": pairs})
+    population = build_population(scenario)
+    assert population.intent.tolist() == [True, False]
+    assert "pairs.csv: 1 row has fewer than 6 cells" in notes_on(population, scenario)[0]
+
+    scenario = tables(**{**FILES, "pairs": pairs.replace("intent", "intnet,remark")})
+    notes = " ".join(notes_on(build_population(scenario), scenario))
+    assert "the column 'intnet' is not read. Did you mean 'intent'?" in notes
+    assert "these columns are not read: remark" in notes
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.active.append(["About this market"])
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    return book
+
+
+def saved(book):
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+TASK_SHEET = [["Tasks, March"], [], ["Task", "Budget", "Demand", "Redundancy"], [7, 1.234, 24, 0.3]]
+
+
+def test_one_workbook_can_hold_all_three_tables(tables):
+    book = workbook(
+        Who=[["worker", "arrival_prob"], ["NA", 0.9], [], [123456789012, "80%"]],
+        What=[*TASK_SHEET, ["Café", "90,5", 10, 0]],
+        Old=TASK_SHEET,
+        Offers=[["task", "worker", "quality", "payment", "cost"], ["007", 123456789012, 1, 2, 3]],
+    )
+    book["What"]["A4"].number_format = "000"
+    book["Old"].sheet_state = "hidden"
+    scenario = tables(tasks=saved(book))
+    path = scenario.market.tables.tasks
+    scenario = scenario.with_values({"market.tables": {"workers": path, "pairs": path}})
+    market = build_population(scenario).market
+    assert (market.tasks.id, market.workers.id) == (("007", "Café"), ("NA", "123456789012"))
+    assert market.tasks.budget.tolist() == [1.234, 90.5]
+    assert market.workers.arrival_prob.tolist() == [0.9, 0.8]
+    assert (market.pairs.task.tolist(), market.pairs.worker.tolist()) == ([0], [1])
+    assert [str(file) for file in input_files(scenario)] == [path]
+
+
+@pytest.mark.parametrize(
+    ("sheets", "message"),
+    [
+        (
+            {"A": [*TASK_SHEET, ["t", -1, 1, 0]]},
+            "sheet 'A', row 5, column 'Budget': expected a num",
+        ),
+        ({"A": [*TASK_SHEET, ["t", "#DIV/0!", 1, 0]]}, "row 5, column 'Budget': '#DIV/0!' is not"),
+        ({"A": [*TASK_SHEET, ["t", "1,234", 1, 0]]}, "Set market.tables.decimal"),
+        ({"A": TASK_SHEET, "B": TASK_SHEET}, "has this table on 2 sheets: A, B"),
+        ({"Tasks": [["task", "budget"]]}, "sheet 'Tasks' lacks the columns demand, redundancy"),
+    ],
+)
+def test_a_bad_workbook_names_the_sheet(tables, sheets, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        build_population(tables(**{**FILES, "tasks": saved(workbook(**sheets))}))
+
+
+def test_a_table_over_the_limit_is_refused(tables):
+    frame = pd.DataFrame({"task": range(100_001), "budget": 1, "demand": 1, "redundancy": 0})
+    for content in (frame.to_parquet(), frame.to_csv()):
+        with pytest.raises(InputError, match="tasks.csv is over the limit of 100,000 rows"):
+            build_population(tables(**{**FILES, "tasks": content}))
+
+
+CAPPED = """
+import resource
+from mcs_sim import InputError, plan, load_scenario
+
+with open("/proc/self/statm") as sizes:
+    cap = int(sizes.read().split()[0]) * resource.getpagesize() + 500_000_000
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+for market in ({"workers": 10**9}, {"workers": 10**6, "tasks": 10**5}):
+    try:
+        plan(load_scenario("paper", {"market": market}))
+    except InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+def test_a_huge_market_is_refused_before_it_is_allocated():
+    done = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True)
+    assert "market.workers should be less than or equal to 1000000" in done.stdout, done.stderr
+    assert "100,000,000,000 pairs, over the limit of 50,000,000" in done.stdout, done.stderr

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcs_sim.model.market import Bools, Floats
-from mcs_sim.sources.reader import Batch
+from mcs_sim.sources.formats.table import Batch
 
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
 _TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
@@ -23,8 +24,14 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
 def ids(batch: Batch, column: str) -> pa.Array:
-    """Ids as text. Whole numbers in a typed file become their digits."""
+    """Ids as text, which may be dictionary-encoded. Whole numbers become their digits."""
     cells = batch.columns[column]
+    if pa.types.is_dictionary(cells.type) and pa.types.is_string(cells.type.value_type):
+        return cells
+    if pa.types.is_floating(cells.type):  # as pandas saves whole numbers with a blank among them
+        cells = pc.if_else(pc.is_nan(cells), None, cells)
+        with suppress(pa.ArrowInvalid):
+            cells = cells.cast(pa.int64())
     try:
         return cells.cast(pa.string())
     except pa.ArrowException:
@@ -60,7 +67,7 @@ class NumberReader:
         """The named columns that the batch has, with NaN for a blank."""
         cells = {name: batch.columns[name] for name in columns if name in batch.columns}
         # Files with decimal commas are the ones that use another delimiter.
-        usual_point = batch.delimiter in (None, ",")
+        usual_point = batch.delimiter in (None, ",", " ")
         if self._fixed == "." or (self._fixed is None and usual_point and "," not in self._seen):
             try:
                 return {name: _as_floats(column) for name, column in cells.items()}
@@ -68,11 +75,13 @@ class NumberReader:
                 pass
         values, spelt = {}, {}
         for name, column in cells.items():
-            if pa.types.is_string(column.type):
+            if not pa.types.is_string(column.type):
+                values[name] = self._typed(batch, name)
+            elif (plain := self._plain(column)) is not None:
+                values[name] = plain
+            else:
                 coded = column.fill_null("nan").dictionary_encode()
                 spelt[name] = coded, [_readings(cell) for cell in coded.dictionary.to_pylist()]
-            else:
-                values[name] = self._typed(batch, name)
         for _, readings in spelt.values():
             self._seen.update(mark for options in readings if len(options) == 1 for mark in options)
         for name, (coded, readings) in spelt.items():
@@ -85,6 +94,18 @@ class NumberReader:
                     raise batch.error(name, int(np.argmax(codes == code)), str(problem)) from None
             values[name] = chosen[codes]
         return values
+
+    def _plain(self, column: pa.Array) -> Floats | None:
+        """The fast way, once the decimal mark is settled, for cells with no other mark."""
+        settled = {self._fixed} if self._fixed else self._seen
+        if settled == {","} and not pc.match_substring(column, ".").true_count:
+            column = pc.replace_substring(column, ",", ".")
+        elif settled != {"."}:
+            return None
+        try:
+            return _as_floats(column)
+        except pa.ArrowException:
+            return None
 
     @staticmethod
     def _typed(batch: Batch, name: str) -> Floats:

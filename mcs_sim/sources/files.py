@@ -1,0 +1,136 @@
+"""Finding the files that a market reads, and opening them through gzip and zip."""
+
+import glob
+import gzip
+import re
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import IO, cast
+
+from mcs_sim.errors import InputError, LimitError
+from mcs_sim.scenario.inputs import Trace
+from mcs_sim.scenario.settings import Scenario
+
+Stamps = tuple[tuple[Path, int, int], ...]
+
+_TABLE_NAME = re.compile(r"\.(csv|tsv|txt|parquet|pq|json|jsonl|xls[xm]?|zip)(\.gz)?$", re.I)
+# What comes with a published trace besides its tables. `_cabs.txt` is San Francisco's index.
+_COMPANION = re.compile(r"(readme|licen[cs]e)(\.txt|\.md)?|_cabs\.txt", re.I)
+
+
+@dataclass(frozen=True)
+class File:
+    """A file on disk, or one member of a zip archive."""
+
+    path: Path
+    member: str | None = None
+
+    def __str__(self) -> str:
+        return str(self.path) if self.member is None else f"{self.path}/{self.member}"
+
+    @property
+    def stem(self) -> str:
+        return PurePath(str(self).removesuffix(".gz")).stem
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """The content, unpacked. Gzip is known by its first bytes, whatever the name says."""
+        with ExitStack() as stack:
+            stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
+            if self.member is not None:
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                try:
+                    stream = stack.enter_context(archive.open(self.member))
+                except RuntimeError as error:  # a password, or a method that Python lacks
+                    raise InputError(f"{self} cannot be unpacked: {error}. Unzip it.") from None
+            is_gzip = stream.read(2) == b"\x1f\x8b"
+            stream.seek(0)
+            if is_gzip:
+                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
+            yield stream
+
+
+def _sort_out(names: Iterable[PurePath]) -> tuple[list[PurePath], list[PurePath]]:
+    """The tables of a folder or archive, and the rest. A system's hidden files are neither."""
+    tables: list[PurePath] = []
+    others: list[PurePath] = []
+    for name in sorted(names):
+        if any(part.startswith((".", "~$", "__MACOSX")) for part in name.parts):
+            continue
+        is_aside = _COMPANION.fullmatch(name.name) or any(part[0] == "_" for part in name.parts)
+        (tables if _TABLE_NAME.search(name.name) and not is_aside else others).append(name)
+    return tables, others
+
+
+def unpack(path: Path) -> tuple[list[File], list[File]]:
+    """The tables in a zip archive and its other members. Any other file is one table."""
+    with path.open("rb") as stream:
+        if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
+            return [File(path)], []
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = {PurePath(i.filename): i.filename for i in archive.infolist() if not i.is_dir()}
+    except zipfile.BadZipFile:
+        raise InputError(f"{path} is damaged or cut short. Download or save it again.") from None
+    if {"[Content_Types].xml", "mimetype"} & set(names.values()):  # a workbook is a zip too
+        return [File(path)], []
+    tables, others = _sort_out(names)
+    if not tables:
+        raise InputError(f"{path} holds no CSV, text, Parquet, JSON or Excel file. Check the path.")
+    return [File(path, names[n]) for n in tables], [File(path, names[n]) for n in others]
+
+
+def trace_paths(pattern: str | None) -> tuple[list[Path], list[Path]]:
+    """The files that a path, folder or glob names, and those among them that are not tables."""
+    if pattern is None:
+        raise InputError(
+            "market.trace.path is not set. Give a file, folder or glob of trips or GPS points, "
+            "as in --set market.trace.path=trips.csv."
+        )
+    path = Path(pattern)
+    if path.is_file():
+        return [path], []
+    if path.is_dir():
+        names = _sort_out(file.relative_to(path) for file in path.rglob("*") if file.is_file())
+        tables, others = ([path / name for name in group] for group in names)
+    else:
+        matches = map(Path, sorted(glob.glob(pattern, recursive=True)))  # noqa: PTH207
+        found = [file for file in matches if file.is_file()]
+        tables = [file for file in found if not _COMPANION.fullmatch(file.name)]
+        others = [file for file in found if _COMPANION.fullmatch(file.name)]
+    if not tables:
+        raise InputError(f"market.trace.path: no trip file is at {pattern}. Check the path.")
+    return tables, others
+
+
+def region_file(settings: Trace) -> Path | None:
+    name = None if settings.box else settings.polygon or settings.boundaries
+    return None if name is None else Path(name)
+
+
+def input_files(scenario: Scenario) -> list[Path]:
+    """Every file that the scenario's market reads, once each. An archive counts as one file."""
+    market = scenario.market
+    names: list[Path | str | None] = []
+    if market.source == "tables":
+        names = [market.tables.tasks, market.tables.workers, market.tables.pairs]
+    elif market.source == "trace":
+        trace = market.trace
+        names = [*trace_paths(trace.path)[0], region_file(trace), trace.streets]
+    return list(dict.fromkeys(Path(name) for name in names if name is not None))
+
+
+def stamps(paths: Iterable[Path]) -> Stamps:
+    """A cache key that changes whenever one of the files does."""
+    return tuple((path, (stat := path.stat()).st_size, stat.st_mtime_ns) for path in paths)
+
+
+def require_file(path: Path, key: str, most_mb: int) -> None:
+    """For a file that is loaded whole."""
+    if not path.is_file():
+        raise InputError(f"{key}: {path} does not exist. Check the path.")
+    if path.stat().st_size > most_mb * 1_000_000:
+        raise LimitError(f"{key}: {path} is over the limit of {most_mb:,} MB. Cut it to the city.")

@@ -1,0 +1,175 @@
+"""Finding the wanted columns in a table, and which of several layouts it has."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import cached_property, lru_cache
+
+from mcs_sim.errors import InputError
+
+LINES_ABOVE_HEADER = 50
+
+
+@lru_cache(maxsize=4096)
+def fold(header: str) -> str:
+    """A header without regard to letter case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", header).lower()
+
+
+@dataclass(frozen=True)
+class Line:
+    """One of a table's first lines, split into cells. It may be a title, the header or data."""
+
+    cells: Sequence[str]
+    number: int = 0  # from 0
+    delimiter: str | None = None
+
+    @cached_property
+    def positions(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for position, cell in enumerate(self.cells):
+            found.setdefault(fold(cell), []).append(position)
+        return found
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that a caller wants, each with the headers that it may go by."""
+
+    name: str
+    required: Mapping[str, Sequence[str]]
+    optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    advice: str = ""  # follows the message about a missing column
+
+    def find(self, line: Line) -> dict[str, list[int]]:
+        """The positions of each wanted column, under the first of its names that occurs."""
+        if self._known.isdisjoint(line.positions):
+            return {}
+        found = {}
+        for column, names in {**self.required, **self.optional}.items():
+            name = next((name for name in map(fold, names) if name in line.positions), None)
+            if name is not None:
+                found[column] = line.positions[name]
+        return found
+
+    @cached_property
+    def _known(self) -> frozenset[str]:
+        groups = [*self.required.values(), *self.optional.values()]
+        return frozenset(fold(name) for names in groups for name in names)
+
+    def fits(self, line: Line) -> bool:
+        return self.required.keys() <= self.find(line).keys()
+
+
+@dataclass(frozen=True)
+class Headerless:
+    """A layout that is known by what its cells look like: each column's position and pattern."""
+
+    name: str
+    cells: Mapping[str, tuple[int, str]]
+    width: int | None = None
+
+    def likeness(self, line: Line) -> int:
+        """How many of the line's cells look as they should."""
+        return sum(
+            position < len(line.cells) and bool(re.fullmatch(pattern, line.cells[position].strip()))
+            for position, pattern in self.cells.values()
+        )
+
+    def fits(self, line: Line) -> bool:
+        is_wider = self.width is not None and any(map(str.strip, line.cells[self.width :]))
+        return not is_wider and self.likeness(line) == len(self.cells)
+
+
+Layouts = Sequence[Layout | Headerless]
+
+
+@dataclass(frozen=True)
+class Match:
+    layout: Layout | Headerless
+    line: Line  # the header, or else a typical row
+    first_row: int  # the line that the data starts on, from 0
+    positions: dict[str, int]
+    headers: dict[str, str]
+
+    @property
+    def unread(self) -> list[str]:
+        taken = set(self.positions.values())
+        cells = enumerate(self.line.cells)
+        return [cell.strip() for position, cell in cells if position not in taken and fold(cell)]
+
+    def misspellings(self) -> dict[str, str]:
+        """Unread headers that resemble an optional column which the table lacks."""
+        optional = self.layout.optional if isinstance(self.layout, Layout) else {}
+        lacking = {
+            fold(name): name
+            for column, names in optional.items()
+            if column not in self.positions
+            for name in names
+        }
+        return {
+            header: lacking[nearest]
+            for header in self.unread
+            for nearest in get_close_matches(fold(header), lacking, n=1, cutoff=0.8)
+        }
+
+
+def recognise(place: str, lines: Sequence[Line], layouts: Layouts) -> Match:
+    """The first layout that one of the lines fits, so that titles are passed over."""
+    # A title has spaces between its words, so a space is the delimiter of last resort.
+    lines = sorted(lines, key=lambda line: (line.delimiter == " ", line.number, -len(line.cells)))
+    named = [layout for layout in layouts if isinstance(layout, Layout)]
+    for layout in named:
+        if line := next(filter(layout.fits, lines), None):
+            return _by_header(place, layout, line)
+    # Where a header is partly understood, a guess by position could contradict it.
+    if not any(len(layout.find(line)) > 1 for layout in named for line in lines):
+        for other in layouts:
+            if isinstance(other, Headerless) and (line := next(filter(other.fits, lines), None)):
+                return _by_position(other, line, lines)
+    raise _mismatch(place, lines, named)
+
+
+def _by_header(place: str, layout: Layout, line: Line) -> Match:
+    found = layout.find(line)
+    for first, *others in found.values():
+        if others:
+            raise InputError(f"{place} has two columns named '{line.cells[first]}'. Keep one.")
+    positions = {column: first for column, (first,) in found.items()}
+    headers = {column: line.cells[position].strip() for column, position in positions.items()}
+    return Match(layout, line, line.number + 1, positions, headers)
+
+
+def _by_position(layout: Headerless, typical: Line, lines: Sequence[Line]) -> Match:
+    # Any text passes for an id, so a row of data has one more cell that looks right.
+    first_row = min(
+        line.number
+        for line in lines
+        if line.delimiter == typical.delimiter and layout.likeness(line) > 1
+    )
+    positions = {column: position for column, (position, _) in layout.cells.items()}
+    headers = {column: str(position + 1) for column, position in positions.items()}
+    return Match(layout, typical, first_row, positions, headers)
+
+
+def _mismatch(place: str, lines: Sequence[Line], named: Sequence[Layout]) -> InputError:
+    if not lines:
+        return InputError(f"{place} has no header in its first {LINES_ABOVE_HEADER} lines.")
+    if not named:
+        return InputError(
+            f"{place}: none of its first {LINES_ABOVE_HEADER} rows has a time and coordinates in "
+            "the numbered columns. Check market.trace.columns; the first column is 1."
+        )
+
+    def nearness(pair: tuple[Layout, Line]) -> tuple[int, int]:
+        found = pair[0].find(pair[1]).keys()
+        return len(found), -len(pair[0].required.keys() - found)
+
+    layout, line = max(((layout, line) for layout in named for line in lines), key=nearness)
+    missing = [names[0] for key, names in layout.required.items() if key not in layout.find(line)]
+    present = ", ".join(header[:40] for header in line.cells[:30]) or "none"
+    return InputError(
+        f"{place} lacks the column{'s' * (len(missing) > 1)} {', '.join(missing)}. Add or rename "
+        f"{'them' if len(missing) > 1 else 'it'}; its columns are: {present}.{layout.advice}"
+    )

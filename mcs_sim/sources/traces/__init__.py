@@ -1,0 +1,1 @@
+"""Vehicle traces: from rows of trips or GPS points to a report or a market."""

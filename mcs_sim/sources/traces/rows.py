@@ -1,0 +1,147 @@
+"""A table's cells as arrays of times and places, whichever layout it has."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mcs_sim.errors import LimitError
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints
+from mcs_sim.scenario.inputs import Trace
+from mcs_sim.sources.formats.cells import NumberReader, ids, require
+from mcs_sim.sources.formats.table import Batch, Table
+from mcs_sim.sources.formats.times import TimeReader
+from mcs_sim.sources.traces.layouts import CHICAGO
+from mcs_sim.sources.traces.region import km_between, on_earth
+
+Rows = dict[str, NDArray[Any]]
+
+MOST_VEHICLES = 2_000_000
+_KM_PER_MILE = 1.609344
+_NUMBERS = (
+    *("latitude", "longitude", "end_latitude", "end_longitude"),
+    *("start_area", "end_area", "km", "miles", "occupied"),
+)
+_NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
+_PLACE = rf"\[{_NUMBER},{_NUMBER}\]"
+
+
+def where(rows: Rows, chosen: Bools | Ints) -> Rows:
+    return {name: values[chosen] for name, values in rows.items()}
+
+
+class Fleet:
+    """Numbers the vehicles in the order that they are met."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[str, int] = {}
+
+    def number(self, batch: Batch, names: pa.Array) -> Ints:
+        coded = names if pa.types.is_dictionary(names.type) else names.dictionary_encode()
+        codes = np.asarray(coded.indices.cast(pa.int32()).fill_null(len(coded.dictionary)))
+        # A Parquet dictionary may list ids that no row has.
+        used = np.flatnonzero(np.bincount(codes)[: len(coded.dictionary)])
+        numbers: Ints = np.full(len(coded.dictionary) + 1, NOBODY)
+        numbers[used] = [
+            self.numbers.setdefault(name, len(self.numbers))
+            for name in coded.dictionary.take(used).to_pylist()
+        ]
+        if len(self.numbers) > MOST_VEHICLES:
+            raise LimitError(
+                f"{batch.place} is over the limit of {MOST_VEHICLES:,} vehicles. If its ids are "
+                "those of trips, name the vehicle's column in market.trace.columns.vehicle."
+            )
+        return numbers.take(codes)
+
+
+class RowReader:
+    """Reads one table. `own_id` is the vehicle's id where the table has no column for it."""
+
+    def __init__(self, table: Table, own_id: str, settings: Trace, fleet: Fleet) -> None:
+        self._table, self._own_id, self._fleet = table, own_id, fleet
+        self._numbers = NumberReader(settings.decimal, "market.trace.decimal")
+        self.times = TimeReader(settings, self._batches, table.match.layout.name == CHICAGO.name)
+
+    def _batches(self) -> Iterator[Batch]:
+        return map(_with_dates, self._table.batches())
+
+    def __iter__(self) -> Iterator[Rows]:
+        for batch in self._batches():
+            rows: Rows = {**self._numbers.read(batch, _NUMBERS)}
+            has_ids = "vehicle" in batch.columns
+            names = ids(batch, "vehicle") if has_ids else pa.repeat(self._own_id, len(batch))
+            rows["vehicle"] = self._fleet.number(batch, names)
+            rows["time"], rows["instant"] = self.times.read(batch)
+            if "miles" in rows:
+                rows.setdefault("km", rows.pop("miles") * _KM_PER_MILE)
+            if "occupied" in rows:
+                is_known = np.isin(rows["occupied"], (0, 1)) | np.isnan(rows["occupied"])
+                require(batch, "occupied", is_known, "expected 0 or 1, not {}.".format)
+            if "point" in batch.columns:
+                rows |= _points(batch)
+            if "route" in batch.columns:
+                rows |= _routes(batch)
+            if "start_area" in rows:
+                for side in ("start", "end"):
+                    tract = batch.columns.get(f"{side}_tract", pa.nulls(len(batch)))
+                    rows[f"{side}_hidden"] = np.asarray(tract.is_null(nan_is_null=True))
+            yield rows
+
+
+def _with_dates(batch: Batch) -> Batch:
+    """Join a column of dates to one of times of day."""
+    if "date" not in batch.columns:
+        return batch
+    time, date = (batch.columns[name].cast(pa.string()) for name in ("time", "date"))
+    lacks_date = pc.match_substring_regex(time, r"^\d\d?:\d\d")
+    if not lacks_date.true_count:
+        return batch
+    date = pc.replace_substring_regex(date, r" 00:00:00(\.0+)?$", "")
+    joined = pc.if_else(lacks_date, pc.binary_join_element_wise(date, time, " "), time)
+    return replace(batch, columns={**batch.columns, "time": joined})
+
+
+def _points(batch: Batch) -> dict[str, Floats]:
+    """Rome writes the latitude first, unlike standard WKT."""
+    cells = pc.replace_substring(batch.columns["point"], ",", ".")
+    pattern = rf"(?i)^POINT ?\( *(?P<latitude>{_NUMBER}) +(?P<longitude>{_NUMBER}) *\)$"
+    found = pc.extract_regex(cells, pattern)
+    is_point = np.asarray(found.is_valid()) | np.asarray(cells.is_null())
+    require(batch, "point", is_point, "expected POINT(latitude longitude), not {}.".format)
+    return {
+        name: np.asarray(part.cast(pa.float64()))
+        for name, part in zip(("latitude", "longitude"), found.flatten(), strict=True)
+    }
+
+
+def _routes(batch: Batch) -> Rows:
+    """The ends and length of each [[longitude, latitude], …]."""
+    cells = batch.columns["route"]
+    if not pa.types.is_string(cells.type):
+        cells = pa.array([str([] if route is None else route) for route in cells.to_pylist()])
+    cells = pc.replace_substring_regex(cells.fill_null("[]"), r"[\s']", "")
+    is_route = np.asarray(pc.match_substring_regex(cells, rf"^\[({_PLACE}(,{_PLACE})*)?\]$"))
+    if not is_route.all():
+        problem = "expected a route such as [[-8.58,41.14],[-8.59,41.15]], longitude first."
+        raise batch.error("route", int(np.argmin(is_route)), problem)
+    # An empty route becomes one unknown place, so that every row has a first and a last.
+    bare = pc.replace_substring(pc.replace_substring(cells, "[", ""), "]", "")
+    numbers = pc.split_pattern(pc.if_else(pc.equal(bare, ""), "nan,nan", bare), ",")
+    longitude, latitude = np.asarray(numbers.flatten().cast(pa.float64())).reshape(-1, 2).T
+    offsets = np.asarray(numbers.offsets) // 2
+    first, last = offsets[:-1], offsets[1:] - 1
+    steps = np.append(km_between(latitude[:-1], longitude[:-1], latitude[1:], longitude[1:]), 0)
+    steps[last] = 0
+    return {
+        "latitude": latitude[first],
+        "longitude": longitude[first],
+        "end_latitude": latitude[last],
+        "end_longitude": longitude[last],
+        "km": np.add.reduceat(steps, first),
+        "strays": np.logical_or.reduceat(~on_earth(latitude, longitude), first),
+        "is_one_point": first == last,
+    }
