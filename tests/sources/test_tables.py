@@ -229,7 +229,7 @@ def test_a_bad_workbook_names_the_sheet(tables, sheets, message):
 def test_a_table_over_the_limit_is_refused(tables):
     frame = pd.DataFrame({"task": range(100_001), "budget": 1, "demand": 1, "redundancy": 0})
     for content in (frame.to_parquet(), frame.to_csv()):
-        with pytest.raises(InputError, match="tasks.csv is over the limit of 100,000 rows"):
+        with pytest.raises(InputError, match=r"tasks\.csv is over the limit of 100,000 rows"):
             build_population(tables(**{**FILES, "tasks": content}))
 
 
@@ -253,3 +253,9 @@ def test_a_huge_market_is_refused_before_it_is_allocated():
     done = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True)
     assert "market.workers should be less than or equal to 1000000" in done.stdout, done.stderr
     assert "100,000,000,000 pairs, over the limit of 50,000,000" in done.stdout, done.stderr
+
+
+def test_a_guessed_code_page_is_shown(tables):
+    scenario = tables(**{**FILES, "tasks": TASKS.encode("cp1252")})
+    (note,) = notes_on(build_population(scenario), scenario)
+    assert "tasks.csv is not UTF-8, so it is read as Windows-1252, as in 'Café'" in note

@@ -162,9 +162,9 @@ def _mismatch(place: str, lines: Sequence[Line], named: Sequence[Layout]) -> Inp
             "the numbered columns. Check market.trace.columns; the first column is 1."
         )
 
-    def nearness(pair: tuple[Layout, Line]) -> tuple[int, int]:
+    def nearness(pair: tuple[Layout, Line]) -> tuple[int, bool, int]:
         found = pair[0].find(pair[1]).keys()
-        return len(found), -len(pair[0].required.keys() - found)
+        return len(found), bool(pair[0].advice), -len(pair[0].required.keys() - found)
 
     layout, line = max(((layout, line) for layout in named for line in lines), key=nearness)
     missing = [names[0] for key, names in layout.required.items() if key not in layout.find(line)]

@@ -18,6 +18,7 @@ from mcs_sim.sources.formats.table import Batch, RawBatches, Table, blaming
 from mcs_sim.sources.formats.workbook import open_workbook
 
 _BATCH_ROWS = 1 << 17
+_JSON = re.compile(r"\s*(\{\s*\"|\[\s*[{\]])")
 
 
 def open_table(file: File, layouts: Layouts) -> Table:
@@ -30,7 +31,8 @@ def open_table(file: File, layouts: Layouts) -> Table:
             return open_workbook(file, layouts)
         if head.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(f"{file} is an old or locked Excel workbook. Save it as .xlsx or CSV.")
-        if re.match(r"\s*(\{\s*\"|\[\s*[{\]])", plain_lines(head[:400])):
+        start = plain_lines(head[:400])
+        if _JSON.match(start) or (str(file).endswith(".json") and _JSON.search(start)):
             return open_records(file, layouts, head)
         return open_delimited(file, layouts, head)
 

@@ -75,7 +75,7 @@ class Table:
         """Read the table from its start, a batch at a time."""
         with blaming(self.place):
             for raw, rows in self.read():
-                columns = {name: _trimmed(column) for name, column in raw.items()}
+                columns = {name: self._trimmed(column) for name, column in raw.items()}
                 if all(column.null_count for column in columns.values()):
                     filled = np.any([np.asarray(c.is_valid()) for c in columns.values()], axis=0)
                     columns = {name: column.filter(filled) for name, column in columns.items()}
@@ -84,20 +84,31 @@ class Table:
                     match = self.match
                     yield Batch(self.place, columns, match.headers, rows, match.line.delimiter)
 
+    def _trimmed(self, column: pa.Array) -> pa.Array:
+        if pa.types.is_dictionary(column.type):  # long ids that repeat: each is trimmed once
+            values, codes = self._trimmed(column.dictionary), column.indices
+            if values.null_count:
+                codes = pc.if_else(values.is_valid().take(codes), codes, None)
+            return pa.DictionaryArray.from_arrays(codes, values, safe=False)
+        if column.type in (pa.binary(), pa.large_string(), pa.string_view(), pa.null()):
+            try:
+                column = column.cast(pa.string())
+            except pa.ArrowInvalid:
+                column = self._from_code_page(column.to_pylist())
+        if not pa.types.is_string(column.type):
+            return column
+        column = pc.utf8_trim_whitespace(column)
+        blank = pc.equal(pc.binary_length(column), 0)
+        return pc.if_else(blank, None, column) if blank.true_count else column
 
-def _trimmed(column: pa.Array) -> pa.Array:
-    if pa.types.is_dictionary(column.type):  # long ids that repeat: each is trimmed once
-        values, codes = _trimmed(column.dictionary), column.indices
-        if values.null_count:
-            codes = pc.if_else(values.is_valid().take(codes), codes, None)
-        return pa.DictionaryArray.from_arrays(codes, values, safe=False)
-    if column.type in (pa.binary(), pa.large_string(), pa.string_view(), pa.null()):
-        try:
-            column = column.cast(pa.string())
-        except pa.ArrowInvalid:
-            column = pa.array([decode(cell or b"") for cell in column.to_pylist()], pa.string())
-    if not pa.types.is_string(column.type):
-        return column
-    column = pc.utf8_trim_whitespace(column)
-    blank = pc.equal(pc.binary_length(column), 0)
-    return pc.if_else(blank, None, column) if blank.true_count else column
+    def _from_code_page(self, cells: list[bytes | None]) -> pa.Array:
+        """No file says which code page it is in, so the guess is shown."""
+        texts = [decode(cell or b"") for cell in cells]
+        pairs = zip(texts, cells, strict=True)
+        example = next(text for text, cell in pairs if cell and text.encode() != cell)
+        self.notes.setdefault(
+            "code page",
+            f"{self.place} is not UTF-8, so it is read as Windows-1252, as in '{example[:40]}'. "
+            "If that looks wrong, save it as UTF-8.",
+        )
+        return pa.array(texts, pa.string())

@@ -71,7 +71,7 @@ class TimeReader:
             raise batch.error("time", 0, f"expected times, not {cells.type}.") from None
         if re.match(r"\d{4}-", cells[0].as_py() or ""):
             with suppress(pa.ArrowInvalid):
-                return _seconds(cells.cast(pa.timestamp("us"))), None
+                return _iso_times(cells)
         coded = cells.fill_null("").dictionary_encode()
         clock, offset = self._distinct(batch, coded.dictionary)
         codes = np.asarray(coded.indices)
@@ -159,6 +159,15 @@ def _seconds(times: pa.Array | pd.DatetimeIndex | Times) -> Ints:
     if isinstance(times, pa.Array):
         times = times.to_numpy(zero_copy_only=False)
     return np.array(times, dtype="datetime64[s]").view(np.int64)
+
+
+def _iso_times(cells: pa.Array) -> tuple[Ints, Floats | None]:
+    """The fast way, for ISO 8601 with a zone in every cell or in none."""
+    if not re.search(r":.*[Z+-]", cells[0].as_py()):
+        return _seconds(cells.cast(pa.timestamp("us"))), None
+    instant = _seconds(cells.cast(pa.timestamp("us", "UTC")))
+    clock = _seconds(pc.utf8_slice_codeunits(cells, 0, 19).cast(pa.timestamp("s")))
+    return clock, (clock - instant).astype(np.float64)
 
 
 def _unix_times(cells: pa.Array) -> Ints:

@@ -81,7 +81,7 @@ _POINTS = Layout(
     _ADVICE,
 )
 
-_DEGREES = r"[+\-−]?\d{1,3}[.,]\d+"
+_DEGREES = r"[+\-−]?\d{1,3}[.,]\d+([eE][+-]?\d+)?"
 _A_TIME = r"\d{9,19}([.,]\d+)?|.*(\d:\d\d|\d[-/.]\d\d?[-/.]\d).*"
 _AN_ID = r".+"
 SAN_FRANCISCO = Headerless(
@@ -105,7 +105,7 @@ _BEIJING = Headerless(
         "vehicle": (0, _AN_ID),
         "time": (1, _A_TIME),
         "longitude": (2, _DEGREES),
-        "latitude": (3, r"[+\-−]?[1-8]?\d[.,]\d+"),
+        "latitude": (3, r"[+\-−]?[1-8]?\d[.,]\d+([eE][+-]?\d+)?"),
     },
     width=4,
 )

@@ -69,7 +69,8 @@ class Reading:
         self.lacks_region = False  # whether some rows have neither those nor a shape to lie in
         self._settings, self._candidates = settings, layouts_for(settings)
         self._dropped, self._notes = Counter[str](), dict[str, None]()
-        self._fleet, self._trip_counts = Fleet(), np.zeros(0, dtype=np.int64)
+        self._fleet = Fleet()
+        self._row_counts = self._trip_counts = np.zeros(0, dtype=np.int64)  # of each vehicle
         self._kept = Spool(_TRIP_FIELDS)
         self._area_places = {is_hidden: (Tally(), Tally()) for is_hidden in (True, False)}
 
@@ -151,6 +152,9 @@ class Reading:
 
         are_trips = "end_latitude" in rows
         drop("no vehicle id", rows["vehicle"] == NOBODY)
+        # A row of totals has text where the id would be, and neither a time nor a place.
+        has_facts = (rows["time"] != NO_TIME) | ~np.isnan(rows["latitude"])
+        self._row_counts = tallied(self._row_counts, rows["vehicle"][usable & has_facts])
         drop("no start time" if are_trips else "no time", rows["time"] == NO_TIME)
         if usable.any():
             time = rows["time"][usable]
@@ -214,4 +218,4 @@ class Reading:
                 "arrival_prob": self.presence.counts(len(names)) / max(self.presence.periods, 1),
             }
         )
-        return table.sort_values("vehicle")
+        return table[each(self._row_counts) > 0].sort_values("vehicle")

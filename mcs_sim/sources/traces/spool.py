@@ -24,7 +24,7 @@ class Spool:
         self._type = np.dtype(list(fields.items()))
         self._held: list[Records] = []
         self._held_rows = 0
-        self._is_sorted = False
+        self._held_vehicles: Ints | None = None  # set while the held rows are sorted
         self._file: IO[bytes] | None = None
         self._written = 0
         self._runs: list[tuple[Ints, Ints]] = []  # the vehicles, and where the rows of each start
@@ -38,7 +38,7 @@ class Spool:
         self.counts = tallied(self.counts, rows["vehicle"])
         self._held.append(records)
         self._held_rows += len(records)
-        self._is_sorted = False
+        self._held_vehicles = None
         if self._held_rows >= RUN_ROWS:
             self._write_run()
 
@@ -63,11 +63,10 @@ class Spool:
                 yield records
 
     def _sorted(self) -> tuple[Records, Ints]:
-        if not self._is_sorted:
+        if self._held_vehicles is None:
             records = np.concatenate([np.zeros(0, self._type), *self._held])
             self._held = [records.take(np.argsort(records["vehicle"]))]
             self._held_vehicles = self._held[0]["vehicle"].astype(np.int64)
-            self._is_sorted = True
         return self._held[0], self._held_vehicles
 
     def _write_run(self) -> None:
@@ -80,7 +79,7 @@ class Spool:
         vehicles, starts = np.unique(vehicle, return_index=True)
         self._runs.append((vehicles, np.append(starts, len(records)) + self._written))
         self._written += len(records)
-        self._held, self._held_rows, self._is_sorted = [], 0, False
+        self._held, self._held_rows, self._held_vehicles = [], 0, None
 
 
 def tallied(counts: Ints, numbers: Ints) -> Ints:
