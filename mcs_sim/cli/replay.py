@@ -1,0 +1,84 @@
+"""The `replay` command."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import mcs_sim
+from mcs_sim.cli import options
+from mcs_sim.cli.options import Force, Json
+from mcs_sim.cli.single import RunFolder
+from mcs_sim.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def replay(
+    folder: RunFolder,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a web page.")] = None,
+    gif: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an animation.")] = None,
+    beside: Annotated[
+        Path | None, typer.Option(metavar="RUN_DIR", help="A second run for the page or the GIF.")
+    ] = None,
+    task: Annotated[str | None, typer.Option(metavar="ID", help="Only this task.")] = None,
+    worker: Annotated[str | None, typer.Option(metavar="ID", help="Only this worker.")] = None,
+    epoch: Annotated[int | None, typer.Option(help="Only this epoch, counted from 0.")] = None,
+    slot: Annotated[int | None, typer.Option(help="Only this slot of an epoch, from 0.")] = None,
+    start: Annotated[
+        float | None, typer.Option("--from", metavar="SECONDS", help="Nothing before this time.")
+    ] = None,
+    end: Annotated[
+        float | None, typer.Option("--to", metavar="SECONDS", help="Nothing after this time.")
+    ] = None,
+    messages: Annotated[
+        bool, typer.Option("--messages", help="List messages instead of events.")
+    ] = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """List a run's events in order, or write its replay as a web page or a GIF."""
+    from mcs_sim.record.staging import refuse_existing
+
+    files = {kind: path for kind, path in (("html", html), ("gif", gif)) if path}
+    if beside and not files:
+        raise InputError("Two runs go side by side in a page or a GIF. Add --html or --gif.")
+    if messages and files:
+        raise InputError("--messages is for the terminal. Drop it, or drop --html and --gif.")
+    if gif and not html and (task, worker) != (None, None):
+        raise InputError("A GIF shows the whole market. Drop --task and --worker.")
+    if html and gif and html.resolve() == gif.resolve():
+        raise InputError(f"--html and --gif both name {html}. Give each its own file.")
+    for path in files.values():
+        refuse_existing(path, force=force)
+    timeline = mcs_sim.replay(folder, beside)
+    during: dict[str, Any] = {"epoch": epoch, "slot": slot, "start": start, "end": end}
+    if not files:
+        select = timeline.messages if messages else timeline.events
+        _list(select(task=task, worker=worker, **during), messages=messages, as_json=as_json)
+        return
+    notes = timeline.to_html(html, task=task, worker=worker, force=force, **during) if html else []
+    if gif:
+        timeline.to_gif(gif, force=force, **during)
+    options.tell_notes(notes)
+    if as_json:
+        options.show_json({**{kind: str(path) for kind, path in files.items()}, "notes": notes})
+        return
+    for path in files.values():
+        options.show(f"Wrote {path} ({path.stat().st_size / 1e6:.2f} MB).")
+
+
+def _list(rows: "pd.DataFrame", *, messages: bool, as_json: bool) -> None:
+    from mcs_sim.views.replay.listing import event_lines, message_lines
+
+    name = "messages" if messages else "events"
+    if as_json:
+        rows = rows.reset_index(drop=messages)
+        options.show_json({name: rows.astype(object).where(rows.notna(), None).to_dict("records")})
+    elif rows.empty:
+        options.tell(f"No {name} pass these filters.")
+    else:
+        lines = message_lines(rows) if messages else event_lines(rows)
+        sys.stdout.writelines(f"{line}\n" for line in lines)

@@ -1,0 +1,164 @@
+"""`replay`, and the object that it returns."""
+
+import html
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from mcs_sim.record.folder import Run, open_run
+from mcs_sim.record.staging import refuse_existing, write_atomically
+from mcs_sim.views.replay import figures, listing
+from mcs_sim.views.replay.animation import animate
+from mcs_sim.views.replay.layout import Layout, lay_out
+from mcs_sim.views.replay.listing import Filter
+from mcs_sim.views.replay.map_figure import plot_map
+from mcs_sim.views.replay.page import build_page
+from mcs_sim.views.replay.pairing import labels, require_one_clock
+from mcs_sim.views.replay.state import State, state_at
+from mcs_sim.views.replay.timeline import Timeline
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
+
+PathLike = str | os.PathLike[str]
+
+
+def replay(run: Run | PathLike, beside: Run | PathLike | None = None) -> "Replay":
+    """Replay a run or a run folder from its record. Nothing is simulated.
+
+    `beside` is a second run on the same clock. It appears in the page, the GIF and `plot_slots`.
+    """
+    given = [run] if beside is None else [run, beside]
+    timelines = [Timeline(each if isinstance(each, Run) else open_run(each)) for each in given]
+    require_one_clock(timelines[0], timelines[-1])
+    return Replay(timelines)
+
+
+class Replay:
+    """A run's timeline. In Jupyter it shows as the interactive page.
+
+    `epoch` and `slot` count from 0, `slot` within its epoch. Times are simulated seconds.
+    """
+
+    def __init__(self, timelines: list[Timeline]) -> None:
+        self._timelines, self._timeline = timelines, timelines[0]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the run's tables, such as "slots"."""
+        return self._timeline.run.table(name)
+
+    def events(
+        self,
+        *,
+        task: str | None = None,
+        worker: str | None = None,
+        epoch: int | None = None,
+        slot: int | None = None,
+        start: float | None = None,
+        end: float | None = None,
+    ) -> pd.DataFrame:
+        """The events that pass every filter, in order. `text` says why an unmet task was short."""
+        return listing.events(self._timeline, Filter(task, worker, epoch, slot, start, end))
+
+    def messages(
+        self,
+        *,
+        task: str | None = None,
+        worker: str | None = None,
+        epoch: int | None = None,
+        slot: int | None = None,
+        start: float | None = None,
+        end: float | None = None,
+    ) -> pd.DataFrame:
+        """The messages that pass every filter, in order of time."""
+        return listing.messages(self._timeline, Filter(task, worker, epoch, slot, start, end))
+
+    def state(
+        self, time: float | None = None, *, epoch: int | None = None, slot: int | None = None
+    ) -> State:
+        """The tasks, workers and assignments at a time, or at the end of a slot, epoch or run."""
+        return state_at(self._timeline, self._timeline.clock.moment(time, epoch, slot))
+
+    def graph(
+        self, time: float | None = None, *, epoch: int | None = None, slot: int | None = None
+    ) -> "nx.Graph":
+        """The assignment at that moment. Nodes are ("task", id) and ("worker", id)."""
+        return self.state(time, epoch=epoch, slot=slot).graph()
+
+    def plot_map(
+        self,
+        time: float | None = None,
+        *,
+        epoch: int | None = None,
+        slot: int | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """The map at that moment."""
+        moment = self._timeline.clock.moment(time, epoch, slot)
+        return plot_map(self._timeline, self._layout, moment, ax)
+
+    def plot_slots(self, figure: str = "sw", *, ax: "Axes | None" = None) -> "Axes":
+        """A figure of the `slots` table, slot by slot."""
+        return figures.plot_slots(self._timelines, figure, ax)
+
+    def plot_task(self, task: str, *, ax: "Axes | None" = None) -> "Axes":
+        """A task's quality against its demand, slot by slot."""
+        return figures.plot_task(self._timeline, task, ax)
+
+    def plot_plan(self, epoch: int = 0, *, ax: "Axes | None" = None) -> "Axes":
+        """The potential after each move of an epoch's planning."""
+        return figures.plot_plan(self._timeline, epoch, ax)
+
+    def to_html(
+        self,
+        path: PathLike,
+        *,
+        task: str | None = None,
+        worker: str | None = None,
+        epoch: int | None = None,
+        slot: int | None = None,
+        start: float | None = None,
+        end: float | None = None,
+        force: bool = False,
+    ) -> list[str]:
+        """Write the page, and return its notes on what it had to summarise.
+
+        It opens on the story of `task` or `worker`. The other filters choose the slots to embed.
+        """
+        refuse_existing(Path(path), force=force)
+        page, notes = build_page(self._timelines, Filter(task, worker, epoch, slot, start, end))
+        write_atomically(Path(path), page.encode())
+        return notes
+
+    def to_gif(
+        self,
+        path: PathLike,
+        *,
+        epoch: int | None = None,
+        slot: int | None = None,
+        start: float | None = None,
+        end: float | None = None,
+        force: bool = False,
+    ) -> None:
+        """Write an animation of the slots that pass every filter."""
+        refuse_existing(Path(path), force=force)
+        numbers = self._timeline.clock.select(epoch, slot, start, end)
+        write_atomically(Path(path), animate(self._timelines, numbers))
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return lay_out(self._timeline)
+
+    def _repr_html_(self) -> str:
+        page, _ = build_page(self._timelines, Filter())
+        return (
+            '<iframe title="Replay" sandbox="allow-scripts" allow="fullscreen" '
+            f'style="width: 100%; height: 760px; border: 0" srcdoc="{html.escape(page)}"></iframe>'
+        )
+
+    def __repr__(self) -> str:
+        return f"Replay({' beside '.join(labels(self._timelines))}: {self._timeline.clock})"

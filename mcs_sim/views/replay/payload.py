@@ -1,0 +1,148 @@
+"""What the page holds of one run, and what it has to summarise or leave out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.model.tolerance import sufficient
+from mcs_sim.views.replay.layout import Layout, lay_out
+from mcs_sim.views.replay.mailbag import Mailbag
+from mcs_sim.views.replay.shortfall import Shortfalls
+from mcs_sim.views.replay.timeline import Pairs, Timeline
+from mcs_sim.views.text import plain, short_id
+
+# For each run. They keep a page to some megabytes, which a browser opens in a second or so.
+MOST_EVENTS = 400_000
+MOST_SLOTS = 400
+MOST_REPORTS = 4_000_000
+
+CHARTS = {
+    "sw": "Social welfare",
+    "completion": "Completion",
+    "ni": "NI, exchanges",
+    "il_ms": "IL, ms",
+    "iec_mj": "IEC, mJ",
+}
+
+Data = dict[str, Any]
+
+
+def slots_that_fit(timelines: Sequence[Timeline], wanted: list[int]) -> list[int]:
+    """The first of the wanted slots, and at least one."""
+    events = np.max([np.diff(timeline.first_events)[wanted] for timeline in timelines], axis=0)
+    fitting = int(np.searchsorted(np.cumsum(events), MOST_EVENTS, "right"))
+    return wanted[: max(min(fitting, MOST_SLOTS), 1)]
+
+
+def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
+    """The run with the given slots in detail, and a note for each thing that is not whole."""
+    clock, layout, notes = timeline.clock, lay_out(timeline), []
+    epochs = sorted({clock.locate(number)[0] for number in numbers})
+    pairs = timeline.epoch_pairs(epochs[0])
+    fresh = timeline.scenario.privacy.mode == "fresh"
+    with_reports = len(pairs.task) * len(numbers if fresh else epochs) <= MOST_REPORTS
+    if not with_reports:
+        notes.append(
+            f"The reports of {len(pairs.task):,} pairs are too many to embed, so intents are shown "
+            "for hired workers only."
+        )
+    plans, details, mailbag = {}, {}, Mailbag()
+    for epoch in epochs:
+        plans[epoch] = _epoch(timeline, epoch)
+        for number in (n for n in numbers if clock.locate(n)[0] == epoch):
+            details[number] = _slot(timeline, layout, number)
+            mailbag.add(timeline, number)
+            if with_reports:
+                stood = timeline.pairs(number)
+                home = details[number] if fresh else plans[epoch]
+                home["reports"] = (stood.reported + 2 * stood.intent).astype(np.uint8)
+    for number, detail in details.items():
+        detail["messages"] = _columns(mailbag.rows(number))
+    notes += mailbag.notes()
+    events = timeline.events
+    slot_of = events["epoch"] * clock.slots_per_epoch + events["slot"]
+    short = events[["task"]].assign(number=slot_of)[events["kind"].isin(["deficit", "unmet"])]
+    struck = timeline.disruptions
+    return {
+        "seed": timeline.scenario.seed,
+        "checkIn": timeline.scenario.time.check_in_s,
+        "sharedPolls": timeline.scenario.messaging.polling == "per-worker",
+        "task": {
+            **_people(timeline, "task", layout.tasks),
+            **_columns(timeline.tasks[["budget", "demand", "redundancy"]]),
+            "enough": sufficient(timeline.tasks["demand"].to_numpy()),
+        },
+        "worker": {
+            **_people(timeline, "worker", layout.workers),
+            **_columns(timeline.workers[["arrival_prob", "assumed_prob", "epsilon"]]),
+        },
+        "map": {
+            "outline": [ring.tolist() for ring in layout.outline],
+            "margin": layout.margin,
+            "km": layout.km,
+            "scaleKm": layout.scale_km,
+            "taskSize": layout.task_size,
+            "workerRadius": layout.worker_radius,
+            "note": layout.note,
+        },
+        "pairs": {"task": pairs.task, "worker": pairs.worker} if with_reports else None,
+        "figures": _columns(timeline.slots[list(CHARTS)].astype(float)),
+        "deficits": np.bincount(short.drop_duplicates()["number"], minlength=clock.slots),
+        "shocks": np.unique(struck["epoch"] * clock.slots_per_epoch + struck["slot"]),
+        "epochs": plans,
+        "slots": details,
+    }, notes
+
+
+def _people(timeline: Timeline, column: str, places: np.ndarray) -> Data:
+    ids = timeline.ids[column]
+    names = [plain(short_id(name)).plain for name in ids]
+    return {"id": ids, "name": names, "x": places[:, 0], "y": places[:, 1]}
+
+
+def _columns(rows: pd.DataFrame) -> Data:
+    """Numbers as arrays, and text as lists with None for a blank."""
+    return {
+        str(name): column.to_numpy()
+        if pd.api.types.is_numeric_dtype(column)
+        else column.astype(object).where(column.notna(), None).tolist()
+        for name, column in rows.items()
+    }
+
+
+def _with_terms(events: pd.DataFrame, pairs: Pairs) -> Data:
+    """Events, with the pair's quality and true intent on each that hires a worker."""
+    hires = events["kind"].isin(["contract", "recruit"]).to_numpy()
+    pair = pairs.find(events[hires])
+    quality, intent = np.zeros(len(events)), np.zeros(len(events), dtype=bool)
+    quality[hires], intent[hires] = pairs.quality[pair], pairs.intent[pair]
+    return _columns(events.drop(columns=["epoch", "slot"]).assign(quality=quality, intent=intent))
+
+
+def _epoch(timeline: Timeline, epoch: int) -> Data:
+    plans = timeline.read("plans", epoch=epoch).sort_values("task")
+    contracts = timeline.epoch_events(epoch, "contract")
+    return {
+        "plans": _columns(
+            plans[["expected_welfare", "quality_risk", "bounded", "reason", "detail"]]
+        ),
+        "contracts": _with_terms(contracts, timeline.epoch_pairs(epoch)),
+        "potential": timeline.epoch_events(epoch, "move")["value"].to_numpy(),
+    }
+
+
+def _slot(timeline: Timeline, layout: Layout, number: int) -> Data:
+    epoch, slot = timeline.clock.locate(number)
+    events, struck = timeline.slot_events(number), timeline.slot_disruptions(number)
+    unmet = events["task"][events["kind"] == "unmet"].tolist()
+    shortfalls = Shortfalls(timeline, number) if unmet else None
+    presence = timeline.read("presence", epoch=epoch, slot=slot).sort_values("worker")
+    return {
+        "events": _with_terms(events, timeline.pairs(number)),
+        "why": {task: shortfalls.why(task) for task in unmet if shortfalls},
+        "causes": _columns(presence[["cause"]])["cause"],
+        "zones": [zone.round(4).tolist() for zone in layout.zones(struck)],
+        "disruptions": struck[["kind", "size"]].to_dict("records"),
+    }

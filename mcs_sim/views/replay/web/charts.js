@@ -1,0 +1,109 @@
+// The charts that follow the cursor: a figure for each slot, and the potential for each move.
+
+import { afterLine, endOf, scriptOf } from "./cursor.js";
+import { el, fixed, percent, svg } from "./dom.js";
+
+const brief = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 2 });
+
+/** The next round number outwards from 0. */
+function roundOut(value) {
+  const unit = 10 ** (Math.floor(Math.log10(Math.abs(value) || 1)) - 1);
+  return Math.sign(value) * Math.ceil(Math.abs(value) / unit) * unit;
+}
+
+function addChart(parent, name, runs, onClick) {
+  const title = el("h3", {});
+  const outputs = runs.map((_, side) => el("output", { class: side ? "second" : "first" }));
+  const [axis, plot] = [el("div", { class: "axis" }), el("div", { class: "plot" })];
+  const header = el("header", {}, title, outputs);
+  parent.append(el("div", { class: "chart", "data-figure": name }, header, axis, plot));
+  plot.addEventListener("click", (event) => {
+    const box = plot.getBoundingClientRect();
+    onClick((event.clientX - box.left) / box.width);
+  });
+  const needle = el("div", { class: "needle" });
+  let past = null;
+  return {
+    /** Each value is level across its slot or move. */
+    draw(label, series, share) {
+      title.textContent = label;
+      const values = series.flatMap((each) => [...each]);
+      const low = roundOut(values.reduce((a, b) => Math.min(a, b), 0));
+      const high = share ? 1 : roundOut(values.reduce((a, b) => Math.max(a, b), 0)) || 1;
+      const width = Math.max(1, ...series.map((each) => each.length));
+      const paths = series.map((each) =>
+        Array.from(each, (value, i) => {
+          return `${i ? "V" : "M0 "}${(high - value) / (high - low)}H${(i + 1) / width}`;
+        }).join(""),
+      );
+      const layer = (kind) =>
+        svg(
+          "svg",
+          { class: kind, viewBox: "0 0 1 1", preserveAspectRatio: "none" },
+          paths.map((d, side) => svg("path", { d, class: side ? "second" : "first" })),
+        );
+      past = layer("past");
+      plot.replaceChildren(layer("future"), past, needle);
+      const ticks = share ? ["100%", "0"] : [high, low].map(brief.format);
+      axis.replaceChildren(...ticks.map((tick) => el("span", {}, tick)));
+    },
+    follow(share, texts) {
+      needle.style.left = `${100 * share}%`;
+      past.style.clipPath = `inset(-2px ${100 * (1 - share)}% -2px 0)`;
+      outputs.forEach((output, side) => {
+        output.textContent = texts[side];
+      });
+    },
+  };
+}
+
+function addFigure(parent, data, name, go) {
+  const { slots, length } = data.clock;
+  const chart = addChart(parent, name, data.runs, (x) => go(endOf(data, Math.floor(x * slots))));
+  const series = data.runs.map((run) => run.figures[name]);
+  const write = name === "completion" ? percent : (value) => fixed(value, name === "ni" ? 0 : 1);
+  chart.draw(data.charts[name], series, name === "completion");
+  return (cursor) =>
+    chart.follow(
+      cursor.time / (slots * length),
+      series.map((values) => write(values[cursor.slot])),
+    );
+}
+
+function addPotential(parent, data, go) {
+  let epoch = null;
+  let series = [];
+  const longest = () => Math.max(1, ...series.map((values) => values.length));
+  const chart = addChart(parent, "potential", data.runs, (x) => {
+    const slot = epoch * data.clock.perEpoch;
+    const side = series.findIndex((values) => values.length === longest());
+    const moves = scriptOf(data, slot).flatMap((line, i) =>
+      line.side === side && line.event.kind === "move" ? [i] : [],
+    );
+    const index = moves[Math.floor(x * moves.length)];
+    if (index !== undefined) go(afterLine(data, slot, index));
+  });
+  return (cursor, states) => {
+    const now = Math.floor(cursor.slot / data.clock.perEpoch);
+    if (now !== epoch) {
+      epoch = now;
+      series = data.runs.map((run) => run.epochs[epoch]?.potential ?? []);
+      chart.draw("Potential, by move", series, false);
+    }
+    const moves = states.map((state) => state?.moves ?? 0);
+    const texts = series.map((values, side) =>
+      values.length && states[side] ? fixed(values[moves[side] - 1] ?? 0, 1) : "–",
+    );
+    chart.follow(Math.max(...moves) / longest(), texts);
+  };
+}
+
+/** Adds the charts to `parent`, and returns the function that moves them to a cursor. */
+export function addCharts(parent, data, go) {
+  const charts = Object.keys(data.charts).map((name) => addFigure(parent, data, name, go));
+  const epochs = data.runs.flatMap((run) => Object.values(run.epochs));
+  if (epochs.some((epoch) => epoch.potential.length)) charts.push(addPotential(parent, data, go));
+  return (cursor, states) => {
+    for (const follow of charts) follow(cursor, states);
+  };
+}

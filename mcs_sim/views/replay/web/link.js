@@ -1,0 +1,40 @@
+// The part of the address after #, which reopens a moment: time, slot, step, task, worker and view.
+
+import { atTime, endOf, scriptOf, slotStart } from "./cursor.js";
+
+export function toLink({ cursor, chosen, truth }) {
+  const link = new URLSearchParams({ time: cursor.time, slot: cursor.slot, step: cursor.step });
+  if (chosen) link.set(chosen.kind, chosen.id);
+  if (!truth) link.set("view", "platform");
+  return `#${link}`;
+}
+
+/** What a link asks for, and a complaint about each part that these runs cannot give. */
+export function fromLink(data, hash) {
+  const link = new URLSearchParams(hash.slice(1) || data.opening);
+  const problems = [];
+  const number = (name, most) => {
+    if (!link.has(name)) return null;
+    const value = Number(link.get(name));
+    if (value >= 0 && value <= most && (name === "time" || Number.isInteger(value))) return value;
+    problems.push(`The link's ${name}, ${link.get(name)}, is not from 0 to ${most}.`);
+    return null;
+  };
+  const time = number("time", slotStart(data, data.clock.slots));
+  const slot = number("slot", data.clock.slots - 1);
+  let cursor = time === null ? endOf(data, slot ?? data.opening.slot) : atTime(data, time);
+  if (time !== null && slot !== null) {
+    const script = scriptOf(data, slot);
+    const step = number("step", script.length);
+    const earliest = script[step - 1]?.time ?? slotStart(data, slot);
+    const latest = script[step]?.time ?? slotStart(data, slot + 1);
+    if (step !== null && earliest <= time && time <= latest) cursor = { slot, time, step };
+  }
+  let chosen = null;
+  for (const kind of ["worker", "task"].filter((name) => link.has(name))) {
+    const id = link.get(kind);
+    if (data.runs.some((run) => run[kind].id.includes(id))) chosen = { kind, id };
+    else problems.push(`The link names a ${kind}, ${id}, that the run does not have.`);
+  }
+  return { cursor, chosen, truth: link.get("view") !== "platform", problems };
+}

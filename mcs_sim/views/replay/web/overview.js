@@ -1,0 +1,83 @@
+// What the panel tells while nobody is chosen: the plan's moves, or the slot's troubles.
+
+import { counted, el, fixed, listOf, nameOf } from "./dom.js";
+import { aside, line, tableOf, truthLine, verdict } from "./story.js";
+
+const MOST_MOVES_SHOWN = 12;
+const MOST_TROUBLES = 100;
+
+/** A run that has the panel `alone` has room to explain each short task. */
+export const overview = (run, state, alone) =>
+  state.planning ? planMoves(run, state) : slotTroubles(run, state, alone);
+
+function planMoves(run, state) {
+  const moves = [];
+  for (const event of state.events) {
+    if (event.kind === "move") moves.push({ ...event, take: [], release: [] });
+    else moves.at(-1)?.[event.kind]?.push(event.worker);
+  }
+  const names = (verb, workers) =>
+    workers.length > 0 && [` ${verb} `, listOf(workers, (w) => nameOf(run, "worker", w), 4)];
+  const rows = moves.slice(-MOST_MOVES_SHOWN).map((move, i, shown) => {
+    const number = moves.length - shown.length + i;
+    const gain = move.value - (moves[number - 1]?.value ?? 0);
+    const change = [names("takes", move.take), names("releases", move.release)];
+    return [
+      String(number + 1),
+      [nameOf(run, "task", move.task), change],
+      `${gain < 0 ? "" : "+"}${fixed(gain, 1)}`,
+      fixed(move.value, 1),
+    ];
+  });
+  const planned = new Set(state.draft.values()).size;
+  return [
+    line(
+      el("b", {}, `Move ${moves.length} of ${state.epoch.potential.length}. `),
+      `${planned} of ${counted(state.tasks.length, "task")} have a team. `,
+      "In each move one task changes its team. The potential is the plan's expected welfare.",
+    ),
+    tableOf("moves", ["Move", "Change", "Gain", "Potential"], rows.reverse()),
+  ];
+}
+
+function slotTroubles(run, state, explain) {
+  const jobs = [...state.jobs.values()];
+  const contracts = jobs.filter((job) => job.kind === "contract");
+  const struck = state.detail.disruptions.map(({ kind, size }) =>
+    truthLine(state, `${kind === "outage" ? "An" : "A"} ${kind} hits ${counted(size, "worker")}.`),
+  );
+  const signed = `${counted(contracts.length, "contract")}`;
+  if (!state.checkedIn) return [struck, line(`Workers are arriving. The epoch has ${signed}.`)];
+  const failed = fixed(contracts.filter((job) => job.dropped).length, 0);
+  const deficits = new Set(state.events.filter((e) => e.kind === "deficit").map((e) => e.task));
+  const short = state.tasks.flatMap((task, i) => (task.status === "short" ? [i] : []));
+  const mended = [...deficits].filter((task) => state.tasks[task].status === "met");
+  const names = (tasks) => listOf(tasks, (task) => nameOf(run, "task", task));
+  const rows = short
+    .slice(0, MOST_TROUBLES)
+    .map((task) =>
+      line(
+        nameOf(run, "task", task),
+        ` has quality ${fixed(state.tasks[task].quality)} against ${fixed(run.task.demand[task])}. `,
+        state.ended && el("span", { class: "muted" }, state.detail.why[task]),
+      ),
+    );
+  const more = short.length - rows.length;
+  const met = `${fixed(state.tasks.length - short.length, 0)} of ${counted(state.tasks.length, "task")}`;
+  return [
+    struck,
+    line(
+      contracts.length ? `Of ${signed}, ${failed} fell through. ` : "There are no contracts. ",
+      `The platform found ${counted(deficits.size, "task")} short, and recruited `,
+      `${counted(jobs.length - contracts.length, "worker")}.`,
+    ),
+    mended.length > 0 && contracts.length > 0 && line("Recruits made up for ", names(mended), "."),
+    verdict(
+      !short.length,
+      el("b", {}, met),
+      state.ended ? " met their demand." : " are on course.",
+    ),
+    explain ? rows : short.length > 0 && line("Short: ", names(short), "."),
+    explain && more > 0 && aside(`${fixed(more, 0)} more are short.`),
+  ];
+}

@@ -1,0 +1,36 @@
+// The marks behind the scrubber: epochs, each slot's deficits, shocks, and slots not embedded.
+
+import { byId, el, fixed } from "./dom.js";
+
+const BARS = 24; // pixels, shared between the runs
+const BELOW_BARS = 7;
+
+export function markTrack(track, data) {
+  const { slots, perEpoch } = data.clock;
+  const add = (kind, slot, count, text, style = "") => {
+    const place = `left: ${(100 * slot) / slots}%; width: ${(100 * count) / slots}%; ${style}`;
+    track.append(el("div", { class: kind, style: place, "data-slot": slot }, text));
+  };
+  const most = data.runs.reduce((a, run) => run.deficits.reduce((b, c) => Math.max(b, c), a), 1);
+  byId("deficit-key").textContent = `tasks in deficit, 0 to ${fixed(most, 0)}`;
+  const width = 0.7 / data.runs.length;
+  data.runs.forEach((run, side) => {
+    run.deficits.forEach((count, slot) => {
+      const size = `bottom: ${BELOW_BARS}px; height: ${Math.max(2, (BARS * count) / most)}px`;
+      const shift = `margin-left: ${(100 * (0.15 + side * width)) / slots}%`;
+      const colour = data.runs.length > 1 && !side ? "background: #6aadd3" : "";
+      if (count) add("deficit", slot, width, "", `${size}; ${shift}; ${colour}`);
+    });
+  });
+  for (const slot of new Set(data.runs.flatMap((run) => [...run.shocks]))) add("shock", slot, 1);
+  let gap = 0;
+  for (let slot = 0; slot <= slots; slot++) {
+    if (slot < slots && !data.runs[0].slots[slot]) continue;
+    if (slot > gap) add("omitted", gap, slot - gap);
+    gap = slot + 1;
+  }
+  const named = slots / perEpoch <= 16;
+  for (let slot = 0; slot < slots; slot += perEpoch) {
+    add("epoch", slot, perEpoch, named && `Epoch ${slot / perEpoch}`);
+  }
+}

@@ -1,0 +1,147 @@
+// A task's slot in plain words.
+
+import { reportsOf } from "./data.js";
+import { counted, el, fixed, listOf, nameOf, percent, total } from "./dom.js";
+import { aside, at, CAUSES, line, tell, truthLine, verdict } from "./story.js";
+
+const MOST_CELLS = 90;
+
+export function taskStory(data, run, state, task, cursor) {
+  const { demand, budget, redundancy } = run.task;
+  return [
+    aside(
+      `Demand ${fixed(demand[task])} · budget ${fixed(budget[task])} · `,
+      `redundancy ${fixed(redundancy[task])}`,
+    ),
+    slotStrip(data, run, task, cursor),
+    reportsLine(run, state, task),
+    planLines(run, state, task),
+    tell(state, "task", task, taskTellers(run, state, task)),
+    outcomeLine(run, state, task),
+  ];
+}
+
+/** A cell for each slot near the cursor, which leads to that slot's end. */
+function slotStrip(data, run, task, cursor) {
+  const slots = Object.keys(run.slots).map(Number);
+  const first = Math.floor(slots.indexOf(cursor.slot) / MOST_CELLS) * MOST_CELLS;
+  const cells = slots.slice(first, first + MOST_CELLS).map((slot) => {
+    const outcome = run.slots[slot].why[task] ? "short" : "met";
+    const { perEpoch } = data.clock;
+    const title = `Epoch ${Math.floor(slot / perEpoch)}, slot ${slot % perEpoch}: ${outcome}`;
+    const attributes = { title, "data-end": slot, "aria-current": slot === cursor.slot };
+    return el(
+      "button",
+      { type: "button", class: outcome, ...attributes },
+      outcome === "short" && "×",
+    );
+  });
+  const short = slots.filter((slot) => run.slots[slot].why[task]).length;
+  return [
+    aside(`It ends short in ${short} of ${counted(slots.length, "slot")}:`),
+    el("div", { class: "strip" }, cells),
+  ];
+}
+
+function reportsLine(run, state, task) {
+  const reports = reportsOf(run, state, "task", task);
+  if (!reports) return null;
+  const count = (test) => fixed([...reports.values()].filter(test).length, 0);
+  const told = `${count((r) => r.reported)} of ${counted(reports.size, "worker")} reported willing.`;
+  return state.truth
+    ? truthLine(
+        state,
+        `${told} In truth ${count((r) => r.reported && !r.intent)} of those are not, and `,
+        `${count((r) => r.intent && !r.reported)} others are.`,
+      )
+    : line(told);
+}
+
+const workersOf = (run, items) => listOf(items, (item) => nameOf(run, "worker", item.worker));
+
+function planLines(run, state, task) {
+  if (state.planning) {
+    const draft = [...state.draft].flatMap(([worker, own]) => (own === task ? [{ worker }] : []));
+    const team = draft.length ? ["its team is ", workersOf(run, draft)] : "it has no team";
+    return line("The plan is forming. So far ", team, ".");
+  }
+  const { plans } = state.epoch;
+  if (plans.reason[task]) {
+    return line(`It has no contracts this epoch (${plans.reason[task]}): ${plans.detail[task]}.`);
+  }
+  const team = [...state.jobs.values()].filter((j) => j.task === task && j.kind === "contract");
+  if (!team.length) return line("Its contracts are not signed yet.");
+  const risk = plans.quality_risk[task];
+  const promise = plans.bounded[task] ? "The plan promised" : "No bound was promised; the team has";
+  const unwilling = team.filter((job) => !job.intent);
+  return [
+    line(
+      ["Its team for the epoch is ", workersOf(run, team), ". "],
+      Number.isNaN(risk)
+        ? "That is too large for its risk to be worked out."
+        : `${promise} a ${percent(risk)} risk of falling short.`,
+    ),
+    unwilling.length > 0 &&
+      truthLine(state, "In truth unwilling, despite the report: ", workersOf(run, unwilling), "."),
+  ];
+}
+
+function taskTellers(run, state, task) {
+  const who = (items) => workersOf(run, items);
+  const absences = (events) => {
+    const causeOf = ({ worker }) => CAUSES[state.detail.causes[worker]] ?? "came but went unheard";
+    return [...new Set(events.map(causeOf))].map((cause, i) => [
+      i && "; ",
+      who(events.filter((event) => causeOf(event) === cause)),
+      ` ${cause}`,
+    ]);
+  };
+  const asked = (noun) => (requests) => {
+    const answered = total(requests, "answered");
+    const sent = `It sent ${counted(total(requests, "count"), noun)}`;
+    const each = [...new Map(requests.map((request) => [request.worker, request])).values()];
+    const names = !requests[0].summed && [", to ", listOf(each, (r) => who([r]), 8)];
+    const shared = noun === "poll" && run.sharedPolls && " Tasks share the answers to polls.";
+    return line(sent, names, `; ${answered ? fixed(answered, 0) : "none"} answered.`, shared);
+  };
+  return {
+    "no-show": (events) =>
+      state.truth
+        ? line("At check-in, ", absences(events), ".")
+        : line(who(events), " did not answer the check-in."),
+    refuse: (events) => line(who(events), " refused to serve."),
+    deficit: (events) => {
+      const [quality, demand] = [events.at(-1).value, run.task.demand[task]];
+      const deficit = el("b", {}, `a deficit of ${fixed(demand - quality)}`);
+      return line(`Its quality stood at ${fixed(quality)}, `, deficit, ".");
+    },
+    poll: asked("poll"),
+    offer: asked("offer"),
+    recruit: (events) => {
+      const unwilling = events.filter((event) => !event.intent);
+      return [
+        line("It recruited ", who(events), `, for ${fixed(total(events, "value"))}.`),
+        unwilling.length > 0 && truthLine(state, "In truth unwilling: ", who(unwilling), "."),
+      ];
+    },
+    leave: (events) => truthLine(state, `${at(events[0])}, `, who(events), " left early."),
+    notice: (events) => line(`${at(events[0])}, the platform found `, who(events), " gone."),
+  };
+}
+
+function outcomeLine(run, state, task) {
+  const { quality, status, payment, size } = state.tasks[task];
+  const against = `quality ${fixed(quality)} against a demand of ${fixed(run.task.demand[task])}`;
+  const money = `${fixed(payment)} of its budget of ${fixed(run.task.budget[task])}`;
+  if (!state.checkedIn) return aside("Check-in is still to come.");
+  if (!state.ended) return aside(`So far: ${against}, with ${money} committed.`);
+  const met = status === "met";
+  return [
+    verdict(
+      met,
+      el("b", {}, met ? "It met its demand" : "It fell short"),
+      `: ${against}. It spent ${money}${size ? ` on ${counted(size, "worker")}` : ""}.`,
+      !met && [el("br", {}), el("b", {}, "Why: "), state.detail.why[task]],
+    ),
+  ];
+}
