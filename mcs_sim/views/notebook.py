@@ -8,10 +8,12 @@ import pandas as pd
 from mcs_sim.record.checker import CheckReport
 from mcs_sim.record.folder import Run
 from mcs_sim.record.plan_report import PlanReport
+from mcs_sim.record.study_results import Comparison, Sweep
 from mcs_sim.views.terminal import MEANINGS
 from mcs_sim.views.text import figure, short_id, some_ids
 
-_MOST_ROWS = 20
+_MOST_ROWS = 30
+_HEADLINES = ("sw", "completion", "ni", "il_ms", "iec_mj")
 
 
 def run_html(run: Run) -> str:
@@ -40,6 +42,31 @@ def plan_html(report: PlanReport) -> str:
 def check_html(report: CheckReport) -> str:
     failed, count = int((~report.rules["passed"]).sum()), len(report.rules)
     return _card(f"{failed} of {count} rules failed" if failed else "All rules hold", report.rules)
+
+
+def sweep_html(sweep: Sweep) -> str:
+    title = f"{len(sweep.results):,} runs: means a slot, with 95% intervals over the seeds"
+    failed = len(sweep.failures)
+    notes = [f"{failed:,} runs failed and are left out; see .failures."] * bool(failed)
+    return _card(title, _headlines(sweep.intervals, [*sweep.keys, "policy"]), notes + sweep.notes)
+
+
+def comparison_html(comparison: Comparison) -> str:
+    means = _headlines(comparison.means, ["policy"])
+    differences = _headlines(comparison.differences, ["policy"])
+    return _card("Means a slot, with 95% intervals over the seeds", means) + _card(
+        f"Differences from {comparison.reference}, paired by seed", differences, comparison.notes
+    )
+
+
+def _headlines(intervals: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """A row for each value of the keys, and a column of mean ± half-width for each main figure."""
+    rows: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in intervals[intervals["metric"].isin(_HEADLINES)].to_dict("records"):
+        names = {key: str(row[key]) for key in keys}
+        spread = "" if pd.isna(row["high"]) else f" ± {figure(row['high'] - row['mean'])}"
+        rows.setdefault(tuple(names.values()), names)[row["metric"]] = figure(row["mean"]) + spread
+    return pd.DataFrame(list(rows.values()))
 
 
 def state_html(

@@ -66,7 +66,7 @@ def events(timeline: Timeline, wanted: Filter) -> pd.DataFrame:
     for column, number in wanted.ids(timeline).items():
         rows = rows[rows[column] == number]
     text = pd.Series(list(_sentences(timeline, rows)), index=rows.index, dtype=str)
-    return timeline.named(rows).assign(text=text).rename_axis("event")
+    return timeline.named(rows).astype({"kind": str}).assign(text=text).rename_axis("event")
 
 
 def _sentences(timeline: Timeline, rows: pd.DataFrame) -> Iterator[str]:

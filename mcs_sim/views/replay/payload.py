@@ -76,7 +76,7 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
         },
         "worker": {
             **_people(timeline, "worker", layout.workers),
-            **_columns(timeline.workers[["arrival_prob", "assumed_prob", "epsilon"]]),
+            **_columns(timeline.workers[["assumed_prob", "epsilon"]]),
         },
         "map": {
             "outline": [ring.tolist() for ring in layout.outline],
@@ -126,7 +126,7 @@ def _epoch(timeline: Timeline, epoch: int) -> Data:
     contracts = timeline.epoch_events(epoch, "contract")
     return {
         "plans": _columns(
-            plans[["expected_welfare", "quality_risk", "bounded", "reason", "detail"]]
+            plans[["quality_risk", "bounded", "reason", "detail"]]
         ),
         "contracts": _with_terms(contracts, timeline.epoch_pairs(epoch)),
         "potential": timeline.epoch_events(epoch, "move")["value"].to_numpy(),

@@ -65,7 +65,7 @@ class Shortfalls:
             return "No worker reported willing at a payment that covers its cost."
         idle = willing[~self._engaged[willing]]
         if not len(idle):
-            return "Every worker who reported willing had a contract, or was hired for it already."
+            return "It had no other candidate: each was under contract, or hired for it already."
         if (cheapest := pairs.payment[idle].min()) > money:
             return f"Its budget had {left} left, and the cheapest candidate asks {cheapest:,.2f}."
         late = " The slot ran out of time for requests." if self._out_of_time else ""

@@ -74,6 +74,8 @@ class Timeline:
             known = pa.array(self.ids[column], pa.large_string())
             found = pc.index_in(pa.array(rows[column], pa.large_string()), known)
             rows[column] = found.fill_null(NOBODY).to_numpy().astype(np.int64)
+        if "kind" in rows:  # far quicker to compare than Arrow's strings, in small frames
+            rows["kind"] = rows["kind"].astype(object)
         return rows
 
     def named(self, rows: pd.DataFrame) -> pd.DataFrame:

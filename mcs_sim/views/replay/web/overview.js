@@ -3,7 +3,7 @@
 import { counted, el, fixed, listOf, nameOf } from "./dom.js";
 import { aside, line, tableOf, truthLine, verdict } from "./story.js";
 
-const MOST_MOVES_SHOWN = 12;
+const MOST_MOVES_SHOWN = 9;
 const MOST_TROUBLES = 100;
 
 /** A run that has the panel `alone` has room to explain each short task. */
@@ -21,7 +21,8 @@ function planMoves(run, state) {
   const rows = moves.slice(-MOST_MOVES_SHOWN).map((move, i, shown) => {
     const number = moves.length - shown.length + i;
     const gain = move.value - (moves[number - 1]?.value ?? 0);
-    const change = [names("takes", move.take), names("releases", move.release)];
+    const both = move.take.length > 0 && move.release.length > 0;
+    const change = [names("takes", move.take), both && ";", names("releases", move.release)];
     return [
       String(number + 1),
       [nameOf(run, "task", move.task), change],
@@ -34,7 +35,7 @@ function planMoves(run, state) {
     line(
       el("b", {}, `Move ${moves.length} of ${state.epoch.potential.length}. `),
       `${planned} of ${counted(state.tasks.length, "task")} have a team. `,
-      "In each move one task changes its team. The potential is the plan's expected welfare.",
+      "In each move one task changes its team. The potential is the welfare that the planner expects.",
     ),
     tableOf("moves", ["Move", "Change", "Gain", "Potential"], rows.reverse()),
   ];
@@ -51,7 +52,8 @@ function slotTroubles(run, state, explain) {
   const failed = fixed(contracts.filter((job) => job.dropped).length, 0);
   const deficits = new Set(state.events.filter((e) => e.kind === "deficit").map((e) => e.task));
   const short = state.tasks.flatMap((task, i) => (task.status === "short" ? [i] : []));
-  const mended = [...deficits].filter((task) => state.tasks[task].status === "met");
+  const helped = new Set(jobs.filter((j) => j.kind === "recruit" && j.atWork).map((j) => j.task));
+  const mended = [...deficits].filter((i) => helped.has(i) && state.tasks[i].status === "met");
   const names = (tasks) => listOf(tasks, (task) => nameOf(run, "task", task));
   const rows = short
     .slice(0, MOST_TROUBLES)

@@ -37,8 +37,9 @@ function slotStrip(data, run, task, cursor) {
     );
   });
   const short = slots.filter((slot) => run.slots[slot].why[task]).length;
+  const noun = slots.length < data.clock.slots ? "embedded slot" : "slot";
   return [
-    aside(`It ends short in ${short} of ${counted(slots.length, "slot")}:`),
+    aside(`It ends short in ${short} of ${counted(slots.length, noun)}:`),
     el("div", { class: "strip" }, cells),
   ];
 }

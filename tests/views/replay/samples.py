@@ -1,0 +1,102 @@
+"""Runs to replay, and what their tables say, worked out without the events that replay uses."""
+
+from functools import cache
+from itertools import combinations
+
+import mcs_sim
+
+
+class OneByOne:
+    """Makes offers without polling."""
+
+    def plan(self, market):
+        return []
+
+    def recruit(self, slot):
+        draft = mcs_sim.Draft(slot)
+        for pair in slot.candidates[::3]:
+            if len(draft.feasible(pair[None])) and len((yield mcs_sim.Offer([pair]))):
+                draft.add(pair)
+
+
+ROUGH = {
+    "dropout": {
+        "rate": 0.1,
+        "mid_slot": 0.25,
+        "notice_s": 200,
+        "refusal": 0.7,
+        "join_share": 0.1,
+        "quit_rate": 0.03,
+        "outages": {"chance": 0.4, "radius_km": 0.6},
+        "shocks": [{"slots": [4, 4], "share": 0.5, "region": "north"}],
+    },
+    "messaging.loss": 0.25,
+}
+CASES = {
+    "plain": ("iparts", {}),
+    "rough": ("iparts", ROUGH),
+    "greedy": ("greedy", {"dropout.rate": 0.6, "privacy.mode": "fresh"}),
+    "shared polls": ("myopic", {**ROUGH, "messaging.polling": "per-worker"}),
+    "one by one": (OneByOne, ROUGH),
+    "no time": ("iparts", {"time.slot_s": 0.06, "time.check_in_share": 0.6}),
+}
+
+ODD_TASK = "</script><img src=x onerror=alert(1)> [bold]$x_$ & {worker}"
+ODD_WORKER = "<b>\x1b[31m$a$&#=</b>"
+LONG_WORKER = "0123456789abcdef" * 8
+ODD_MARKET = {
+    "tasks": f"task,budget,demand,redundancy\n{ODD_TASK},50,10,0.1\n007,5,10,0\nlonely,50,10,0\n",
+    "workers": f"worker,arrival_prob\n{ODD_WORKER},1\n{LONG_WORKER},1\n007,1\n",
+    "pairs": (
+        "task,worker,quality,payment,cost\n"
+        f"{ODD_TASK},{ODD_WORKER},12,10,1\n{ODD_TASK},{LONG_WORKER},8,10,1\n007,007,20,9,1\n"
+    ),
+}
+
+
+def in_slot(run, name, epoch, slot):
+    rows = run.table(name)
+    return rows[(rows["epoch"] == epoch) & (rows["slot"] == slot)]
+
+
+def slots_of(run):
+    return run.table("slots")[["epoch", "slot"]].to_numpy().tolist()
+
+
+def quality_of(qualities, redundancy):
+    return sum(qualities) / (1 + (len(qualities) - 1) * redundancy) if qualities else 0.0
+
+
+@cache
+def outcomes(run, epoch, slot):
+    """Each task's team, quality and spending in a slot."""
+    served = in_slot(run, "deliveries", epoch, slot).merge(run.table("pairs"))
+    tasks = run.table("tasks").set_index("task")
+    teams = [served[served["task"] == task] for task in tasks.index]
+    tasks["qualities"] = [list(team["quality"]) for team in teams]
+    tasks["quality"] = list(map(quality_of, tasks["qualities"], tasks["redundancy"]))
+    tasks["spent"] = [team["payment"].sum() for team in teams]
+    tasks["met"] = tasks["quality"] >= tasks["demand"]
+    return tasks
+
+
+@cache
+def statuses(run, epoch, slot):
+    """Each worker's status at a slot's end."""
+    stage = in_slot(run, "deliveries", epoch, slot).set_index("worker")["stage"].to_dict()
+    hired = {
+        *run.table("contracts").query("epoch == @epoch")["worker"],
+        *in_slot(run, "events", epoch, slot).query("kind == 'recruit'")["worker"],
+    }
+    found = {}
+    for row in in_slot(run, "presence", epoch, slot).itertuples():
+        stayed = row.present and row.left_at != row.left_at
+        idle = "dropped out" if row.worker in hired else "present" if stayed else "absent"
+        found[row.worker] = {"contract": "contracted", "recruit": "recruited"}.get(
+            stage.get(row.worker), idle
+        )
+    return found
+
+
+def subsets(items):
+    return (chosen for size in range(len(items) + 1) for chosen in combinations(items, size))

@@ -1,0 +1,224 @@
+"""The page in a real Chromium. The `tab` fixture fails on any console error or request."""
+
+import re
+from collections import Counter
+from urllib.parse import urlencode
+
+import pytest
+from playwright.sync_api import expect
+
+import mcs_sim
+from mcs_sim.views.replay import mailbag, payload
+from tests.views.replay.samples import ODD_TASK, ODD_WORKER, in_slot, outcomes, slots_of, statuses
+
+
+def legend(page, side=0):
+    rows = page.locator(".legend").nth(side).locator("[data-count]")
+    counts = rows.evaluate_all("rows => rows.map(r => [r.dataset.count, r.lastChild.textContent])")
+    return Counter({name: int(count) for name, count in counts})
+
+
+def charts(page, side=0):
+    return page.locator(".chart:not([data-figure=potential])").evaluate_all(
+        "(charts, side) => charts.map(c => c.querySelectorAll('output')[side].textContent)", side
+    )
+
+
+def figures(run, number):
+    row = run.table("slots").iloc[number]
+    written = {"sw": ",.1f", "completion": ".1%", "ni": ",.0f", "il_ms": ",.1f", "iec_mj": ",.1f"}
+    return [format(row[name], style) for name, style in written.items()]
+
+
+def message_rows(page):
+    return page.locator(".messages tbody tr").evaluate_all(
+        "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    )
+
+
+def choose(page, kind, name):
+    """As by mouse, which leaves the keys to the page."""
+    page.select_option(f"#choose-{kind}", name)
+    page.locator(f"#choose-{kind}").blur()
+
+
+@pytest.mark.parametrize("cases", [("rough", "greedy"), ("shared polls", "one by one")])
+def test_two_runs_show_their_tables_in_every_slot(show, sample, cases):
+    runs = [sample(case) for case in cases]
+    page = show(*runs)
+    for number, (epoch, slot) in enumerate(slots_of(runs[0])):
+        expect(page.locator("#clock")).to_contain_text(f"Epoch {epoch}, slot {slot}")
+        for side, run in enumerate(runs):
+            assert charts(page, side) == figures(run, number)
+            expected = Counter(statuses(run, epoch, slot).values())
+            expected.update("met" if met else "short" for met in outcomes(run, epoch, slot)["met"])
+            shown = legend(page, side)
+            assert {name: shown[name] for name in expected} == expected
+        page.keyboard.press("Shift+ArrowRight")
+
+
+def test_play_pause_seek_and_step(show, sample):
+    run = sample("rough")
+    page = show(run)
+    clock, events = page.locator("#clock"), run.table("events")
+    page.select_option("#speed", "16")
+    page.click("#play")
+    expect(clock).to_have_text("Epoch 1, slot 2 · 5,400.000 s", timeout=60_000)
+    expect(page.locator("#play")).to_have_text("Play")
+    assert charts(page) == figures(run, 5)
+    page.select_option("#speed", "0.25")
+    page.keyboard.press("Space")
+    expect(page.locator("#play")).to_have_text("Pause")
+    page.keyboard.press("Space")
+    expect(page.locator("#play")).to_have_text("Play")
+
+    page.locator("#seek").fill("1400")
+    expect(clock).to_have_text("Epoch 0, slot 1 · 1,400.000 s")
+    counts = mcs_sim.replay(run).state(1400).workers["status"].value_counts().to_dict()
+    assert {name: legend(page)[name] for name in counts} == counts
+    page.locator("#seek").fill("900.001")
+    coming = events.query("time > 900.001")
+    for keys, position in ((["ArrowRight"] * 3, 2), (["ArrowLeft"], 1)):
+        for key in keys:
+            page.keyboard.press(key)
+        event = coming.iloc[position]
+        expect(page.locator(".caption")).to_have_text(f"{event['worker']} arrives.")
+        expect(clock).to_contain_text(f"{event['time']:,.3f} s")
+
+    marked = page.locator("#track .shock").evaluate_all("all => all.map(m => +m.dataset.slot)")
+    assert set(marked) == set(run.table("disruptions").eval("3 * epoch + slot"))
+    assert page.locator("#track .epoch").all_inner_texts() == ["Epoch 0", "Epoch 1"]
+
+
+def test_every_tasks_story_matches_the_tables(show, sample):
+    run = sample("rough")
+    page, (epoch, slot) = show(run, link="#slot=4"), (1, 1)
+    events, messages = (in_slot(run, name, epoch, slot) for name in ("events", "messages"))
+    plans = run.table("plans").query("epoch == @epoch").set_index("task")
+    for name, task in outcomes(run, epoch, slot).iterrows():
+        choose(page, "task", name)
+        story, own = page.locator(".story").inner_text(), events[events["task"] == name]
+        assert f"quality {task.quality:.2f} against a demand of {task.demand:.2f}" in story
+        assert f"spent {task.spent:.2f} of its budget of {task.budget:.2f}" in story
+        assert ("Why: " in story) != task.met
+        plan = plans.loc[name]
+        assert (f"{plan.quality_risk:.1%} risk" if plan["size"] else plan.detail) in story
+        for quality in own.query("kind == 'deficit'")["value"]:
+            assert f"a deficit of {task.demand - quality:.2f}" in story
+        for kind, words in (("no-show", "At check-in"), ("recruit", "It recruited")):
+            told = " ".join(re.findall(f"{words}.*", story))
+            assert set(re.findall(r"w\d+", told)) == set(own[own["kind"] == kind]["worker"])
+        sent, back = (
+            messages[messages["task"] == name].query("direction == @way").sort_values("exchange")
+            for way in ("down", "up")
+        )
+        assert [(row[0], row[2], row[3] == "answered") for row in message_rows(page)] == [
+            (f"{time:,.3f}", worker, answered)
+            for time, worker, answered in zip(sent.time, sent.worker, back.delivered, strict=True)
+        ]
+
+
+def test_a_workers_story_and_a_link_to_it(show, sample):
+    run = sample("plain")
+    job = (
+        run.table("deliveries").merge(run.table("pairs")).query("slot == 0 and epoch == 0").iloc[0]
+    )
+    page = show(run, task=job.task)
+    page.locator(f".story [data-worker={job.worker}]").first.click()
+    expect(page.locator(".verdict")).to_have_text(
+        f"It delivered quality {job.quality:.2f} to {job.task}, and was paid {job.payment:.2f}."
+    )
+    for key in ("v", "ArrowLeft", "ArrowLeft"):
+        page.keyboard.press(key)
+    page.wait_for_url(re.compile(rf"time=0\.\d+&.*worker={job.worker}&view=platform"))
+    before = page.inner_text("body")
+    page.reload()
+    page.wait_for_selector(".legend b")
+    assert page.inner_text("body") == before
+    page.goto(page.url.split("#")[0] + "#time=1e9&task=nope")
+    expect(page.locator("#notes")).to_contain_text("not from 0 to 5400")
+    expect(page.locator("#notes")).to_contain_text("a task, nope,")
+
+
+def test_the_platform_sees_reports_and_replies_only(show, sample):
+    run = sample("greedy")
+    page = show(run, link="#slot=1&task=t3")
+    pairs = run.table("pairs").query("epoch == 0 and task == 't3'").drop(columns="reported")
+    pairs = pairs.merge(in_slot(run, "reports", 0, 1))
+    reported, false = pairs["reported"].sum(), pairs.eval("reported and not intent").sum()
+    story = page.locator(".story")
+    expect(story).to_contain_text(f"{reported} of 45 workers reported willing. In truth {false} of")
+    page.click("#view-platform")
+    expect(story).to_contain_text(f"{reported} of 45 workers reported willing.")
+    expect(story).not_to_contain_text("In truth")
+    replies = in_slot(run, "messages", 0, 1).query("stage == 'online' and direction == 'up'")
+    heard, shown = replies.groupby("worker")["delivered"].any(), legend(page)
+    assert (shown["no reply"], shown["not asked"]) == ((~heard).sum(), 45 - len(heard))
+
+
+def test_the_plan_forms_move_by_move(show, sample):
+    run = sample("plain")
+    page, potential = show(run), run.table("events").query("kind == 'move' and epoch == 0")["value"]
+    for key in ("Home", "ArrowRight", "ArrowRight"):
+        page.keyboard.press(key)
+    for number, value in enumerate(potential, 1):
+        page.keyboard.press("ArrowRight")
+        assert f"Move {number} of {len(potential)}" in page.inner_text("#panel")
+        assert page.inner_text("[data-figure=potential] output") == f"{value:,.1f}"
+    assert legend(page)["in the plan"] == len(run.table("contracts").query("epoch == 0"))
+
+
+def test_ids_stay_text_and_the_map_can_be_clicked(show, odd_run):
+    page = show(odd_run, link="#" + urlencode({"task": ODD_TASK}))
+    assert page.get_attribute("#panel h2", "title") == ODD_TASK
+    name = page.locator(".story .name").first
+    assert name.get_attribute("data-worker") == ODD_WORKER
+    assert name.inner_text() == ODD_WORKER.replace("\x1b", r"\x1b")
+    assert page.locator("img[src=x]").count() == 0
+    # Three tasks lie on a grid of two by two, so the second is in the upper right quarter.
+    box = page.locator("canvas").bounding_box()
+    side = min(box["width"], box["height"] - 16)
+    page.mouse.click(box["x"] + box["width"] / 2 + 0.24 * side, box["y"] + 0.26 * side)
+    expect(page.locator("#panel h2")).to_have_text("Task 007")
+
+
+@pytest.mark.parametrize(("most", "summed"), [(400, "polls and reports"), (5, "exchanges")])
+def test_what_does_not_fit_is_summarised_and_said(show, sample, monkeypatch, most, summed):
+    run = sample("greedy")
+    monkeypatch.setattr(mailbag, "MOST_EXCHANGES", most)
+    monkeypatch.setattr(payload, "MOST_REPORTS", 10)
+    monkeypatch.setattr(payload, "MOST_EVENTS", len(run.table("events").query("epoch == 0")))
+    page = show(run, link="#slot=1&task=t3")
+    notes = page.inner_text("#notes")
+    assert f"{summed} are summarised" in notes and "cover 3 of 6 slots" in notes
+    assert "intents are shown for hired workers only" in notes
+    polls = in_slot(run, "messages", 0, 1).query("task == 't3' and kind == 'poll'")
+    replies = polls.query("direction == 'up'")["delivered"]
+    assert message_rows(page)[0][1:] == [
+        "poll",
+        f"sum of {len(replies)}",
+        f"{replies.sum()} answered",
+        f"{polls['latency_ms'].sum():.1f}",
+    ]
+    page.keyboard.press("End")
+    expect(page.locator(".caption")).to_contain_text("not embedded")
+    assert charts(page) == figures(run, 5)
+
+
+def test_the_page_works_inside_a_notebooks_frame(tab, sample):
+    tab.set_content(mcs_sim.replay(sample("plain"))._repr_html_())
+    frame = tab.frame_locator("iframe")
+    frame.locator("#slot-next").click()
+    expect(frame.locator("#clock")).to_contain_text("slot 1")
+
+
+def test_the_default_page_is_small_and_fits_a_laptop(show, tmp_path):
+    run = mcs_sim.run("paper")
+    page = show(run)
+    assert (tmp_path / "replay.html").stat().st_size < 3e6
+    assert charts(page) == figures(run, 0) and page.inner_text("#notes") == ""
+    overflowing = page.locator("html, header, footer, .map, .legend, .chart").evaluate_all(
+        "all => all.filter(e => e.scrollWidth > e.clientWidth + 1"
+        " || e.scrollHeight > e.clientHeight + 1).map(e => e.className || e.tagName)"
+    )
+    assert overflowing == []
