@@ -43,10 +43,10 @@ class Mailbag:
         summed = sum(count for part, count in self._counts.items() if self._summed[part])
         if not summed:
             return []
-        what = "exchanges" if self._summed["rest"] else "polls and reports"
+        what = "all" if self._summed["rest"] else f"the {2 * summed:,} in polls and reports"
         return [
-            f"{2 * sum(self._counts.values()):,} messages are too many to embed, so {summed:,} "
-            f"{what} are summarised for each task and worker. The charts count them all, and "
+            f"{2 * sum(self._counts.values()):,} messages are too many to embed, so {what} are "
+            "summarised for each task and worker. The charts still count them, and "
             "mcs-sim replay --messages lists them."
         ]
 

@@ -125,9 +125,7 @@ def _epoch(timeline: Timeline, epoch: int) -> Data:
     plans = timeline.read("plans", epoch=epoch).sort_values("task")
     contracts = timeline.epoch_events(epoch, "contract")
     return {
-        "plans": _columns(
-            plans[["quality_risk", "bounded", "reason", "detail"]]
-        ),
+        "plans": _columns(plans[["quality_risk", "bounded", "reason", "detail"]]),
         "contracts": _with_terms(contracts, timeline.epoch_pairs(epoch)),
         "potential": timeline.epoch_events(epoch, "move")["value"].to_numpy(),
     }

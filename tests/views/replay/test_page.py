@@ -166,6 +166,10 @@ def test_the_plan_forms_move_by_move(show, sample):
         assert f"Move {number} of {len(potential)}" in page.inner_text("#panel")
         assert page.inner_text("[data-figure=potential] output") == f"{value:,.1f}"
     assert legend(page)["in the plan"] == len(run.table("contracts").query("epoch == 0"))
+    page.keyboard.press("End")
+    page.click("#watch-plan")
+    expect(page.locator("#clock")).to_contain_text("Epoch 1, slot 0")
+    expect(page.locator("#play")).to_have_text("Pause")
 
 
 def test_ids_stay_text_and_the_map_can_be_clicked(show, odd_run):
@@ -182,7 +186,7 @@ def test_ids_stay_text_and_the_map_can_be_clicked(show, odd_run):
     expect(page.locator("#panel h2")).to_have_text("Task 007")
 
 
-@pytest.mark.parametrize(("most", "summed"), [(400, "polls and reports"), (5, "exchanges")])
+@pytest.mark.parametrize(("most", "summed"), [(400, "polls and reports"), (5, "all")])
 def test_what_does_not_fit_is_summarised_and_said(show, sample, monkeypatch, most, summed):
     run = sample("greedy")
     monkeypatch.setattr(mailbag, "MOST_EXCHANGES", most)
