@@ -9,8 +9,7 @@ from mcs_sim.record.checker import CheckReport
 from mcs_sim.record.folder import Run
 from mcs_sim.record.plan_report import PlanReport
 from mcs_sim.record.study_results import Comparison, Sweep
-from mcs_sim.views.terminal import MEANINGS
-from mcs_sim.views.text import figure, short_id, some_ids
+from mcs_sim.views.text import MEANINGS, figure, short_id, some_ids
 
 _MOST_ROWS = 30
 _HEADLINES = ("sw", "completion", "ni", "il_ms", "iec_mj")
