@@ -9,7 +9,7 @@ from mcs_sim.record.checker import CheckReport
 from mcs_sim.record.folder import Run
 from mcs_sim.record.plan_report import PlanReport
 from mcs_sim.record.study_results import Comparison, Sweep
-from mcs_sim.views.text import MEANINGS, figure, short_id, some_ids
+from mcs_sim.views.text import MEANINGS, figure, plus_minus, short_id, some_ids
 
 _MOST_ROWS = 30
 _HEADLINES = ("sw", "completion", "ni", "il_ms", "iec_mj")
@@ -63,8 +63,9 @@ def _headlines(intervals: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for row in intervals[intervals["metric"].isin(_HEADLINES)].to_dict("records"):
         names = {key: str(row[key]) for key in keys}
-        spread = "" if pd.isna(row["high"]) else f" ± {figure(row['high'] - row['mean'])}"
-        rows.setdefault(tuple(names.values()), names)[row["metric"]] = figure(row["mean"]) + spread
+        rows.setdefault(tuple(names.values()), names)[row["metric"]] = plus_minus(
+            row["mean"], row["high"]
+        )
     return pd.DataFrame(list(rows.values()))
 
 

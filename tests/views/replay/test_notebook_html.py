@@ -12,9 +12,9 @@ def test_results_show_their_figures(sample, small):
     assert f"{met} met" in mcs_sim.replay(run).state()._repr_html_()
     comparison = mcs_sim.compare(small, ["iparts", "greedy"], seeds=2, jobs=1)
     means = comparison.runs.groupby("policy")["sw"].mean()
-    assert f"<td>{means['greedy']:,.1f} ± " in comparison._repr_html_()
+    assert f"<td>{means['greedy']:,.0f} ± " in comparison._repr_html_()
     sweep = mcs_sim.sweep(small, {"dropout.rate": [0.5]}, seeds=1, jobs=1)
-    assert f"<td>{sweep.results['sw'][0]:,.1f}</td>" in sweep._repr_html_()
+    assert f"<td>{sweep.results['sw'][0]:,.0f}</td>" in sweep._repr_html_()
 
 
 def test_ids_are_escaped(odd_run):
