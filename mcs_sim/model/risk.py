@@ -4,14 +4,13 @@ Q ≥ D is the same as Σ(q_j − ζD) ≥ (1 − ζ)D over the workers who arri
 *margin* q_j − ζD, and helps a task toward its demand exactly when that margin is positive.
 """
 
-import math
-
 import numpy as np
 
 from mcs_sim.model.market import Floats, Ints, Market
 from mcs_sim.model.tolerance import sufficient
 
 LARGEST_EXACT_TEAM = 40
+_GRID = 2**14
 
 
 def margins(market: Market, task: int, team: Ints) -> tuple[Floats, float]:
@@ -29,23 +28,48 @@ def _outcomes(margin: Floats, arrival_prob: Floats) -> tuple[Floats, Floats]:
     return total, chance
 
 
-def quality_risk(market: Market, task: int, team: Ints) -> float:
-    """R^Qual, exactly, by meeting in the middle.
+def _rounded_risks(margin: Floats, arrival_prob: Floats, needed: float) -> tuple[float, float]:
+    """The risk with margins rounded up to a grid, and rounded down."""
+    # Count each negative margin at once, and win it back when that worker stays away.
+    needed -= float(margin[margin < 0].sum())
+    if needed <= 0:
+        return 0.0, 0.0
+    moves = np.where(margin < 0, 1 - arrival_prob, arrival_prob)
+    steps = np.minimum(np.abs(margin), needed) / needed * _GRID
+    risks = []
+    for rounded in (np.ceil(steps), np.floor(steps)):
+        short = np.zeros(_GRID)  # the chance of each sum that is still below the need
+        short[0] = 1
+        for step, p in zip(rounded.astype(int), moves, strict=True):
+            moved = p * short[: _GRID - step]
+            short *= 1 - p
+            short[step:] += moved
+        risks.append(float(short.sum()))
+    return risks[0], risks[1]
 
-    NaN for a team with more than LARGEST_EXACT_TEAM members whose arrival is uncertain.
-    """
+
+def quality_risk(market: Market, task: int, team: Ints) -> float:
+    """R^Qual: exact up to LARGEST_EXACT_TEAM uncertain members, and beyond that an upper bound."""
+    return risk_between(market, task, team)[1]
+
+
+def risk_between(
+    market: Market, task: int, team: Ints, exact_up_to: int = LARGEST_EXACT_TEAM
+) -> tuple[float, float]:
+    """A lower and an upper bound on R^Qual. Meeting in the middle makes them equal."""
     margin, needed = margins(market, task, team)
     arrival_prob = market.workers.arrival_prob[market.pairs.worker[team]]
     needed -= float(margin[arrival_prob == 1].sum())
     uncertain = np.flatnonzero((arrival_prob > 0) & (arrival_prob < 1))
-    if len(uncertain) > LARGEST_EXACT_TEAM:
-        return math.nan
+    if len(uncertain) > exact_up_to:
+        return _rounded_risks(margin[uncertain], arrival_prob[uncertain], needed)
     first, second = uncertain[::2], uncertain[1::2]
     first_total, first_chance = _outcomes(margin[first], arrival_prob[first])
     second_total, second_chance = _outcomes(margin[second], arrival_prob[second])
     order = np.argsort(second_total)
     below = np.concatenate([[0], np.cumsum(second_chance[order])])
-    return float(first_chance @ below[np.searchsorted(second_total[order], needed - first_total)])
+    risk = float(first_chance @ below[np.searchsorted(second_total[order], needed - first_total)])
+    return risk, risk
 
 
 def prior_mismatch(intent_prior: Floats, task_count: int) -> Floats:
