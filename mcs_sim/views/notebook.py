@@ -35,6 +35,8 @@ def plan_html(report: PlanReport) -> str:
     rows = tasks[["task", "expected_welfare", "quality_risk"]].assign(
         team=[report.unplanned.get(task) or some_ids(report.teams[task]) for task in tasks["task"]]
     )
+    if report.upper_bound is not None:
+        title += f"; no plan exceeds {figure(report.upper_bound)}"
     return _card(title, rows, report.notes)
 
 

@@ -41,6 +41,7 @@ class Shortfalls:
         asked = exchanges[exchanges["kind"].isin(["poll", "offer"])]
         self._asked = mark(pairs.find(asked))
         self._answered = mark(pairs.find(asked[asked["answered"]]))
+        self._silent = by_worker(asked["worker"]) & ~by_worker(asked["worker"][asked["answered"]])
         self._shared = timeline.scenario.messaging.polling == "per-worker"
         if self._shared:  # one task's poll then answers for all
             polls = asked[asked["kind"] == "poll"]
@@ -70,17 +71,30 @@ class Shortfalls:
             return f"Its budget had {left} left, and the cheapest candidate asks {cheapest:,.2f}."
         late = " The slot ran out of time for requests." if self._out_of_time else ""
         asked = idle[self._asked[idle]]
+        rest = self._unasked(idle[~self._asked[idle]]) + late
         if not len(asked):
-            return f"It had {_candidates(len(idle))}, and the policy asked none.{late}"
+            return f"It had {_candidates(len(idle))}, and the policy asked none.{rest}"
         answers, free = self._answers(asked, len(idle))
         if not len(free):
-            return answers + late
+            return answers + rest
         verdict = {
             True: f"The {left} left could have met the demand with those, but they were not hired.",
             False: f"No choice among those meets the demand with the {left} left.",
             None: "Those have too many combinations to tell whether one meets the demand.",
         }[can_close(pairs.quality[free] - redundancy * demand, pairs.payment[free], gap, money)]
-        return f"{answers} {verdict}{late}"
+        return f"{answers} {verdict}{rest}"
+
+    def _unasked(self, pairs: Ints) -> str:
+        """A policy may pass a candidate over because of what another task found out."""
+        fates = [
+            f"{count:,} {fate}"
+            for fate, marks in (
+                ("went to other tasks", self._hired),
+                ("did not answer other tasks", self._silent),
+            )
+            if (count := marks[pairs].sum())
+        ]
+        return f" Of the {len(pairs):,} not asked, {' and '.join(fates)}." if fates else ""
 
     def _answers(self, asked: Ints, candidates: int) -> tuple[str, Ints]:
         """What became of the candidates who were asked, and those of them who stayed free."""

@@ -3,22 +3,6 @@
 from functools import cache
 from itertools import combinations
 
-import mcs_sim
-
-
-class OneByOne:
-    """Makes offers without polling."""
-
-    def plan(self, market):
-        return []
-
-    def recruit(self, slot):
-        draft = mcs_sim.Draft(slot)
-        for pair in slot.candidates[::3]:
-            if len(draft.feasible(pair[None])) and len((yield mcs_sim.Offer([pair]))):
-                draft.add(pair)
-
-
 ROUGH = {
     "dropout": {
         "rate": 0.1,
@@ -37,7 +21,7 @@ CASES = {
     "rough": ("iparts", ROUGH),
     "greedy": ("greedy", {"dropout.rate": 0.6, "privacy.mode": "fresh"}),
     "shared polls": ("myopic", {**ROUGH, "messaging.polling": "per-worker"}),
-    "one by one": (OneByOne, ROUGH),
+    "one by one": ("iparts-plus", ROUGH),
     "no time": ("iparts", {"time.slot_s": 0.06, "time.check_in_share": 0.6}),
 }
 

@@ -96,3 +96,21 @@ def test_a_slot_out_of_time_and_a_policy_that_asks_nobody(sample, small):
     never = unmet(mcs_sim.run(small, policy="noon"))["text"]
     assert never.str.endswith("the policy asked none.").any()
     assert not never.str.contains("answered").any()
+
+
+def test_candidates_passed_over_for_what_other_tasks_found(small):
+    run = mcs_sim.run(small.with_values({"dropout.rate": 0.5}), policy="iparts-plus")
+    told = unmet(run)[lambda rows: rows["text"].str.contains("not asked")]
+    assert len(told)
+    for event in told.itertuples():
+        epoch, name = event.epoch, event.task
+        offers = in_slot(run, "messages", epoch, event.slot).query("kind == 'offer'")
+        willing = run.table("pairs", epoch=epoch, task=name).query("reported and payment >= cost")
+        unasked = set(willing["worker"]).difference(
+            run.table("contracts", epoch=epoch)["worker"], offers[offers["task"] == name]["worker"]
+        )
+        came = set(in_slot(run, "presence", epoch, event.slot).query("present")["worker"])
+        tried = unasked & set(offers["worker"])
+        fates = {"went to other tasks": tried & came, "did not answer other tasks": tried - came}
+        words = " and ".join(f"{len(workers)} {fate}" for fate, workers in fates.items() if workers)
+        assert event.text.endswith(f"Of the {len(unasked)} not asked, {words}.")

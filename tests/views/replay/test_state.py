@@ -2,6 +2,8 @@ import networkx as nx
 import pytest
 
 import mcs_sim
+from mcs_sim.record.schema import EVENT_KINDS
+from mcs_sim.views.replay.listing import WORDING
 from tests.views.replay.samples import CASES, LONG_WORKER, in_slot, outcomes, slots_of, statuses
 
 
@@ -80,3 +82,7 @@ def test_bad_input_names_the_mend(sample, ask, mend):
 def test_two_runs_need_one_clock(sample):
     with pytest.raises(mcs_sim.InputError, match=r"the same time\.epochs"):
         mcs_sim.replay(sample("plain"), sample("no time"))
+
+
+def test_every_kind_of_event_has_words():
+    assert set(WORDING) == set(EVENT_KINDS)
