@@ -18,6 +18,7 @@ from .scenario.loading import load_scenario as load_scenario
 from .scenario.settings import Scenario as Scenario
 from .simulation.planning import plan as plan
 from .simulation.running import run as run
+from .sources.traces.report import trace as trace
 from .studies.breaking import breaking_point as breaking_point
 from .studies.comparing import compare as compare
 from .studies.privacy import study_privacy as study_privacy
@@ -27,6 +28,7 @@ from .studies.sweeping import rerun as rerun
 from .studies.sweeping import sweep as sweep
 from .studies.verifying import verify_policy as verify_policy
 from .views.comparison import plot_comparison as plot_comparison
+from .views.replay.api import replay as replay
 from .views.sweep_plots import plot_breaking_point as plot_breaking_point
 from .views.sweep_plots import plot_heat_map as plot_heat_map
 from .views.sweep_plots import plot_sweep as plot_sweep

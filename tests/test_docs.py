@@ -74,7 +74,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_scenario_key_is_documented_with_its_default():
-    text = read(ROOT / "docs/scenario.md") + read(ROOT / "docs/data.md")
+    text = "".join(read(ROOT / f"docs/{page}.md") for page in ("scenario", "data", "traces"))
     rows = re.findall(r"^\| `([\w.]+)` \| (?:`([^`]+)`|unset) \|", text, re.MULTILINE)
     documented = {key: tomllib.loads(f"v = {value}")["v"] if value else None for key, value in rows}
     assert documented == json.loads(json.dumps(defaults()))

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from mcs_sim.cli import evaluation, policies, single, studies
+from mcs_sim.cli import evaluation, policies, replay, single, studies, trace
 from mcs_sim.cli.options import tell
 from mcs_sim.errors import InputError
 
@@ -21,6 +21,8 @@ for command in (
     single.run,
     single.plan,
     single.check,
+    replay.replay,
+    trace.trace,
     studies.compare,
     studies.sweep,
     studies.breaking_point,

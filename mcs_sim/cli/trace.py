@@ -20,7 +20,7 @@ def trace(
     as_json: Json = False,
 ) -> None:
     """Show what a file of trips or GPS points holds, and how it was understood."""
-    from mcs_sim.scenario.loading import parse_settings
+    from mcs_sim.scenario.arguments import parse_settings
     from mcs_sim.views.trace import trace_summary
 
     values = parse_settings(settings or [])

@@ -102,7 +102,9 @@ def _refuse_misspelt_tables(scenario: Scenario, running: str) -> None:
         near = get_close_matches(name.lower(), known, 1, cutoff=0.87)
         is_variant = name[-1:].isdigit() and name.lower() not in known  # such as Greedy2
         if near and not is_variant and name not in (running, *NAMES):
-            raise InputError(f"unknown key 'policies.{name}'. Did you mean 'policies.{known[near[0]]}'?")
+            raise InputError(
+                f"unknown key 'policies.{name}'. Did you mean 'policies.{known[near[0]]}'?"
+            )
 
 
 def find(name: str) -> Any:

@@ -52,17 +52,30 @@ class Run:
     def scenario(self) -> Scenario:
         return validate(self.manifest["scenario"], MANIFEST)
 
-    def table(self, name: str) -> pd.DataFrame:
-        """One of the run's tables, such as "slots" or "messages"."""
+    def table(self, name: str, **where: object) -> pd.DataFrame:
+        """One of the run's tables, such as "slots". `epoch=0, task="t3"` reads only those rows."""
         if name not in TABLES:
             raise InputError(f"A run has no table '{name}'. {suggest(name, TABLES)}")
+        for column in where.keys() - set(TABLES[name].names):
+            hint = suggest(column, TABLES[name].names)
+            raise InputError(f"The table '{name}' has no column '{column}'. {hint}")
+        filters = [(column, "==", value) for column, value in where.items()]
         source: Any = self.path / f"{name}.parquet" if self.path else None
         try:
-            with pq.ParquetFile(source or pa.BufferReader(self._buffers[name].getvalue())) as file:
-                frame: pd.DataFrame = file.read().to_pandas()
+            content = source or pa.BufferReader(self._buffers[name].getvalue())
+            if filters:
+                frame: pd.DataFrame = pq.read_table(content, filters=filters).to_pandas()
+            else:
+                with pq.ParquetFile(content) as file:
+                    frame = file.read().to_pandas()
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{source} is missing or damaged ({error}). Run it again.") from None
         return frame
+
+    def _repr_html_(self) -> str:
+        from mcs_sim.views.notebook import run_html
+
+        return run_html(self)
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}={value:.6g}" for name, value in self.summary.items())

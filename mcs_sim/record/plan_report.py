@@ -23,3 +23,8 @@ class PlanReport:
     tasks: pd.DataFrame = field(repr=False)
     """A row for each task, with the columns of a run's `plans` table."""
     notes: list[str] = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        from mcs_sim.views.notebook import plan_html
+
+        return plan_html(self)

@@ -25,6 +25,11 @@ class Sweep:
     def failures(self) -> pd.DataFrame:
         return self.results[self.results["error"].notna()]
 
+    def _repr_html_(self) -> str:
+        from mcs_sim.views.notebook import sweep_html
+
+        return sweep_html(self)
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -36,6 +41,11 @@ class Comparison:
     """The same for each policy minus the reference, paired by seed."""
     reference: str
     notes: list[str] = field(default_factory=list, repr=False)
+
+    def _repr_html_(self) -> str:
+        from mcs_sim.views.notebook import comparison_html
+
+        return comparison_html(self)
 
 
 @dataclass(frozen=True)

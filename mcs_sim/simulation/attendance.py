@@ -33,7 +33,7 @@ class Attendance:
         self._each = each = np.arange(len(population.market.workers))
         self._arrival_prob = population.market.workers.arrival_prob
         self._disruptions = Disruptions(population, scenario, log)
-        self._recorded = getattr(population, "recorded_presence", None)
+        self._recorded = population.recorded_presence
         if self._settings.replay and self._recorded is None:
             raise InputError('dropout.replay needs recorded presence. Set market.source = "trace".')
         self._luck = np.zeros(len(each))

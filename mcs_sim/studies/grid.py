@@ -15,9 +15,9 @@ from mcs_sim.scenario.loading import load_scenario
 from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.scenario.sweep import MOST_RUNS
 from mcs_sim.simulation.world import World
+from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import build_population, unused_keys
 from mcs_sim.studies.contenders import Contender
-from mcs_sim.studies.inputs import input_files
 
 _NOT_AXES = {"seed": "--seeds", "policy": "--policies"}
 

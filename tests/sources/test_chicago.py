@@ -111,6 +111,16 @@ def test_recorded_presence_is_the_periods_with_a_trip_in_time_order(scenario):
     assert build_population(mcs_sim.load_scenario("paper")).recorded_presence is None
 
 
+def test_a_run_replays_the_recorded_presence_and_starts_it_over(scenario):
+    replayed = scenario(trips().to_parquet(), keep_arrival_prob=[0, 1]).with_values(
+        {"dropout.replay": True, "time": {"epochs": 1, "slots_per_epoch": 7}}
+    )
+    presence = mcs_sim.run(replayed).table("presence")
+    had_a_trip = presence["slot"] % 5 <= presence["worker"].astype(str).astype(int) % 5
+    assert presence["present"].tolist() == had_a_trip.tolist()
+    assert 0 < had_a_trip.mean() < 1
+
+
 @pytest.mark.parametrize(
     "save", [as_portal, as_bigquery, as_api, as_european, as_gzip, as_zip, as_workbook]
 )

@@ -40,6 +40,11 @@ class CheckReport:
     def __bool__(self) -> bool:
         return self.ok
 
+    def _repr_html_(self) -> str:
+        from mcs_sim.views.notebook import check_html
+
+        return check_html(self)
+
 
 def check(run: Run | str | os.PathLike[str]) -> CheckReport:
     """Verify the constraints and recompute the figures of a run or a run folder."""
