@@ -12,15 +12,15 @@ _SAME = {
     "payment": 45,
     "arrival_prob": 0.8,
 }
+_EDGE = {"tasks": 10, "budget": 950, "demand": [60, 90], "redundancy": [0.05, 0.2]}
 CASES = {
     "1,500 identical workers": {"market": {"workers": 1500, **_SAME}, "privacy.cost": 0},
     "demands at the edge of feasibility": {"market.demand": [45, 75]},
     "unreliable workers, π from 0.25 to 0.45": {"market.arrival_prob": [0.25, 0.45]},
     "budgets for 10 workers": {"market": {"tasks": 20, "budget": 470}},
     "budgets for 20 workers": {"market": {"tasks": 10, "budget": 950}},
-    "budgets for 20, demands at the edge": {
-        "market": {"tasks": 10, "budget": 950, "demand": [60, 90], "redundancy": [0.05, 0.2]}
-    },
+    "budgets for 20, demands at the edge": {"market": _EDGE},
+    "the same, from the empty plan": {"market": _EDGE, "policies.iparts.start": "empty"},
 }
 
 

@@ -16,21 +16,24 @@ SEEDS = 20
 BASELINES = ["greedy", "myopic", "osm", "dpcmab", "gdrl"]
 
 
-def shares_of_bound(scenario: mcs_sim.Scenario, seed: int) -> tuple[float, float]:
+def plan_figures(scenario: mcs_sim.Scenario, seed: int) -> tuple[float, float, float]:
+    """Each planner's share of the bound, and the share of workers that ours contracts."""
     plus = mcs_sim.plan(scenario, policy="iparts-plus", seed=seed, bound=True)
     assert plus.upper_bound is not None
-    return plus.expected_welfare / plus.upper_bound, mcs_sim.plan(
-        scenario, seed=seed
-    ).expected_welfare / plus.upper_bound
+    paper = mcs_sim.plan(scenario, seed=seed)
+    contracted = sum(map(len, plus.teams.values())) / scenario.market.workers
+    bound = plus.upper_bound
+    return plus.expected_welfare / bound, paper.expected_welfare / bound, contracted
 
 
 def study(scenario: mcs_sim.Scenario) -> None:
     workers = scenario.market.workers
     with loky.ProcessPoolExecutor() as pool:
-        plus, paper = np.array(
-            list(pool.map(shares_of_bound, [scenario] * SEEDS, range(1, SEEDS + 1)))
+        plus, paper, contracted = np.array(
+            list(pool.map(plan_figures, [scenario] * SEEDS, range(1, SEEDS + 1)))
         ).T
     detail = f"Mean {plus.mean():.4f}; ASPIRE-Off's mean {paper.mean():.4f}."
+    detail += f" {contracted.mean():.1%} of workers contracted."
     report(f"{workers} workers, least share of the bound", plus.min(), detail, at_least=0.995)
 
     runs = mcs_sim.compare(scenario, ["iparts-plus", "iparts", *BASELINES], seeds=SEEDS).runs
@@ -47,12 +50,11 @@ def study(scenario: mcs_sim.Scenario) -> None:
         at_least=1 if workers >= 200 else 0.97,
     )
     ours, theirs = completion["iparts-plus"], completion["iparts"]
-    report(
-        "  completion minus iparts's",
-        ours - theirs,
-        f"{ours:.4f}, {theirs:.4f}.",
-        at_least=0 if workers >= 200 else -1,
-    )
+    what, detail = "  completion minus iparts's", f"{ours:.4f}, {theirs:.4f}."
+    if workers >= 200:
+        report(what, ours - theirs, detail, at_least=0)
+    else:
+        print(f"       {what}: {ours - theirs:.4f} (no target). {detail}")
     report(
         "  Greedy's exchanges over ours, per pair",
         ni["greedy"] / ni["iparts-plus"],
