@@ -16,10 +16,10 @@ from mcs_sim.record.staging import write_atomically
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import BreakingPoint
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
-from mcs_sim.scenario.settings import defaults
+from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.comparing import refuse_failures
-from mcs_sim.studies.contenders import contenders
+from mcs_sim.studies.contenders import Contender, contenders
 from mcs_sim.studies.executors import executor
 from mcs_sim.studies.grid import make_grid
 from mcs_sim.studies.runner import Runner
@@ -111,6 +111,20 @@ def locate(
     return answer, value, ends[0], ends[1]
 
 
+def _takes_whole_numbers(
+    scenario: Scenario, key: str, between: tuple[float, float], contender: Contender
+) -> bool:
+    if not key.startswith("policies."):
+        return isinstance(defaults(scenario).get(key), int)
+    if any(end % 1 for end in between):
+        return False
+    try:  # only the policy knows the types of its options
+        contender.make(scenario.with_values({key: between[0] + 0.5}))
+    except InputError:
+        return True
+    return False
+
+
 def breaking_point(
     scenario: ScenarioLike,
     key: str,
@@ -140,8 +154,8 @@ def breaking_point(
     if not first < last or seeds < 2:
         raise InputError("A search needs a range with its lower end first, and at least 2 seeds.")
     scenario.with_values({key: last})
-    whole = isinstance(defaults(scenario.with_values({key: first})).get(key), int)
     entered, notes = contenders([policy or scenario.policy]), dict[str, None]()
+    whole = _takes_whole_numbers(scenario.with_values({key: first}), key, between, entered[0])
 
     with executor(jobs, scheduler) as execute:
         runner = Runner(execute, out, force=force, progress=progress)

@@ -27,7 +27,7 @@ class Contender:
     name: str | None
     """How to find it again, unless it was given as a Python class or object."""
     packed: bytes | None
-    """A user's policy by value: each run gets its own copy, and no worker needs its file."""
+    """A user's policy, pickled: each run gets its own copy, and no worker needs a policy file."""
     fingerprint: str
     probe: Probe | None = None
     """Measures the policy's scenario in some other way, in place of running it."""
@@ -36,7 +36,8 @@ class Contender:
         if self.packed is None:
             return registry.make_policy(scenario, self.name)
         table = registry.label(self.name) if self.name else None
-        return registry.make_policy(scenario, cloudpickle.loads(self.packed), table)
+        scenario, policy = registry.make_policy(scenario, cloudpickle.loads(self.packed), table)
+        return scenario.with_values({"policy": self.name}) if self.name else scenario, policy
 
 
 def contenders(policies: Policies) -> list[Contender]:
@@ -64,12 +65,12 @@ def _enter(policy: PolicyLike, label: str | None) -> Contender:
     if policy.lower() in registry.NAMES:
         return Contender(label or policy.lower(), policy.lower(), None, policy.lower())
     name = anchor_policy(policy, Path.cwd())
-    source, file = registry.find(name), name.rpartition(":")[0]
-    if not file.endswith(".py"):
-        return Contender(label or registry.label(name), name, None, _fingerprint(source))
-    return Contender(
-        label or registry.label(name), name, _pack(source), digest(Path(file).read_bytes())
-    )
+    source, (file, _, attribute) = registry.find(name), name.rpartition(":")
+    if file.endswith(".py"):
+        fingerprint = digest(attribute.encode() + Path(file).read_bytes())
+    else:
+        fingerprint = _fingerprint(source)
+    return Contender(label or attribute, name, _pack(source), fingerprint)
 
 
 def _pack(policy: Any) -> bytes:
@@ -95,12 +96,13 @@ def digest(content: bytes) -> str:
 
 
 def _fingerprint(policy: Any) -> str:
-    """A digest of a policy's code and, for an object, of its state."""
-    is_code = inspect.isclass(policy) or inspect.isfunction(policy)
+    """A digest of a policy's code, and of an object's state or the values that a function holds."""
+    if inspect.isfunction(policy):
+        held = (policy.__defaults__, inspect.getclosurevars(policy).nonlocals)
+        return digest(_code(policy).encode() + _state(held))
     parts = inspect.getmro(policy if inspect.isclass(policy) else type(policy))
-    code = [_code(policy)] if inspect.isfunction(policy) else [_code(part) for part in parts]
-    state = b"" if is_code else _state(policy)
-    return digest("\n".join(code).encode() + state)
+    state = b"" if inspect.isclass(policy) else _state(policy)
+    return digest("\n".join(map(_code, parts)).encode() + state)
 
 
 def _state(value: Any) -> bytes:
@@ -120,8 +122,12 @@ def _state(value: Any) -> bytes:
 
 
 def _code(part: Any) -> str:
+    return f"{part.__qualname__}\n{_source(part)}"
+
+
+def _source(part: Any) -> str:
     if part.__module__.partition(".")[0] in ("builtins", "mcs_sim", "typing"):
-        return str(part.__qualname__)
+        return ""
     try:
         # A script also holds its sweep's own arguments, which may change.
         return inspect.getsource(

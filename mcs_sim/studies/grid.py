@@ -52,11 +52,8 @@ def make_grid(
         raise LimitError(
             f"The study is over the limit of {MOST_RUNS:,} runs. Use fewer values or seeds."
         )
-    readers = {registry.label(c.name) if c.name else None for c in contenders}
-    readers |= {"iparts"} if readers & set(registry.ABLATIONS) else set()
     for key in axes:
-        if key.startswith("policies.") and not readers & {None, key.split(".")[1]}:
-            raise InputError(f"{key} is an option that no policy in this study reads.")
+        _refuse_ignored_key(key, contenders)
     for point in points(axes):
         try:
             _rehearse(grid, scenario.with_values(point), list(point))
@@ -64,6 +61,20 @@ def make_grid(
             where = ", ".join(f"{key}={value}" for key, value in point.items())
             raise InputError(f"With {where}: {error}" if point else str(error)) from None
     return grid
+
+
+def _refuse_ignored_key(key: str, contenders: list[Contender]) -> None:
+    """A row must not be labelled with a value that its run did not use."""
+    readers = {registry.label(c.name) if c.name else None for c in contenders}
+    for name, (values, options) in registry.ABLATIONS.items():
+        if name in readers:
+            readers.add("iparts")
+            tables = (f"policies.{table}" for table in ("iparts", name))
+            fixed = (*values, *(f"{table}.{option}" for table in tables for option in options))
+            if key in fixed:
+                raise InputError(f"Policy '{name}' fixes {key}. Vary it with iparts instead.")
+    if key.startswith("policies.") and not readers & {None, key.split(".")[1]}:
+        raise InputError(f"{key} is an option that no policy in this study reads.")
 
 
 def _axis(scenario: Scenario, key: str, given: Iterable[Any]) -> list[Any]:

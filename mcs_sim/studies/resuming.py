@@ -3,7 +3,6 @@
 import hashlib
 import math
 import shutil
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,8 @@ from mcs_sim.studies.grid import Grid
 from mcs_sim.studies.jobs import Batch, run_batch
 
 _PER_RUN = ("seed", "policy", "sweep")
-REPORTS = ("results.parquet", "results.csv", "intervals.csv")
+_TABLES = ("results.parquet", "results.csv", "intervals.csv")
+_PLOTS = ("completion", "sw", "ni", "risk", "breaking-point", "completion-map-*", "sw-map-*")
 
 
 def file_digest(path: Path) -> str | None:
@@ -27,39 +27,36 @@ def file_digest(path: Path) -> str | None:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _code_digest(grid: Grid) -> str:
-    """All code that the fingerprints of the policies may miss."""
+def _package_digest() -> str:
     package = Path(__file__).parents[1]
     files = {*package.rglob("*.py"), *package.rglob("*.npz")}
-    for contender in grid.contenders:
-        if contender.name is None and (
-            script := getattr(sys.modules["__main__"], "__file__", None)
-        ):
-            files.add(Path(script))
-        elif contender.name and contender.packed:
-            files.update(Path(contender.name.rpartition(":")[0]).parent.glob("*.py"))
     return digest(repr([versions(), *map(file_digest, sorted(files))]).encode())
 
 
 def clear_reports(path: Path) -> None:
-    """Tables and plots stand only for a sweep that has ended."""
-    for file in (*(path / name for name in REPORTS), *path.glob("plots/*.png")):
-        file.unlink(missing_ok=True)
+    """Tables and plots stand only for a sweep that has ended. A user's own files stay."""
+    for pattern in (*_TABLES, *(f"plots/{name}.png" for name in _PLOTS)):
+        for file in path.glob(pattern):
+            file.unlink(missing_ok=True)
 
 
-def admit(folder: SweepFolder, grid: Grid, *, force: bool) -> None:
-    """Begin the sweep in this folder, or extend the one that is there, or refuse."""
+def admit(folder: SweepFolder, grid: Grid, *, force: bool, recheck: bool) -> None:
+    """Begin the sweep in this folder, or extend the one that is there, or refuse.
+
+    `recheck` also repeats a stored run of each policy whose code may have changed.
+    """
     refuse_overwrite(folder.path, MANIFEST, force=True)
+    package = _package_digest()
     manifest: dict[str, Any] = {
         "format": FORMAT,
         "scenario": grid.scenario.model_dump(mode="json"),
         "vary": grid.vary,
         "policies": {
-            c.label: {"name": c.name, "fingerprint": c.fingerprint} for c in grid.contenders
+            c.label: {"name": c.name, "fingerprint": c.fingerprint, "package": package}
+            for c in grid.contenders
         },
         "seeds": list(grid.seeds),
         "inputs": {str(path): file_digest(path) for path in sorted(grid.inputs)},
-        "code": _code_digest(grid),
         "versions": versions(),
     }
     if force:
@@ -68,7 +65,10 @@ def admit(folder: SweepFolder, grid: Grid, *, force: bool) -> None:
             shutil.rmtree(folder.path / "runs")
     elif (folder.path / MANIFEST).exists():
         old = folder.manifest()
-        if change := _change(old, manifest, grid) or _changed_result(folder, old, manifest, grid):
+        change = _change(old, manifest, grid)
+        if change is None and recheck:
+            change = _changed_result(folder, old, package, grid)
+        if change:
             raise InputError(
                 f"{folder.path} holds a different sweep: {change}. Choose another folder, or pass "
                 "--force to discard its runs."
@@ -124,13 +124,20 @@ def same_figures(stored: Outcome, fresh: Outcome) -> bool:
 
 
 def _changed_result(
-    folder: SweepFolder, old: dict[str, Any], new: dict[str, Any], grid: Grid
+    folder: SweepFolder, old: dict[str, Any], package: str, grid: Grid
 ) -> str | None:
-    """After an upgrade or an edit, repeat one run of each policy to see whether it matters."""
-    unproven = {c.label: c for c in grid.contenders} if old.get("code") != new["code"] else {}
+    """No digest covers all that a user's policy imports or reads, so those are always repeated."""
+    unproven = {
+        c.label: c
+        for c in grid.contenders
+        if c.packed or old["policies"].get(c.label, {}).get("package") != package
+    }
     for cell, stored in folder.finished() if unproven else ():
         if "figures" in stored and (contender := unproven.pop(cell.policy, None)):
             [(_, fresh)] = run_batch(Batch(grid.scenario, contender, [cell]))
             if not same_figures(stored, fresh):
-                return f"the code has changed, and policy '{cell.policy}' now gives other figures"
+                return (
+                    f"policy '{cell.policy}' now gives other figures, so some code has changed or "
+                    "it does not draw from market.rng"
+                )
     return None

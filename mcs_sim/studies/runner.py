@@ -41,14 +41,16 @@ class Runner:
     ) -> None:
         self._execute, self._force, self._progress = execute, force, progress
         self._store = _Memory() if out is None else SweepFolder(Path(out))
+        self._admitted = False
         self._path = None if out is None else Path(out).absolute()
 
     def complete(self, grid: Grid) -> Sweep:
         """The grid's results. A run that failed before is tried again."""
         if isinstance(self._store, SweepFolder):
-            admit(self._store, grid, force=self._force)
+            first = not self._admitted
+            admit(self._store, grid, force=self._force and first, recheck=first)
             clear_reports(self._store.path)
-            self._force = False
+            self._admitted = True
         done = sum(map(self._is_done, grid.cells()))
         if self._progress:
             self._progress(done, len(grid))

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.folder import Run
@@ -40,7 +42,8 @@ def sweep(
     """Run every combination of the values in `vary`, the policies and the seeds.
 
     What is not given comes from the scenario's `[sweep]` table. With `out`, runs are saved as they
-    finish, and the same call resumes. A run that fails has its `error` in the results.
+    finish, and the same call resumes. A run that fails has its `error` in the results, whose index
+    is the row to give `rerun`.
     """
     scenario = load_scenario(scenario)
     table = scenario.sweep
@@ -52,6 +55,9 @@ def sweep(
         runner = Runner(execute, out, force=force, progress=progress)
         result = runner.complete(grid)
     if (whole := runner.write_tables()) and whole.path:
+        # The folder may hold more runs, and `rerun` counts its rows.
+        rows = {cell.name: row for row, (cell, _) in enumerate(SweepFolder(whole.path).finished())}
+        result.results.index = pd.Index([rows[cell.name] for cell in grid.cells()])
         for name, figure in standard_plots(whole):
             safe_name = re.sub(r"[^\w-]", "_", name)[:100]
             write_atomically(whole.path / "plots" / f"{safe_name}.png", render(figure))

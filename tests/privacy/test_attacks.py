@@ -144,3 +144,17 @@ def test_the_papers_privacy_table_is_matched():
         runs = [within_an_epoch(Target(scenario)) for scenario in scenarios]
         ours = [np.mean([run[f"table/{measure}/1"] for run in runs]) for measure in published.index]
         assert ours == pytest.approx(published.tolist(), abs=0.02)
+
+
+def test_the_inference_error_is_primers_when_few_pairs_are_in_reach():
+    sparse = within_an_epoch(target("memoized", market={"reach_km": 0.7}))
+    assert sparse["table/aoeie/1"] == pytest.approx(FLIP, abs=2.5 * ERROR)
+
+
+def test_the_study_takes_a_policy_from_a_file(small, tmp_path):
+    (tmp_path / "own.py").write_text("from mcs_sim.policies.greedy import Greedy as Own")
+    own, greedy = (
+        mcs_sim.study_privacy(small.with_values({"policy": name}), seeds=1, jobs=1).attacks
+        for name in (f"{tmp_path / 'own.py'}:Own", "greedy")
+    )
+    assert own.equals(greedy)

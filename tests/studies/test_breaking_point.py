@@ -84,3 +84,10 @@ def test_the_command_finds_the_fewest_workers(cli):
     assert curve[found["value"] - 1] < 0.8 <= curve[found["value"]]
     assert Path("b/plots/breaking-point.png").exists()
     assert "--at-least or --at-most" in cli("breaking-point", "paper", *search[:4]).err
+
+
+def test_a_policys_whole_number_option_is_searched_in_whole_numbers(small):
+    found = mcs_sim.breaking_point(
+        small, "policies.osm.quota", (1, 4), policy="osm", at_least=0.5, seeds=2, jobs=1
+    )
+    assert list(found.curve["value"]) == [1, 2, 3, 4]

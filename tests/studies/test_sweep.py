@@ -81,7 +81,7 @@ def test_the_same_command_resumes_and_more_seeds_extend(study, simulated, no_plo
         counts.append(len(simulated) - sum(counts))
         if "--vary" in more:
             assert len(pd.read_csv("out/results.csv")) == 16
-    assert counts == [8, 1, 0, 4, 4, 8]
+    assert counts == [8, 2, 1, 5, 5, 8]  # each resumption repeats one run of the user's policy
 
 
 @pytest.mark.parametrize(
@@ -129,14 +129,72 @@ def test_after_an_upgrade_a_sweep_resumes_only_if_its_figures_still_come_out(
 ):
     def pretend_upgrade():
         manifest = json.loads(Path("out/sweep.json").read_text())
-        Path("out/sweep.json").write_text(json.dumps({**manifest, "code": "older"}))
+        for policy in manifest["policies"].values():
+            policy["package"] = "older"
+        Path("out/sweep.json").write_text(json.dumps(manifest))
 
     study()
     pretend_upgrade()
     assert study().code == 0
     pretend_upgrade()
     monkeypatch.setattr(IParts, "plan", lambda self, market: [])
+    assert study("--policies", "greedy").code == 0  # which vouches for no other policy
     assert "policy 'iparts' now gives other figures" in study().err
+
+
+def test_another_policy_under_an_old_label_is_refused(cli, small):
+    class Other(IParts):
+        pass
+
+    class Another(IParts):
+        pass
+
+    def limited(rounds):
+        return lambda: IParts(max_rounds=rounds)
+
+    Path("two.py").write_text(f"{OWN}\nclass Second(Own): pass")
+    swaps = [("two.py:Own", "two.py:Second"), (Other, Another), (limited(50), limited(51))]
+    for number, (first, second) in enumerate(swaps):
+        same = {"seeds": 1, "jobs": 1, "out": f"out{number}"}
+        for _ in range(2):
+            mcs_sim.sweep(small, policies={"mine": first}, **same)
+        with pytest.raises(InputError, match="source of policy 'mine' has changed"):
+            mcs_sim.sweep(small, policies={"mine": second}, **same)
+
+
+def test_a_change_in_what_a_policy_reads_is_refused(study, no_plots, monkeypatch):
+    Path("own.py").write_text("import os" + OWN.replace(":1]", ":int(os.environ['POLLS'])]"))
+    monkeypatch.setenv("POLLS", "1")
+    assert study().code == 0
+    monkeypatch.setenv("POLLS", "2")
+    assert "policy 'Own' now gives other figures" in study("--seeds", 3).err
+
+
+def test_an_object_in_a_module_starts_each_run_afresh(cli, small, monkeypatch):
+    tiring = OWN.replace("yield", "self.polls -= 1\n        yield").replace(":1]", ":self.polls]")
+    Path("tiring.py").write_text(f"{tiring}\npolicy = Own()\npolicy.polls = 20")
+    monkeypatch.syspath_prepend(Path.cwd())
+    polls = mcs_sim.sweep(small, policies="tiring:policy", seeds=2, jobs=1).results["ni"]
+    assert list(polls) == [15.5, 15.5]  # the mean of 19 down to 12
+
+
+def test_an_extended_sweep_keeps_the_users_plots_and_numbers_rows_as_rerun_does(small, tmp_path):
+    same = {"policies": "greedy", "seeds": 1, "jobs": 1, "out": tmp_path}
+    mcs_sim.sweep(small, {"dropout.rate": [0, 0.6]}, **same)
+    (tmp_path / "plots/mine.png").write_text("mine")
+    results = mcs_sim.sweep(small, {"dropout.rate": [0.3, 0.6]}, **same).results
+    assert (tmp_path / "plots/mine.png").read_text() == "mine"
+    for row, rate in results["dropout.rate"].items():
+        assert mcs_sim.rerun(tmp_path, row).scenario.dropout.rate == rate
+
+
+@pytest.mark.parametrize(
+    ("policy", "key", "values"),
+    [("nop", "privacy.mode", ["none", "fresh"]), ("noon", "policies.iparts.online", [True, False])],
+)
+def test_a_key_that_an_ablation_fixes_cannot_be_varied(small, policy, key, values):
+    with pytest.raises(InputError, match=f"'{policy}' fixes {key}"):
+        mcs_sim.sweep(small, {key: values}, policies=["iparts", policy])
 
 
 def test_a_failing_run_is_recorded_and_the_others_go_on(study, no_plots):

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.model.market import Ints
-from mcs_sim.policies.registry import make_policy
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import EVENT_KINDS
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.world import World
+from mcs_sim.studies.contenders import contenders
 from mcs_sim.studies.privacy.probes import USUAL_DRIFT, Target, across_epochs, attack_steady_intents
 
 
@@ -58,7 +58,8 @@ class _Eavesdropper:
 def through_refusals(target: Target) -> dict[str, float]:
     """The Bayes attack on the first epoch's reports, without and with the answers to offers."""
     refusal = target.scenario.dropout.refusal or 1.0
-    scenario, policy = make_policy(
+    [contender] = contenders([target.scenario.policy])
+    scenario, policy = contender.make(
         target.scenario.with_values({"dropout.refusal": refusal, "time.epochs": 1})
     )
     heard, intent = _Eavesdropper(target), target.population.intent

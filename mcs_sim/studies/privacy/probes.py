@@ -55,9 +55,9 @@ def within_an_epoch(target: Target) -> dict[str, float]:
     belief = target.belief()
     belief.see_report(target.report(intent, 0, 0))
     weight = target.scenario.privacy.inference_weight
-    errors = (belief.guess() != intent)[attacked].sum() * (
-        1 / len(market.tasks) if weight is None else weight
-    )
+    # PRIMER sums over all tasks, so pairs out of reach count as those in reach do.
+    total_weight = 1 if weight is None else weight * len(market.tasks)
+    success = target.success(belief.guess(), intent)
     figures, ones = {}, np.zeros(len(intent), dtype=np.int64)
     for count in range(1, STEPS[-1] + 1):
         ones += target.report(intent, 0, count - 1)
@@ -67,8 +67,8 @@ def within_an_epoch(target: Target) -> dict[str, float]:
                 np.abs(ones / count - intent)[attacked].mean()
             )
     return figures | {
-        "table/aoeie/1": float(errors / len(np.unique(market.pairs.worker[attacked]))),
-        "table/aosr/1": target.success(belief.guess(), intent),
+        "table/aoeie/1": total_weight * (1 - success),
+        "table/aosr/1": success,
         "table/amfl/1": figures[f"snapshots/deviation/{STEPS[-1]}"],
         "table/fmsr/1": figures[f"snapshots/success/{STEPS[-1]}"],
         "table/amsr/1": float(np.mean([figures[f"snapshots/success/{n}"] for n in STEPS])),

@@ -49,8 +49,7 @@ def reproduce(
         if (old["quick"], old["seed"]) != (quick, scenario.seed) or old["seeds"] > seeds:
             raise InputError(
                 f"{folder} holds a {'quick' if old['quick'] else 'full'} reproduction with "
-                f"{old['seeds']} "
-                f"seeds from {old['seed']}. Choose another folder, or pass --force."
+                f"{old['seeds']} seeds from {old['seed']}. Choose another folder, or pass --force."
             )
     about = {
         "format": 1,

@@ -126,8 +126,7 @@ def _privacy(evaluation: Evaluation) -> Iterator[Claim]:
     )
     yield judge(
         f"The {PRIVACY_TABLE.size} cells of the privacy table, within {PRIVACY_TOLERANCE}. "
-        "PRIMER's "
-        "defaults were fitted to them.",
+        "PRIMER's defaults were fitted to them, and AMSR rests on our choice of snapshot counts.",
         {"": Finding(bool(distance.max() <= PRIVACY_TOLERANCE), measured)},
         "The privacy settings differ from the fitted ones, or the sample is small.",
     )

@@ -114,16 +114,19 @@ def evaluate(
 
     everyone = contenders([*PAPER_POLICIES, "iparts-plus"])
     base = _sized(scenario, sizes.tasks, sizes.workers[-2:][0])
-    # Messages are counted slot by slot, so a few slots measure them as well as many.
+    # A few slots measure overhead as well as many, but the bandit needs them all to learn.
     brief = scenario.with_values(
         {"time": {"epochs": 1, "slots_per_epoch": min(5, scenario.time.slots_per_epoch)}}
     )
     polling = {"messaging.polling": ["per-pair", "per-worker"]}
+    steady = [contender for contender in everyone if contender.label != "dpcmab"]
+    parts = (("scale", brief, steady), ("bandit", scenario, contenders(["dpcmab"])))
     overhead = [
-        swept(f"scale-{tasks}x{workers}", _sized(brief, tasks, workers), polling, everyone).assign(
+        swept(f"{name}-{tasks}x{workers}", _sized(timed, tasks, workers), polling, entered).assign(
             scale=f"{tasks} × {workers}", tasks=tasks
         )
         for tasks, workers in sizes.scales
+        for name, timed, entered in parts
     ]
     constrained = _sized(scenario, *sizes.constraints)
     tasks, workers = _books(constrained)
@@ -141,9 +144,9 @@ def evaluate(
         risk_limits=(scenario.risk.quality, scenario.risk.mismatch),
         description=(
             f"A {scenario.market.source} market, {seeds} seeds from {scenario.seed}. Welfare: "
-            f"{sizes.tasks} "
-            f"tasks, {time.epochs} × {time.slots_per_epoch} slots. Overhead: "
-            f"{brief.time.slots_per_epoch} slots. Ablations and privacy: {sizes.tasks} × "
+            f"{sizes.tasks} tasks, {time.epochs} × {time.slots_per_epoch} slots. Overhead: "
+            f"{brief.time.slots_per_epoch} slots, and all of them for DPCMAB, which learns. "
+            f"Ablations and privacy: {sizes.tasks} × "
             f"{base.market.workers}. Constraints: {' × '.join(map(str, sizes.constraints))}."
         ),
         notes=list(notes),
