@@ -1,5 +1,6 @@
 """The docs say what the product does: their examples run, and their tables match the code."""
 
+import inspect
 import json
 import re
 import runpy
@@ -8,7 +9,10 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
+import mcs_sim
+from mcs_sim.cli.app import app
 from mcs_sim.record.schema import RISKS, SUMMARY, TABLES
 from mcs_sim.scenario.settings import defaults
 from mcs_sim.studies import breaking, comparing, sweeping
@@ -69,8 +73,12 @@ def test_the_guides_policy_is_short():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", read(page))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", read(page)):
+        target = page.parent / (name or page.name)
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(target).lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
 def test_every_scenario_key_is_documented_with_its_default():
@@ -78,6 +86,16 @@ def test_every_scenario_key_is_documented_with_its_default():
     rows = re.findall(r"^\| `([\w.]+)` \| (?:`([^`]+)`|unset) \|", text, re.MULTILINE)
     documented = {key: tomllib.loads(f"v = {value}")["v"] if value else None for key, value in rows}
     assert documented == json.loads(json.dumps(defaults()))
+
+
+def test_every_public_name_and_command_is_documented_with_its_arguments():
+    text = read(ROOT / "docs/api.md")
+    for name in mcs_sim.__all__:
+        public = getattr(mcs_sim, name)
+        arguments = ", ".join(inspect.signature(public).parameters) if name.islower() else None
+        assert (f"`{name}({arguments})`" if arguments else f"`{name}`") in text
+    commands = re.findall(r"^\| `([\w-]+)` \| `\w+\(", text, re.MULTILINE)
+    assert set(commands) == set(get_command(app).commands)
 
 
 def test_every_table_and_figure_is_documented():
