@@ -1,0 +1,52 @@
+"""Run by .ci/check-wheel, in a read-only install that has no extras."""
+
+import ctypes
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+
+def obey_file_permissions():
+    """Root writes anywhere, unless the programs that it starts lose CAP_DAC_OVERRIDE."""
+    if sys.platform == "linux" and os.geteuid() == 0:
+        drop_from_bounding_set, dac_override = 24, 1
+        ctypes.CDLL(None).prctl(drop_from_bounding_set, dac_override, 0, 0, 0)
+
+
+def command(*arguments, code=0):
+    program = Path(sys.executable).with_name("mcs-sim")
+    done = subprocess.run([program, *arguments], capture_output=True, text=True)
+    assert done.returncode == code, (arguments, done.stderr)
+    return done.stdout + done.stderr
+
+
+obey_file_permissions()
+package = next(Path(sys.prefix).glob("lib/*/site-packages/mcs_sim"))
+assert (package / "py.typed").exists()
+small = ["--set", "market.tasks=8", "--set", "market.workers=40", "--set", "time.epochs=2"]
+
+assert "Compiling" in command("run", "paper", *small, "--out", "run")
+assert "Compiling" not in command("plan", "paper", *small, "--bound")
+assert not list(package.rglob("*.nbi")), "the install was written to"
+command("check", "run")
+command("replay", "run", "--html", "run.html")
+policies = "iparts,iparts-plus,greedy,myopic,osm,dpcmab,gdrl,nop,nomem,nor,noon"
+command("compare", "paper", *small, "--policies", policies, "--seeds", "1", "--out", "compare")
+
+header = "taxi_id,trip_start_timestamp,pickup_community_area,dropoff_community_area,"
+header += "pickup_latitude,pickup_longitude,dropoff_latitude,dropoff_longitude\n"
+rows = (
+    f"{taxi},2024-01-0{day + 1} 12:00:00,77,8,41.99,-87.66,41.9,-87.63\n"
+    for taxi in range(40)
+    for day in range(4)
+    if day != taxi % 4
+)
+Path("trips.csv").write_text(header + "".join(rows))
+scenarios = sorted(package.glob("scenario/bundled/*.toml"))
+assert len(scenarios) > 2
+for scenario in scenarios:
+    command("run", scenario.stem, *small, "--set", "market.trace.path=trips.csv")
+
+assert 'pip install ".[train]"' in command("train", code=2)
+print("The installed package works.")
