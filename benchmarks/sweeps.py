@@ -19,7 +19,9 @@ def main() -> None:
     study = partial(
         mcs_sim.sweep, "paper", {"dropout.rate": [0, 0.3]}, policies="iparts,greedy", seeds=100
     )
-    one, two = (seconds(partial(study, jobs=jobs), 1) for jobs in (1, 2))
+    # Taken in turns, so that a slow spell of the machine is less likely to hit one side alone.
+    tries = [[seconds(partial(study, jobs=jobs), 1) for jobs in (1, 2)] for _ in range(3)]
+    one, two = map(min, zip(*tries, strict=True))
     report(
         "Throughput of two processes over one",
         one / two,

@@ -35,3 +35,21 @@ def paired_differences(
     matched = others[keys].merge(runs[runs["policy"] == reference], on=keys, how="left")
     gaps = others[list(metrics)] - matched[list(metrics)]
     return intervals(others[[*by, "policy"]].join(gaps), [*by, "policy"], metrics)
+
+
+def relative_change(new: "pd.Series[float]", old: "pd.Series[float]") -> dict[str, float]:
+    """The mean of new − old as a share of old's mean, for two series indexed by seed.
+
+    The 95% interval is Fieller's, since old's mean is uncertain too. It is clear of 0 exactly when
+    the paired interval is, unless old's mean may itself be 0, which leaves it unbounded.
+    """
+    from scipy.special import stdtrit
+
+    paired = pd.DataFrame({"gap": new - old, "base": old * np.sign(old.mean())}).dropna()
+    gap, base = paired.mean()
+    spread = paired.cov().to_numpy() * stdtrit(len(paired) - 1, 0.975) ** 2 / len(paired)
+    # The shares r with (gap − r·base)² within its own squared error: a·r² − 2b·r + c ≤ 0.
+    a, b, c = base**2 - spread[1, 1], gap * base - spread[0, 1], gap**2 - spread[0, 0]
+    root = np.sqrt(max(b**2 - a * c, 0))
+    low, high = ((b - root) / a, (b + root) / a) if a > 0 else (-np.inf, np.inf)
+    return {"mean": gap / base if base else np.nan, "low": low, "high": high}

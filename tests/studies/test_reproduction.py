@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mcs_sim.record.statistics import relative_change
 from mcs_sim.studies.reproduction.runs import Sizes
 from mcs_sim.studies.reproduction.verdicts import Finding, by, judge, leads
 from mcs_sim.views.reproduction.latex import to_latex
@@ -110,6 +111,22 @@ def test_most_rivals_and_lower_is_better():
     assert not leads(data, "sw", ["a", "b", "c"], lower_is_better=True).passed
     assert judge("claim", {}).verdict == "cannot be checked"
     assert judge("claim", {"": Finding(False, "")}).verdict == "does not hold"
+
+
+def test_a_relative_change_is_covered_95_times_in_100_even_when_its_base_is_noisy():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(600):
+        old, new = pd.Series(rng.normal(10, 2, 8)), pd.Series(rng.normal(0.5, 0.1, 8))
+        change = relative_change(new, old)
+        covered += change["low"] <= -0.95 <= change["high"]
+        assert change["low"] > -1
+    assert covered / 600 == pytest.approx(0.95, abs=0.025)
+
+
+def test_a_margin_over_a_rival_at_zero_is_a_plain_difference():
+    data = runs({1: {"a": 0}})
+    data["sw"] = 2.0 * (data["policy"] == "iparts")
+    assert leads(data, "sw", ["a"]) == (True, "+2.000 [+2.000, +2.000] against a")
 
 
 def test_sizes_shrink_to_a_thin_trace():

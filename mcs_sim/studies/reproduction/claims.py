@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mcs_sim.record.published import PRIVACY_TABLE, PRIVACY_TOLERANCE, beside_the_paper
-from mcs_sim.record.statistics import intervals
+from mcs_sim.record.statistics import relative_change
 from mcs_sim.record.study_results import Evaluation
 from mcs_sim.studies.reproduction.verdicts import Claim, Finding, by, interval, judge, leads
 
@@ -13,8 +13,9 @@ BASELINES = ("greedy", "myopic", "osm", "dpcmab", "gdrl")
 _MOST = 3
 _STABLE = 0.1
 _SEE_ARRIVALS = (
-    "The baselines choose after seeing who has arrived. iParts commits beforehand, and leaves an "
-    "absent worker's budget unspent unless the task falls short."
+    "The baselines choose after seeing who has arrived. iParts commits beforehand, to an "
+    "equilibrium that is not the best plan, and leaves an absent worker's budget unspent unless "
+    "the task falls short."
 )
 _SHARED_POLLS = "A poll that is shared by all tasks costs a baseline one exchange a worker."
 
@@ -31,8 +32,8 @@ def _growth(
     before, after = (
         runs[runs[column] == at].set_index(["policy", "seed"])[metric] for at in (first, last)
     )
-    change = (after - before) / before.groupby("policy").transform("mean").abs()
-    return intervals(change.reset_index(), ["policy"], [metric]).set_index("policy")
+    policies = runs["policy"].unique()
+    return pd.DataFrame([relative_change(after[name], before[name]) for name in policies], policies)
 
 
 def _welfare(evaluation: Evaluation) -> Iterator[Claim]:

@@ -1,11 +1,12 @@
 """Turning measurements into verdicts."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mcs_sim.record.statistics import paired_differences
+from mcs_sim.record.statistics import intervals, paired_differences, relative_change
 
 HOLDS, PARTLY, FAILS, UNKNOWN = (
     "holds",
@@ -49,9 +50,8 @@ def judge(claim: str, findings: Mapping[str, Finding], cause: str = "") -> Claim
     return Claim(claim, measured, verdict, conditions, "" if verdict == HOLDS else cause)
 
 
-def interval(row: Any, scale: float = 1, form: str = ".3f") -> str:
-    low, high = sorted((scale * row["low"], scale * row["high"]))
-    return f"{scale * row['mean']:{form}} [{low:{form}}, {high:{form}}]"
+def interval(row: Any, form: str = ".3f") -> str:
+    return f"{row['mean']:{form}} [{row['low']:{form}}, {row['high']:{form}}]"
 
 
 def leads(
@@ -71,12 +71,13 @@ def leads(
     gaps = gaps.set_index("policy")
     clearance = (gaps["low"] if lower_is_better else -gaps["high"]).sort_values(ascending=False)
     deciding = clearance.index[(needed or len(rivals)) - 1]
-    level = abs(runs.loc[runs["policy"] == deciding, metric].mean())
-    margin = (
-        interval(gaps.loc[deciding], -1 / level, "+.1%")
-        if level
-        else interval(gaps.loc[deciding], -1)
-    )
+    by_seed = runs.pivot(index="seed", columns="policy", values=metric)
+    change = relative_change(by_seed[policy], by_seed[deciding])
+    if math.isfinite(change["high"]):
+        margin = interval(change, "+.1%" if abs(change["mean"]) >= 0.001 else "+.3%")
+    else:
+        ahead = (by_seed[policy] - by_seed[deciding]).to_frame(metric).assign(policy=policy)
+        margin = interval(intervals(ahead, ["policy"], [metric]).iloc[0], "+.3f")
     beaten = int((clearance > 0).sum())
     count = f", beats {beaten} of {len(rivals)}" if len(rivals) > 1 else ""
     return Finding(bool(clearance[deciding] > 0), f"{margin} against {deciding}{count}")

@@ -79,7 +79,7 @@ def _panels(
 ) -> "Figure":
     picture = new_figure(10, 5.8)
     *panels, corner = picture.subplots(2, 3).flat
-    styles = series_styles(list(data["policy"].unique()))
+    styles = series_styles([policy for policy in NAMES if policy in set(data["policy"])])
     for (metric, name), ax in zip(metrics.items(), map(axes, panels), strict=True):
         for policy, style in styles.items():
             rows = data[(data["metric"] == metric) & (data["policy"] == policy)]

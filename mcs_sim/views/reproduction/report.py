@@ -19,6 +19,7 @@ from mcs_sim.views.text import plus_minus
 
 REPORT = "report.html"
 _MOST_NOTES = 8
+_MEASURES = {name.lower(): name for name in ("AOeIE", "AOSR", "AMFL", "FMSR", "AMSR")}
 
 
 def _wide(rows: pd.DataFrame, across: str) -> pd.DataFrame:
@@ -41,7 +42,7 @@ def _tables(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
     return {
         "welfare": _wide(intervals(evaluation.welfare, ["workers", "policy"], ["sw"]), "workers"),
         "ablations": _wide(intervals(evaluation.ablations, ["policy"], figures), "metric"),
-        "privacy": _pivot(cells.assign(cell=texts), "measure"),
+        "privacy": _pivot(cells.assign(cell=texts), "measure").rename(columns=_MEASURES),
     }
 
 
