@@ -120,10 +120,11 @@ def find(name: str) -> Any:
             f"Unknown policy '{name}'. {suggest(name, [*NAMES, *installed.names])} "
             "Give your own as my_file.py:MyPolicy."
         )
-    module = _load_file(Path(where)) if where.endswith(".py") else _import(where)
+    module = _load_file(Path(where)) if where.lower().endswith(".py") else _import(where)
     if not hasattr(module, attribute):
         policies = [key for key, value in vars(module).items() if hasattr(value, "recruit")]
-        raise InputError(f"{where} has no '{attribute}'. {suggest(attribute, policies)}")
+        mend = suggest(attribute, policies) if policies else "It holds no policy at all."
+        raise InputError(f"{where} has no '{attribute}'. {mend}")
     return getattr(module, attribute)
 
 
@@ -139,6 +140,8 @@ def _load_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise InputError(f"The policy file {path} does not exist.")
     source = path.read_bytes()
+    if b"\0" in source:
+        raise InputError(f"Python cannot read {path}, which may be UTF-16. Save it as UTF-8.")
     name = f"{FILE_PREFIX}{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
     if name not in sys.modules:
         try:

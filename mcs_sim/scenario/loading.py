@@ -71,8 +71,11 @@ def _locate(name: str) -> Path:
 def _read(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _LARGEST_FILE:
         raise InputError(f"{path} is over 10 MB, too large for a scenario. Give a TOML file.")
+    text = read_text(path)
+    if not text.strip():  # more likely a failed save than a wish for every default
+        raise InputError(f"{path} is empty. For the defaults, use the scenario 'paper'.")
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Put text in straight quotes, write decimals "
@@ -108,7 +111,7 @@ def _absolute(path: str, folder: Path) -> str:
 def anchor_policy(name: str, folder: Path) -> str:
     """Make the path in `file.py:Class` absolute. Other names stay as they are."""
     file, _, attribute = name.rpartition(":")
-    if not file.endswith(".py"):
+    if not file.lower().endswith(".py"):
         return name
     return f"{_absolute(file, folder)}:{attribute}"
 

@@ -66,7 +66,7 @@ def _enter(policy: PolicyLike, label: str | None) -> Contender:
         return Contender(label or policy.lower(), policy.lower(), None, policy.lower())
     name = anchor_policy(policy, Path.cwd())
     source, (file, _, attribute) = registry.find(name), name.rpartition(":")
-    if file.endswith(".py"):
+    if file.lower().endswith(".py"):
         fingerprint = digest(attribute.encode() + Path(file).read_bytes())
     else:
         fingerprint = _fingerprint(source)

@@ -111,6 +111,17 @@ def test_a_policy_that_cannot_be_loaded_says_why(small, installed, policy, value
         mcs_sim.run(small.with_values(values), policy=policy)
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(b"", "holds no policy at all"), (SOURCE.encode("utf-16"), "Save it as UTF-8")],
+    ids=["empty", "utf-16"],
+)
+def test_a_badly_saved_policy_file_says_why(small, tmp_path, content, message):
+    (tmp_path / "MINE.PY").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        mcs_sim.run(small, policy=f"{tmp_path / 'MINE.PY'}:First")
+
+
 def of_one_task(market):
     return market.eligible[market.pairs.task[market.eligible] == 0]
 

@@ -96,6 +96,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end
     [
         ("seed = 1\nseed =", r"s.toml is not valid TOML.*line 2|end of document"),
         ("sed = 1", "s.toml: unknown key"),
+        (" \n", "s.toml is empty"),
     ],
 )
 def test_a_bad_file_is_named(tmp_path, text, message, values):
