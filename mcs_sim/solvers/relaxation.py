@@ -6,12 +6,11 @@ bound is sound whenever the search stops.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from mcs_sim.model.market import Floats, Ints
-from mcs_sim.solvers.best_response import Responder, Team
+from mcs_sim.solvers.best_response import Effort, Responder, Team
 from mcs_sim.solvers.game import Game
 from mcs_sim.solvers.packing import Packing
 
@@ -19,6 +18,7 @@ _SMOOTHING = 0.8
 _WARM_UP_ROUNDS = 25
 _HASTE = 0.004  # of a team's mean value
 _HASTE_FROM_CANDIDATES = 64
+_HASTY_STEPS = 1_000_000  # on a real trace, some priced searches would otherwise take seconds
 _BOUND_GAP, _BOUND_ROUNDS = 1e-4, 100
 
 
@@ -42,7 +42,8 @@ class Relaxation:
         self._start_value = float(start.values.sum()) + bonus * len(start.teams)
         crowded = sum(map(len, self._all.values())) > _HASTE_FROM_CANDIDATES * len(self._all)
         haste = _HASTE * abs(start.values.sum()) / max(len(start.teams), 1) if crowded else 0
-        effort = replace(responder.effort, approximate=True, haste=float(haste), gaps=[])
+        steps = min(responder.effort.work_limit, _HASTY_STEPS)
+        effort = Effort(steps, approximate=True, haste=float(haste))
         self._hasty = Responder(market, responder.risk_limit, effort)
         self._centre = np.zeros(len(market.workers))  # the prices that gave the estimate
         self._root = self._centre
