@@ -88,6 +88,7 @@ def test_the_bound_is_sound_when_stopped_early_or_priced_by_cut_searches(seed, m
     monkeypatch.setattr(relaxation, "_WARM_UP_ROUNDS", 2)
     monkeypatch.setattr(relaxation, "_HASTE_FROM_CANDIDATES", 0)
     monkeypatch.setattr(relaxation, "_HASTE", 0.5)
+    monkeypatch.setattr(relaxation, "_HASTY_STEPS", 15)
     assert relaxation.upper_bound(*solver(market)) >= optimum(teams) - 1e-7
 
 
