@@ -21,7 +21,7 @@ from mcs_sim.policies.myopic import Myopic
 from mcs_sim.policies.options import checked_options
 from mcs_sim.policies.osm import StableMatching
 from mcs_sim.policies.protocol import Policy
-from mcs_sim.scenario.loading import anchor_policy
+from mcs_sim.scenario.loading import anchor_policy, is_policy_file
 from mcs_sim.scenario.settings import Scenario
 
 Factory: TypeAlias = Callable[..., Policy]
@@ -120,7 +120,7 @@ def find(name: str) -> Any:
             f"Unknown policy '{name}'. {suggest(name, [*NAMES, *installed.names])} "
             "Give your own as my_file.py:MyPolicy."
         )
-    module = _load_file(Path(where)) if where.lower().endswith(".py") else _import(where)
+    module = _load_file(Path(where)) if is_policy_file(where) else _import(where)
     if not hasattr(module, attribute):
         policies = [key for key, value in vars(module).items() if hasattr(value, "recruit")]
         mend = suggest(attribute, policies) if policies else "It holds no policy at all."

@@ -108,10 +108,15 @@ def _absolute(path: str, folder: Path) -> str:
     return os.path.normpath(folder / Path(path).expanduser())
 
 
+def is_policy_file(where: str) -> bool:
+    """Whether the `where` of `where:Class` is a file, rather than a module to import."""
+    return where.lower().endswith(".py")
+
+
 def anchor_policy(name: str, folder: Path) -> str:
     """Make the path in `file.py:Class` absolute. Other names stay as they are."""
     file, _, attribute = name.rpartition(":")
-    if not file.lower().endswith(".py"):
+    if not is_policy_file(file):
         return name
     return f"{_absolute(file, folder)}:{attribute}"
 

@@ -14,7 +14,7 @@ from mcs_sim.errors import InputError
 from mcs_sim.policies import registry
 from mcs_sim.policies.protocol import Policy
 from mcs_sim.policies.registry import PolicyLike
-from mcs_sim.scenario.loading import anchor_policy
+from mcs_sim.scenario.loading import anchor_policy, is_policy_file
 from mcs_sim.scenario.settings import Scenario
 
 Probe: TypeAlias = Callable[[Scenario], dict[str, float]]
@@ -66,7 +66,7 @@ def _enter(policy: PolicyLike, label: str | None) -> Contender:
         return Contender(label or policy.lower(), policy.lower(), None, policy.lower())
     name = anchor_policy(policy, Path.cwd())
     source, (file, _, attribute) = registry.find(name), name.rpartition(":")
-    if file.lower().endswith(".py"):
+    if is_policy_file(file):
         fingerprint = digest(attribute.encode() + Path(file).read_bytes())
     else:
         fingerprint = _fingerprint(source)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mcs_sim.record.statistics import intervals, paired_differences, relative_change
+from mcs_sim.record.statistics import paired_differences, relative_change
 
 HOLDS, PARTLY, FAILS, UNKNOWN = (
     "holds",
@@ -76,8 +76,8 @@ def leads(
     if math.isfinite(change["high"]):
         margin = interval(change, "+.1%" if abs(change["mean"]) >= 0.001 else "+.3%")
     else:
-        ahead = (by_seed[policy] - by_seed[deciding]).to_frame(metric).assign(policy=policy)
-        margin = interval(intervals(ahead, ["policy"], [metric]).iloc[0], "+.3f")
+        mean, low, high = (0 - gaps[end][deciding] for end in ("mean", "high", "low"))  # no −0
+        margin = interval({"mean": mean, "low": low, "high": high}, "+.3f")
     beaten = int((clearance > 0).sum())
     count = f", beats {beaten} of {len(rivals)}" if len(rivals) > 1 else ""
     return Finding(bool(clearance[deciding] > 0), f"{margin} against {deciding}{count}")
