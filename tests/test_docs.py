@@ -16,8 +16,8 @@ from mcs_sim.cli.app import app
 from mcs_sim.record.schema import RISKS, SUMMARY, TABLES
 from mcs_sim.scenario.settings import defaults
 from mcs_sim.studies import breaking, comparing, sweeping
-from mcs_sim.studies.executors import executor
-from mcs_sim.studies.grid import make_grid
+from mcs_sim.studies.machinery.executors import executor
+from mcs_sim.studies.machinery.grid import make_grid
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -19,10 +19,10 @@ from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.comparing import refuse_failures
-from mcs_sim.studies.contenders import Contender, contenders
-from mcs_sim.studies.executors import executor
-from mcs_sim.studies.grid import make_grid
-from mcs_sim.studies.runner import Runner
+from mcs_sim.studies.machinery.contenders import Contender, contenders
+from mcs_sim.studies.machinery.executors import executor
+from mcs_sim.studies.machinery.grid import make_grid
+from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.style import render
 from mcs_sim.views.sweep_plots import plot_breaking_point
 

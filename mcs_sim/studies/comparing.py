@@ -12,11 +12,11 @@ from mcs_sim.record.statistics import METRICS, intervals, paired_differences
 from mcs_sim.record.study_results import Comparison, Sweep
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.studies.contenders import Policies, contenders
-from mcs_sim.studies.executors import executor
-from mcs_sim.studies.grid import Grid, make_grid
 from mcs_sim.studies.hindsight import hindsight_bound
-from mcs_sim.studies.runner import Runner
+from mcs_sim.studies.machinery.contenders import Policies, contenders
+from mcs_sim.studies.machinery.executors import executor
+from mcs_sim.studies.machinery.grid import Grid, make_grid
+from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.comparison import plot_comparison
 from mcs_sim.views.style import render
 

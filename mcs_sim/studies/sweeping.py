@@ -18,11 +18,11 @@ from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import validate
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.simulation.running import run
-from mcs_sim.studies.contenders import Policies, contenders
-from mcs_sim.studies.executors import executor
-from mcs_sim.studies.grid import make_grid
-from mcs_sim.studies.resuming import changed_input, same_figures
-from mcs_sim.studies.runner import Runner
+from mcs_sim.studies.machinery.contenders import Policies, contenders
+from mcs_sim.studies.machinery.executors import executor
+from mcs_sim.studies.machinery.grid import make_grid
+from mcs_sim.studies.machinery.resuming import changed_input, same_figures
+from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.style import render
 from mcs_sim.views.sweep_plots import standard_plots
 

@@ -10,7 +10,7 @@ from mcs_sim.record.folder import Run
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.running import run
-from mcs_sim.studies.contenders import Contender, contenders
+from mcs_sim.studies.machinery.contenders import Contender, contenders
 
 _SMALL = {"market.tasks": 6, "market.workers": 30, "time.epochs": 2, "time.slots_per_epoch": 2}
 _CASES: dict[str, dict[str, Any]] = {

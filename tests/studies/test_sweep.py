@@ -7,7 +7,8 @@ import pytest
 import mcs_sim
 from mcs_sim import InputError
 from mcs_sim.policies.iparts import IParts
-from mcs_sim.studies import jobs, sweeping
+from mcs_sim.studies import sweeping
+from mcs_sim.studies.machinery import jobs
 
 SCENARIO = """
 market = { tasks = 6, workers = 30 }

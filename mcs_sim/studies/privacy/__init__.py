@@ -23,12 +23,12 @@ from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.simulation.running import run
 from mcs_sim.studies.comparing import refuse_failures
-from mcs_sim.studies.contenders import Probe, contenders
-from mcs_sim.studies.executors import executor
-from mcs_sim.studies.grid import make_grid
+from mcs_sim.studies.machinery.contenders import Probe, contenders
+from mcs_sim.studies.machinery.executors import executor
+from mcs_sim.studies.machinery.grid import make_grid
+from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.privacy.exposure import attack_in_every_way, privacy_spent
 from mcs_sim.studies.privacy.probes import attack_once
-from mcs_sim.studies.runner import Runner
 from mcs_sim.views.privacy import plot_attacks, plot_trade_off
 from mcs_sim.views.style import render
 

@@ -10,7 +10,7 @@ from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import EVENT_KINDS
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.world import World
-from mcs_sim.studies.contenders import contenders
+from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.privacy.probes import USUAL_DRIFT, Target, across_epochs, attack_steady_intents
 
 

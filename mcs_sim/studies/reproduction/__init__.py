@@ -12,10 +12,10 @@ from mcs_sim.errors import InputError
 from mcs_sim.record.folder import read_manifest, versions
 from mcs_sim.record.staging import refuse_overwrite, write_atomically
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
-from mcs_sim.studies.executors import executor
+from mcs_sim.studies.machinery.executors import executor
+from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.reproduction.claims import claims
 from mcs_sim.studies.reproduction.runs import evaluate
-from mcs_sim.studies.runner import Runner
 from mcs_sim.views.reproduction.report import REPORT, report_files
 
 _MANIFEST = "reproduction.json"

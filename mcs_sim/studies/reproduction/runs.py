@@ -13,11 +13,11 @@ from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.running import run
 from mcs_sim.sources.population import build_population
 from mcs_sim.studies.comparing import PAPER_POLICIES, refuse_failures
-from mcs_sim.studies.contenders import Contender, contenders
-from mcs_sim.studies.grid import make_grid
+from mcs_sim.studies.machinery.contenders import Contender, contenders
+from mcs_sim.studies.machinery.grid import make_grid
+from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.privacy import attack_modes
 from mcs_sim.studies.privacy.probes import attack_steady_intents
-from mcs_sim.studies.runner import Runner
 
 _SAMPLE = 10
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 from mcs_sim.errors import InputError, needs_extra
 from mcs_sim.record.sweep_folder import Cell, Outcome
-from mcs_sim.studies.jobs import Batch, run_batch, run_each
+from mcs_sim.studies.machinery.jobs import Batch, run_batch, run_each
 
 Outcomes: TypeAlias = Iterator[tuple[Cell, Outcome]]
 Execute: TypeAlias = Callable[[Iterator[Batch]], Outcomes]

@@ -10,10 +10,10 @@ from mcs_sim.record.staging import write_atomically
 from mcs_sim.record.study_results import Sweep
 from mcs_sim.record.sweep_folder import Cell, Outcome, SweepFolder, open_sweep, points, tabulate
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.studies.executors import Execute
-from mcs_sim.studies.grid import Grid
-from mcs_sim.studies.jobs import Batch
-from mcs_sim.studies.resuming import admit, clear_reports
+from mcs_sim.studies.machinery.executors import Execute
+from mcs_sim.studies.machinery.grid import Grid
+from mcs_sim.studies.machinery.jobs import Batch
+from mcs_sim.studies.machinery.resuming import admit, clear_reports
 
 _BATCH_RUNS = 8
 _ONLINE_KEYS = ("dropout.", "messaging.")

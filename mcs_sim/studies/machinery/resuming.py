@@ -11,9 +11,9 @@ from mcs_sim.record.folder import versions
 from mcs_sim.record.staging import refuse_overwrite
 from mcs_sim.record.sweep_folder import FORMAT, MANIFEST, Outcome, SweepFolder
 from mcs_sim.scenario.settings import defaults, validate
-from mcs_sim.studies.contenders import digest
-from mcs_sim.studies.grid import Grid
-from mcs_sim.studies.jobs import Batch, run_batch
+from mcs_sim.studies.machinery.contenders import digest
+from mcs_sim.studies.machinery.grid import Grid
+from mcs_sim.studies.machinery.jobs import Batch, run_batch
 
 _PER_RUN = ("seed", "policy", "sweep")
 _TABLES = ("results.parquet", "results.csv", "intervals.csv")
@@ -28,7 +28,7 @@ def file_digest(path: Path) -> str | None:
 
 
 def _package_digest() -> str:
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     files = {*package.rglob("*.py"), *package.rglob("*.npz")}
     return digest(repr([versions(), *map(file_digest, sorted(files))]).encode())
 

@@ -17,7 +17,7 @@ from mcs_sim.scenario.sweep import MOST_RUNS
 from mcs_sim.simulation.world import World
 from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import build_population, unused_keys
-from mcs_sim.studies.contenders import Contender
+from mcs_sim.studies.machinery.contenders import Contender
 
 _NOT_AXES = {"seed": "--seeds", "policy": "--policies"}
 

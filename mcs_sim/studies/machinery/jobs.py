@@ -13,7 +13,7 @@ from mcs_sim.record.sweep_folder import Cell, Outcome
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.running import simulate
 from mcs_sim.sources.population import build_population
-from mcs_sim.studies.contenders import Contender
+from mcs_sim.studies.machinery.contenders import Contender
 
 
 @dataclass(frozen=True)
