@@ -5,7 +5,7 @@ import json
 import os
 import platform
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mcs_sim.errors import InputError, suggest
-from mcs_sim.record.schema import FORMAT, TABLES
+from mcs_sim.record.schema import FORMAT, SUMMARY, TABLES
+from mcs_sim.record.upgrading import COMPLETIONS
 from mcs_sim.record.writer import JSON_LINES
 from mcs_sim.scenario.settings import Scenario, validate
 
@@ -38,8 +39,6 @@ class Run:
     ) -> None:
         self.path = path
         """The run folder, or None if the run was not saved."""
-        self.summary: dict[str, float] = manifest["summary"]
-        """The mean of each figure over the slots."""
         self.risks: dict[str, float | None] = manifest["risks"]
         """Promised and realised risks, each None if no slot has it."""
         self.notes: list[str] = manifest["notes"]
@@ -47,6 +46,15 @@ class Run:
         self.manifest = manifest
         """All of run.json."""
         self._buffers = buffers
+
+    @cached_property
+    def summary(self) -> dict[str, float]:
+        """The mean of each figure over the slots."""
+        stated: dict[str, float] = self.manifest["summary"]
+        if self.manifest["format"] < FORMAT:
+            slots = self.table("slots")
+            return stated | {n: float(slots[n].mean()) for n in SUMMARY if n not in stated}
+        return stated
 
     @property
     def scenario(self) -> Scenario:
@@ -59,6 +67,14 @@ class Run:
         for column in where.keys() - set(TABLES[name].names):
             hint = suggest(column, TABLES[name].names)
             raise InputError(f"The table '{name}' has no column '{column}'. {hint}")
+        if self.manifest["format"] == FORMAT or name not in COMPLETIONS:
+            return self._stored(name, where)
+        rows = COMPLETIONS[name](self._stored(name, {}), self.table, self.scenario)
+        for column, value in where.items():
+            rows = rows[rows[column] == value]
+        return rows[TABLES[name].names].reset_index(drop=True)
+
+    def _stored(self, name: str, where: Mapping[str, object]) -> pd.DataFrame:
         filters = [(column, "==", value) for column, value in where.items()]
         source: Any = self.path / f"{name}.parquet" if self.path else None
         try:

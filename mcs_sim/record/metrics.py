@@ -9,8 +9,11 @@ import numpy as np
 from mcs_sim.model.market import Bools, Floats, Ints, Market, no_pairs
 from mcs_sim.model.quality import task_quality, welfare
 from mcs_sim.model.tolerance import sufficient
+from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
 
 Entry = MutableMapping[str, Any]
+
+_OUT_OF_POOL = [CAUSES.index(cause) for cause in OUT_OF_POOL]
 
 
 def _mean(values: Floats | Bools) -> float:
@@ -28,7 +31,7 @@ class Scorer:
         self._begin_slot()
 
     def _begin_slot(self) -> None:
-        self._ni, self._il_ms, self._iec_mj = 0, 0.0, 0.0
+        self._ni, self._rounds, self._il_ms, self._iec_mj = 0, 0, 0.0, 0.0
         self._delivered = {"contract": no_pairs(), "recruit": no_pairs()}
 
     def __call__(self, _logger: object, _method: str, entry: Entry) -> Entry:
@@ -38,11 +41,12 @@ class Scorer:
         elif table == "deliveries":
             self._delivered[entry["stage"]] = entry["pair"]
         elif table == "slots":
-            figures = {**self._figures(**self._delivered), "rt_ms": entry["rt_ms"]}
+            timed = {name: entry[name] for name in ("rt_ms", "staffing_s")}
+            figures = self._figures(**self._delivered) | timed
             self.slots.append(figures)
             entry.update(figures)
             self._begin_slot()
-        elif table in ("pairs", "plans", "contracts"):
+        elif table in ("pairs", "plans", "contracts", "presence"):
             self._latest[table] = entry
         return entry
 
@@ -51,6 +55,7 @@ class Scorer:
         self.exchanges += requests
         if messages["stage"] == "online":
             self._ni += requests
+            self._rounds += requests > 0
             self._il_ms += float(messages["latency_ms"].sum())
             self._iec_mj += float(messages["energy_mj"].sum())
 
@@ -60,7 +65,8 @@ class Scorer:
         quality, needed = task_quality(market, serving), sufficient(market.tasks.demand)
         paid = float(market.pairs.payment[serving].sum())
         sw = welfare(market, serving)
-        planned = plans["size"] > 0
+        planned, presence = plans["size"] > 0, self._latest["presence"]
+        in_pool = (presence["cause"][:, None] != _OUT_OF_POOL).all(axis=1)
         return {
             "sw": sw,
             "sw_paper": welfare(market, contract) + welfare(market, recruit),
@@ -71,6 +77,9 @@ class Scorer:
             "ni": self._ni,
             "il_ms": self._il_ms,
             "iec_mj": self._iec_mj,
+            "paid": paid,
+            "absent": _mean(~presence["present"][in_pool]),
+            "rounds": self._rounds,
             "planned": _mean(planned),
             "promised_risk": _mean(plans["quality_risk"][planned]),
             "contract_failure": _mean((task_quality(market, contract) < needed)[planned]),

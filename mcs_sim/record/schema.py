@@ -2,9 +2,12 @@
 
 import pyarrow as pa
 
-FORMAT = 1
+FORMAT = 2
 
-SUMMARY = ("sw", "sw_paper", "tu", "wu", "insw", "completion", "ni", "il_ms", "iec_mj", "rt_ms")
+SUMMARY = (
+    *("sw", "sw_paper", "tu", "wu", "insw", "completion", "ni", "il_ms", "iec_mj", "rt_ms"),
+    *("paid", "absent", "rounds", "staffing_s"),
+)
 RISKS = (
     "planned",
     "promised_risk",
@@ -20,9 +23,10 @@ EVENT_KINDS = (
     *("arrive", "leave", "join", "quit", "no-show", "refuse", "notice"),
     *("deficit", "unmet", "out-of-time"),
 )
-CAUSES = ("not joined", "quit", "shock", "outage", "chance")
+OUT_OF_POOL = ("not joined", "quit")
+CAUSES = (*OUT_OF_POOL, "shock", "outage", "chance")
 
-_WHOLE = {"epoch", "slot", "exchange", "ni", "size", "rivalry", "attempt"}
+_WHOLE = {"epoch", "slot", "exchange", "ni", "rounds", "size", "rivalry", "attempt"}
 _TEXT = {"task", "worker", "stage", "kind", "direction", "reason", "detail", "cause"}
 _FLAGS = {"intent", "reported", "present", "delivered", "bounded"}
 
@@ -45,7 +49,7 @@ TABLES = {
     "contracts": _schema("epoch task worker mismatch_risk mismatch_posterior"),
     "presence": _schema("epoch slot worker present cause left_at"),
     "disruptions": _schema("epoch slot kind size share x y radius_km west south east north"),
-    "deliveries": _schema("epoch slot task worker stage"),
+    "deliveries": _schema("epoch slot task worker stage quality payment cost"),
     "messages": _schema(
         "time epoch slot stage exchange kind direction task worker latency_ms energy_mj delivered "
         "attempt"

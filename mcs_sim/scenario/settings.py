@@ -114,6 +114,7 @@ class Messaging(Section):
     loss: Probability = 0.0
     timeout_ms: Positive | None = None
     retries: Annotated[int, Numeric, Field(ge=0, le=100)] = 2
+    reply_s: AmountSpan = 0.0
 
     @property
     def attempts(self) -> int:
@@ -127,6 +128,10 @@ class Messaging(Section):
     @property
     def longest_request_s(self) -> float:
         return self.attempts * self.timeout_s if self.loss else self.longest_exchange_s
+
+    @property
+    def longest_offer_s(self) -> float:
+        return self.longest_request_s + self.attempts * ends(self.reply_s)[1]
 
     @model_validator(mode="after")
     def _replies_beat_the_timeout(self) -> Self:

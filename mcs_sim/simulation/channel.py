@@ -20,7 +20,8 @@ class Replies(NamedTuple):
 
 
 class Channel(Protocol):
-    longest_request_s: float
+    def longest_s(self, *, of_people: bool) -> float:
+        """How long a request can take. People answer offers, and their devices the rest."""
 
     def collect_reports(self, slot: Slot) -> Wait[Bools]:
         """For each pair, whether its worker reports willing."""

@@ -10,6 +10,7 @@ from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market
 from mcs_sim.record.log import Log
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.values import ends
 from mcs_sim.simulation.channel import Replies, Wait
 from mcs_sim.simulation.clock import Slot
 from mcs_sim.simulation.crowd import Crowd
@@ -31,7 +32,6 @@ class Network:
         self._env, self._crowd, self._pairs, self._log = env, crowd, market.pairs, log
         self._settings = settings = scenario.messaging
         self._draws = draws = Draws(scenario.seed)
-        self.longest_request_s = settings.longest_request_s
         self._workers = np.arange(len(market.workers))
         self.worker_power_w = draws.within(settings.worker_power_w, "worker power", self._workers)
         # The last entry, which NOBODY indexes, is the platform's own.
@@ -42,6 +42,9 @@ class Network:
         self._lossy_waves = Counter[str]()
         self._polled = np.zeros(len(self._workers), dtype=bool)
         self._answered = np.zeros(len(self._workers), dtype=bool)
+
+    def longest_s(self, *, of_people: bool) -> float:
+        return self._settings.longest_offer_s if of_people else self._settings.longest_request_s
 
     def collect_reports(self, slot: Slot) -> Wait[Bools]:
         yield from self._wave(
@@ -78,11 +81,12 @@ class Network:
         if not crowd.missed:
             yield crowd.someone_missed | slot.closed
         gone, crowd.missed = np.array(crowd.missed, dtype=np.int64), []
-        self._polled[:] = False  # the shared answers are stale by now
+        self._answered[self._pairs.worker[gone]] = False
         return gone
 
     def deliveries(self) -> Ints:
         self._lossy_waves.clear()
+        self._polled[:] = False
         return self._crowd.hand_in()
 
     def _links(self, task: Ints, worker: Ints) -> _Links:
@@ -124,7 +128,8 @@ class Network:
         self._exchanges += len(worker)
         reached: Bools | bool = True
         returned: Bools | bool = True
-        wait_s = float((down_ms + up_ms).max()) / 1000
+        link_s = (down_ms + up_ms) / 1000
+        wait_s = float(link_s.max())
         if online and settings.loss:
             self._lossy_waves[kind] += 1
             keys = slot.number, self._lossy_waves[kind], task, worker
@@ -132,12 +137,16 @@ class Network:
             returned = reached & (self._draws.uniform(f"{kind} reply", *keys) >= settings.loss)
             if not np.all(returned & self._crowd.on_site[worker]):
                 wait_s = settings.timeout_s
-        yield self._env.timeout(wait_s)
+        thinking_s: Floats | float = 0.0
+        if kind == "offer" and ends(settings.reply_s)[1]:
+            thinking_s = yield from self._await_people(slot, links, returned)
+        else:
+            yield self._env.timeout(wait_s)
         # Reports and contracts reach a member of the pool wherever it is.
         replied = returned & (self._crowd.on_site if online else self._crowd.in_pool)[worker]
         for direction, time, latency_ms, power_w, delivered in (
             ("down", sent, down_ms, self.task_power_w[task], reached),
-            ("up", sent + down_ms / 1000, up_ms, self.worker_power_w[worker], replied),
+            ("up", sent + down_ms / 1000 + thinking_s, up_ms, self.worker_power_w[worker], replied),
         ):
             self._log.write(
                 "messages",
@@ -154,3 +163,18 @@ class Network:
                 attempt=attempt,
             )
         return replied
+
+    def _await_people(self, slot: Slot, links: _Links, returned: Bools | bool) -> Wait[Floats]:
+        """Wait for every answer, and give each one's delay. Silence takes the longest delay."""
+        settings, (task, worker, down_ms, up_ms) = self._settings, links
+        drawn = self._draws.within(settings.reply_s, "reply time", slot.number, task, worker)
+        link_s, waited = (down_ms + up_ms) / 1000, 0.0
+        while True:  # again if somebody left meanwhile, and so never answers
+            answers = returned & self._crowd.on_site[worker]
+            thinking_s: Floats = np.where(answers, drawn, ends(settings.reply_s)[1])
+            silence_s = settings.timeout_s if settings.loss else link_s
+            needed = float((thinking_s + np.where(answers, link_s, silence_s)).max())
+            if needed <= waited:
+                return thinking_s
+            yield self._env.timeout(needed - waited)
+            waited = needed

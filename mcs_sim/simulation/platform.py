@@ -44,6 +44,7 @@ class Platform:
     reports_every_slot: bool
     log: Log
     largest_team: int = 0
+    slots_out_of_time: set[int] = field(default_factory=set)
     _last_deliveries: Ints = field(default_factory=no_pairs)
 
     def operate(self) -> ProcessGenerator:
@@ -82,12 +83,14 @@ class Platform:
     def serve(self, slot: Slot, market: MarketView, contracts: Ints) -> Wait[None]:
         shift = Shift(slot, market, contracts, self._last_deliveries)
         yield slot.check_in
+        checked_in_at = self.env.now
         replies = yield from self.channel.check_in(slot, contracts)
         shift.book(replies)
         self._log_pairs("no-show", contracts[~among(contracts, np.sort(np.concatenate(replies)))])
         self._log_pairs("refuse", replies.refused)
         self._log_shortfalls("deficit", shift.serving)
         yield from self.recruit(shift, None)
+        shift.staffing_s = self.env.now - checked_in_at
         while len(gone := (yield from self.channel.departures(slot))):
             shift.serving = np.setdiff1d(shift.serving, gone)
             self._log_pairs("notice", gone)
@@ -120,7 +123,9 @@ class Platform:
             finally:
                 shift.deciding_s += perf_counter() - started
             pairs = referee.request(request, shift.serving, shift.engaged)
-            if len(pairs) and self.env.now + self.channel.longest_request_s >= slot.end:
+            longest_s = self.channel.longest_s(of_people=not isinstance(request, Poll))
+            if len(pairs) and self.env.now + longest_s >= slot.end:
+                self.slots_out_of_time.add(slot.number)
                 self.log.event(self.env.now, "out-of-time")
                 requests.close()
                 return
@@ -137,11 +142,16 @@ class Platform:
     def settle(self, shift: Shift, contracts: Ints) -> None:
         delivered = self._last_deliveries = self.channel.deliveries()
         contracted = among(delivered, contracts)
-        self.log.write("deliveries", pair=delivered[contracted], stage="contract")
-        self.log.write("deliveries", pair=delivered[~contracted], stage="recruit")
+        table = self.terms.market.pairs
+        for stage, own in (
+            ("contract", delivered[contracted]),
+            ("recruit", delivered[~contracted]),
+        ):
+            terms = {name: getattr(table, name)[own] for name in ("quality", "payment", "cost")}
+            self.log.write("deliveries", pair=own, stage=stage, **terms)
         self._log_pairs("pay", delivered)
         self._log_shortfalls("unmet", delivered)
-        self.log.write("slots", rt_ms=1000 * shift.deciding_s)
+        self.log.write("slots", rt_ms=1000 * shift.deciding_s, staffing_s=shift.staffing_s)
 
     def _log_pairs(self, kind: str, numbers: Ints) -> None:
         pairs = self.terms.market.pairs

@@ -20,6 +20,7 @@ class Shift:
     serving: Ints = field(default_factory=no_pairs)
     refused: Ints = field(default_factory=no_pairs)
     deciding_s: float = 0.0
+    staffing_s: float = 0.0
 
     def book(self, replies: Replies) -> None:
         self.serving = np.concatenate([self.serving, replies.accepted])

@@ -73,6 +73,12 @@ class World:
                 f"{len(gaps):,} best responses are approximate. The worst may fall short of its "
                 f"task's best team by {max(gaps):.4g} in welfare. Every risk bound holds."
             )
+        if self.platform.slots_out_of_time:
+            # Without a count, so that a study's many runs give one note.
+            notes.append(
+                f"Policy '{self._scenario.policy}' ran out of time in some slots, so it hired "
+                "fewer than it meant to. The run's out-of-time events say in which."
+            )
         if self.platform.largest_team > LARGEST_EXACT_TEAM:
             notes.append(
                 f"The quality risk of teams of over {LARGEST_EXACT_TEAM} is an upper bound."

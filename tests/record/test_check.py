@@ -6,6 +6,8 @@ import pytest
 
 import mcs_sim
 
+FIGURES = "slot figures follow from the tables"
+
 
 @pytest.mark.parametrize(
     "values",
@@ -59,7 +61,7 @@ def booked_twice(rows):
         ("messages", without("kind == 'poll'"), "exchanges are whole"),
         ("messages", without("kind == 'report' and direction == 'up'"), "exchanges are whole"),
         ("messages", without_an_exchange("report"), "exchanges are whole"),
-        ("messages", without_an_exchange("poll"), "slot figures follow from the tables"),
+        ("messages", without_an_exchange("poll"), FIGURES),
         ("messages", without_an_exchange("check-in"), "every contract was sent and checked"),
         ("messages", lambda rows: rows.assign(delivered=True), "only present workers reply"),
         ("messages", lambda rows: rows.assign(energy_mj=1.0), "messages cost what they should"),
@@ -73,12 +75,16 @@ def booked_twice(rows):
             "deliveries match presence",
         ),
         ("deliveries", without("stage == 'contract'"), "deliveries match presence"),
-        ("deliveries", lambda rows: rows.assign(worker="nobody"), "ids are known"),
-        (
-            "slots",
-            lambda rows: rows.assign(sw=rows["sw"] + 0.01),
-            "slot figures follow from the tables",
+        ("deliveries", lambda rows: rows.assign(cost=1.0), "deliveries match presence"),
+        ("events", lambda rows: rows[:0], "events match the other tables"),
+        ("events", without("kind == 'pay'"), "events match the other tables"),
+        ("events", lambda rows: rows[::-1], "events match the other tables"),
+        *(
+            ("slots", lambda rows, n=name: rows.assign(**{n: rows[n] * 2}), FIGURES)
+            for name in ("paid", "absent", "rounds", "staffing_s")
         ),
+        ("deliveries", lambda rows: rows.assign(worker="nobody"), "ids are known"),
+        ("slots", lambda rows: rows.assign(sw=rows["sw"] + 0.01), FIGURES),
     ],
 )
 def test_a_changed_table_fails_its_rule(saved, tmp_path, table, change, rule):

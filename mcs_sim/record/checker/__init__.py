@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mcs_sim.record.checker import decisions, figures, messages
+from mcs_sim.record.checker import decisions, events, figures, messages
 from mcs_sim.record.checker.tables import Tables
 from mcs_sim.record.folder import Run, open_run
 
@@ -23,6 +23,7 @@ _RULES = {
     "every contract was sent and checked": messages.unsent_decisions,
     "only present workers reply": messages.impossible_replies,
     "messages cost what they should": messages.wrong_costs,
+    "events match the other tables": events.missing_events,
     "slot figures follow from the tables": figures.wrong_slots,
     "the summary is the mean of the slots": figures.wrong_summary,
 }

@@ -132,5 +132,9 @@ def impossible_deliveries(tables: Tables) -> Problems:
         made = deliveries[deliveries["stage"] == stage]
         yield found(absent_from(made, due, keys), f"A delivery has no accepted {kind}", keys)
         yield found(absent_from(due, made, keys), f"An accepted {kind} has no delivery", keys)
+    terms = deliveries.merge(tables["pairs"], on=["epoch", *PAIR], suffixes=("", "_due"))
+    for name in ("quality", "payment", "cost"):
+        wrong = terms[differs(terms[name], terms[f"{name}_due"])]
+        yield found(wrong, f"A delivery has the wrong {name}", keys)
     strange = deliveries[~deliveries["stage"].isin(["contract", "recruit"])]
     yield found(strange, "A delivery has an unknown stage", keys)

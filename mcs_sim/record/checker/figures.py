@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mcs_sim.record.checker.tables import SLOT, Problems, Tables, differs, found, meets
-from mcs_sim.record.schema import RISKS, SUMMARY
+from mcs_sim.record.schema import OUT_OF_POOL, RISKS, SUMMARY
 
 
 def _quality(tables: Tables, deliveries: pd.DataFrame) -> pd.DataFrame:
@@ -24,7 +24,8 @@ def _recompute(tables: Tables) -> pd.DataFrame:
 
     def mean(rows: pd.DataFrame, column: str) -> "pd.Series[float]":
         rows = rows if "slot" in rows else rows.merge(tables.slots, on="epoch")
-        return rows.groupby(SLOT)[column].mean(skipna=False).reindex(index)
+        groups = rows.astype({column: float}).groupby(SLOT)[column]
+        return groups.mean().where(groups.count() == groups.size()).reindex(index)
 
     deliveries, value = tables.deliveries, tables.scenario.market.quality_value
     whole = _quality(tables, deliveries)
@@ -33,6 +34,7 @@ def _recompute(tables: Tables) -> pd.DataFrame:
     paid, cost = total(deliveries, "payment"), total(deliveries, "cost")
     online = tables["messages"].query("stage == 'online'")
     ni = online.groupby(SLOT)["exchange"].nunique().reindex(index, fill_value=0)
+    pool = tables["presence"][~tables["presence"]["cause"].isin(OUT_OF_POOL)]
     plans = tables["plans"].assign(planned=tables["plans"]["size"] > 0)
     promised = plans.query("planned")
     tu, wu = value * total(whole, "quality") - paid, paid - cost
@@ -47,6 +49,9 @@ def _recompute(tables: Tables) -> pd.DataFrame:
             "ni": ni,
             "il_ms": total(online, "latency_ms"),
             "iec_mj": total(online, "energy_mj"),
+            "paid": paid,
+            "absent": 1 - mean(pool, "present"),
+            "rounds": tables.waves.groupby(SLOT).size().reindex(index, fill_value=0),
             "planned": mean(plans, "planned"),
             "promised_risk": mean(promised, "quality_risk"),
             "contract_failure": 1 - mean(contracted.merge(promised[["epoch", "task"]]), "met"),
@@ -65,6 +70,18 @@ def wrong_slots(tables: Tables) -> Problems:
         rows = stated.assign(recomputed=computed.to_numpy())
         wrong = rows[differs(rows[name], rows["recomputed"])]
         yield found(wrong, f"{name} differs", [*SLOT, str(name), "recomputed"])
+    yield _wrong_staffing(tables, stated)
+
+
+def _wrong_staffing(tables: Tables, stated: pd.DataFrame) -> str:
+    """Staffing ends with the last wave that was sent before any departure was noticed."""
+    notices = tables["events"].query("kind == 'notice'").groupby(SLOT)["time"].min()
+    waves = tables.waves.join(notices.rename("notice"), on=SLOT)
+    first_turn = waves[~(waves["sent"] >= waves["notice"])].groupby(SLOT)
+    spans = first_turn[["earliest_end", "latest_end"]].max().sub(first_turn["sent"].min(), axis=0)
+    rows = stated.join(spans, on=SLOT).fillna({"earliest_end": 0, "latest_end": 0})
+    right = rows["staffing_s"].between(rows["earliest_end"] - 1e-6, rows["latest_end"] + 1e-6)
+    return found(rows[~right], "staffing_s differs", [*SLOT, "staffing_s"])
 
 
 def wrong_summary(tables: Tables) -> Problems:

@@ -46,7 +46,7 @@ def unsent_decisions(tables: Tables) -> Problems:
 def impossible_replies(tables: Tables) -> Problems:
     settings, messages = tables.scenario.messaging, tables["messages"]
     online = messages[messages["stage"] == "online"]
-    replies = online[online["direction"] == "up"].merge(tables["presence"])
+    replies = tables.exchanges.merge(tables.waves[["wave", "latest_end"]])
     ghosts = replies["delivered"] & (~replies["present"] | (replies["left_at"] < replies["time"]))
     yield found(replies[ghosts], "An absent worker replied", ["exchange", "worker"])
     lost = online.loc[(online["direction"] == "down") & ~online["delivered"], "exchange"]
@@ -54,7 +54,7 @@ def impossible_replies(tables: Tables) -> Problems:
     yield found(answered, "A lost request was answered", ["exchange"])
     yield found(online[online["attempt"] > settings.retries], "Too many retries", ["exchange"])
     if not settings.loss:
-        gone = replies["left_at"] <= replies["time"] + settings.longest_exchange_s
+        gone = replies["left_at"] <= replies["latest_end"] + 1e-6
         silent = replies[replies["present"] & ~gone & ~replies["delivered"]]
         yield found(silent, "A present worker did not reply", ["exchange", "worker"])
 

@@ -10,6 +10,7 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import TABLES
+from mcs_sim.scenario.values import ends
 
 SLOT = ["epoch", "slot"]
 PAIR = ["task", "worker"]
@@ -45,7 +46,35 @@ class Tables:
 
     @cached_property
     def deliveries(self) -> pd.DataFrame:
-        return self._with_terms(self["deliveries"])
+        """With their pairs' terms in place of their own, which a rule compares."""
+        return self._with_terms(self["deliveries"][[*SLOT, *PAIR, "stage"]])
+
+    @cached_property
+    def exchanges(self) -> pd.DataFrame:
+        """Each online reply, with its worker's presence, its `wave` and when that was `sent`."""
+        online = self["messages"].query("stage == 'online'")
+        # A wave's requests are logged together, and then its replies.
+        is_reply = online["direction"] == "up"
+        requests = online.assign(wave=(is_reply.astype(int).diff() < 0).cumsum())[~is_reply]
+        sent = requests[["exchange", "wave"]].assign(sent=requests["time"])
+        return online[is_reply].merge(sent).merge(self["presence"])
+
+    @cached_property
+    def waves(self) -> pd.DataFrame:
+        """When each online wave was `sent`, and its `earliest_end` and `latest_end`.
+
+        Those differ where a silent worker left during the wave, as it may have been lost too.
+        """
+        rows, settings = self.exchanges, self.scenario.messaging
+        answered = rows["time"] + rows["latency_ms"] / 1000
+        timed_out = rows["sent"] + settings.timeout_s
+        timed_out += (rows["kind"] == "offer") * ends(settings.reply_s)[1]
+        latest = timed_out.where(~rows["delivered"] & bool(settings.loss), answered)
+        earliest = answered.where(rows["left_at"].between(rows["sent"], timed_out), latest)
+        rows = rows.assign(earliest_end=earliest, latest_end=latest)
+        return rows.groupby([*SLOT, "wave"], as_index=False)[
+            ["sent", "earliest_end", "latest_end"]
+        ].max()
 
     def _with_terms(self, rows: pd.DataFrame) -> pd.DataFrame:
         return (

@@ -41,9 +41,7 @@ def plot_task(timeline: Timeline, name: str, ax: "Axes | None") -> "Axes":
     task = timeline.number_of("task", name)
     name, clock = timeline.ids["task"][task], timeline.clock
     demand, redundancy = (float(timeline.tasks[key].iloc[task]) for key in ("demand", "redundancy"))
-    delivered = timeline.run.table("deliveries", task=name).merge(
-        timeline.run.table("pairs", task=name), on=["epoch", "worker"]
-    )
+    delivered = timeline.run.table("deliveries", task=name)
     qualities = []
     for rows in (delivered[delivered["stage"] == "contract"], delivered):
         number = (rows["epoch"] * clock.slots_per_epoch + rows["slot"]).to_numpy()

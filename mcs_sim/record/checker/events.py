@@ -1,0 +1,21 @@
+"""The rule that the events, from which a replay is drawn, tell the same story as the tables."""
+
+from mcs_sim.record.checker.tables import PAIR, SLOT, Problems, Tables, absent_from, found
+
+
+def missing_events(tables: Tables) -> Problems:
+    events, presence = tables["events"], tables["presence"]
+    for kind, facts, keys in (
+        ("slot", tables.slots, SLOT),
+        ("arrive", presence[presence["present"]], [*SLOT, "worker"]),
+        ("leave", presence[presence["left_at"].notna()], [*SLOT, "worker"]),
+        ("contract", tables["contracts"], ["epoch", *PAIR]),
+        ("pay", tables["deliveries"], [*SLOT, *PAIR]),
+    ):
+        logged = events[events["kind"] == kind]
+        yield found(absent_from(facts, logged, keys), f"An event '{kind}' is missing", keys)
+        yield found(absent_from(logged, facts, keys), f"An event '{kind}' is extra", keys)
+    recruits = tables["deliveries"].query("stage == 'recruit'")
+    unlogged = absent_from(recruits, events.query("kind == 'recruit'"), [*SLOT, *PAIR])
+    yield found(unlogged, "An event 'recruit' is missing", [*SLOT, *PAIR])
+    yield found(events[events["time"].diff() < -1e-6], "Events are out of order", ["time", "kind"])
