@@ -13,6 +13,7 @@ from mcs_sim.model.market import Ints
 from mcs_sim.model.quality import welfare
 from mcs_sim.policies.draft import Draft, fill_greedily
 from mcs_sim.policies.gdrl.episode import Episode
+from mcs_sim.policies.gdrl.experience import experience_of, traits
 from mcs_sim.policies.gdrl.network import Weights, initial_weights
 from mcs_sim.policies.gdrl.weights import pack_weights
 from mcs_sim.policies.protocol import SlotView
@@ -60,7 +61,7 @@ def train(
     held_out = [first_slot(scenario, _TRAINING_SEEDS[1] + number) for number in range(_TEST_SLOTS)]
     # Early points lie closer together, since most is learnt early.
     checkpoints = set(np.round(np.linspace(0, 1, _CURVE_POINTS + 1) ** 2 * updates).tolist())
-    curve = []
+    curve, markets = [], []
     for update in range(updates + 1):
         if update in checkpoints:
             curve.append((update, share_of_greedy(learner.weights, held_out)))
@@ -69,9 +70,11 @@ def train(
         if update < updates:
             if update % _UPDATES_AN_EPISODE == 0:
                 exploration = max(0.1, 1 - 4 * update / updates)
-                buffer.play(_small_episode(scenario, rng), learner.weights, exploration)
+                episode = _small_episode(scenario, rng)
+                markets.append(traits(episode.draft.market))
+                buffer.play(episode, learner.weights, exploration)
             learner.learn(buffer.sample(_BATCH))
-    about = {"seed": seed, "updates": updates, "curve": curve}
+    about = {"seed": seed, "updates": updates, "curve": curve, "experience": experience_of(markets)}
     write_atomically(Path(out), pack_weights(learner.weights, about))
     learning = pd.DataFrame(curve, columns=["update", "share_of_greedy"])
     if plot:

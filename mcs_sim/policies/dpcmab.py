@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from mcs_sim.model.market import Floats, Ints, Market
-from mcs_sim.policies.draft import Draft, fill_greedily
-from mcs_sim.policies.online_only import OnlineOnly
+from mcs_sim.policies.baseline import Baseline
+from mcs_sim.policies.draft import fill_greedily
 from mcs_sim.policies.protocol import Offer, Poll, Requests, SlotView
 
 _BAND_EDGES = [0.01, 0.02, 0.04, 0.08, 0.16, 0.3, 0.5, 0.75]  # finest among the nearest pairs
@@ -38,6 +38,10 @@ class PrivateMeans:
         self.releases[due] += 1
         self._waiting_total[due] = self._waiting_count[due] = 0
 
+    def estimates(self) -> Floats:
+        """Each arm's noisy mean; 0 for an arm never tried."""
+        return np.clip(self.total / np.maximum(self.count, 1), 0, 1)
+
     def upper_bounds(self, rounds: int, exploration: float) -> Floats:
         """The mean plus a width for sampling and one for noise; 1 for an arm never tried."""
         count, confidence = np.maximum(self.count, 1), np.log(rounds + 1)
@@ -49,7 +53,7 @@ class PrivateMeans:
 
 
 @dataclass
-class PrivateBandit(OnlineOnly):
+class PrivateBandit(Baseline):
     epsilon: PositiveFloat = 1.0
     max_quality: PositiveFloat = 55.0
     exploration: NonNegativeFloat = 1.0
@@ -67,11 +71,15 @@ class PrivateBandit(OnlineOnly):
         rewards = market.pairs.quality[slot.feedback] / self.max_quality
         self._means.add(self._arm_of[slot.feedback], rewards)
         self._rounds += 1
-        hoped = self.max_quality * self._means.upper_bounds(self._rounds, self.exploration)
-        believed = replace(market, pairs=replace(market.pairs, quality=hoped[self._arm_of]))
-        draft = Draft(replace(slot, market=believed))
+        hoped = self._believing(slot, self._means.upper_bounds(self._rounds, self.exploration))
+        # Judged by its hopes, a demand would seem met too soon.
+        draft = self.draft(hoped, judged=self._believing(slot, self._means.estimates()))
         fill_greedily(draft, (yield Poll(slot.candidates)))
         yield Offer(draft.pairs)
+
+    def _believing(self, slot: SlotView, rewards: Floats) -> SlotView:
+        pairs = replace(slot.market.pairs, quality=(self.max_quality * rewards)[self._arm_of])
+        return replace(slot, market=replace(slot.market, pairs=pairs))
 
     def _assign_arms(self, market: Market) -> Ints:
         tasks, workers, pairs = market.tasks, market.workers, market.pairs

@@ -1,13 +1,13 @@
 """Teams that a policy puts together pair by pair, before it makes its offers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mcs_sim.model.market import Floats, Ints
-from mcs_sim.model.quality import team_quality
-from mcs_sim.model.tolerance import NO_GAIN, spendable
+from mcs_sim.model.market import NOBODY, Floats, Ints
+from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient
 from mcs_sim.policies.protocol import SlotView
+from mcs_sim.solvers.densest import densest_pair
 
 
 class Draft:
@@ -22,9 +22,12 @@ class Draft:
         self.quality = slot.quality
         """For each task, its quality with the pairs added so far."""
         self.budget_left = spendable(slot.budget_left)
+        self.hiring = np.ones(len(market.tasks), dtype=bool)
+        """For each task, whether it takes more workers."""
+        self.free = np.ones(len(market.workers), dtype=bool)
+        """For each worker, whether it can still be added."""
+        self.free[market.pairs.worker[slot.serving]] = False
         self._total = market.total_by_task(slot.serving, market.pairs.quality)
-        self._free = np.ones(len(market.workers), dtype=bool)
-        self._free[market.pairs.worker[slot.serving]] = False
 
     def gain(self, pairs: Ints) -> Floats:
         """The exact welfare that each pair would add by itself."""
@@ -38,20 +41,41 @@ class Draft:
     def feasible(self, pairs: Ints) -> Ints:
         """Those of the pairs whose worker is still free and whose payment still fits."""
         table = self.market.pairs
-        fits = table.payment[pairs] <= self.budget_left[table.task[pairs]]
-        feasible: Ints = pairs[fits & self._free[table.worker[pairs]]]
+        task = table.task[pairs]
+        fits = self.hiring[task] & (table.payment[pairs] <= self.budget_left[task])
+        feasible: Ints = pairs[fits & self.free[table.worker[pairs]]]
         return feasible
 
     def add(self, pair: int) -> None:
         table = self.market.pairs
         task = table.task[pair]
         self.pairs.append(int(pair))
-        self._free[table.worker[pair]] = False
+        self.free[table.worker[pair]] = False
         self.budget_left[task] -= table.payment[pair]
-        self.size[task] += 1
         self._total[task] += table.quality[pair]
-        redundancy = self.market.tasks.redundancy[task]
-        self.quality[task] = team_quality(self._total[task], self.size[task], redundancy)
+        discount = 1 + self.market.tasks.redundancy[task] * int(self.size[task])
+        self.quality[task] = self._total[task] / discount
+        self.size[task] += 1
+
+
+class DraftUntilDemand(Draft):
+    """A task whose demand is met takes nobody more.
+
+    `judged` is the slot with the qualities that count for that, if they are not the slot's own.
+    """
+
+    def __init__(self, slot: SlotView, judged: SlotView | None = None) -> None:
+        super().__init__(slot)
+        self._judge = self if judged is None else Draft(judged)
+        self._needed = sufficient(slot.market.tasks.demand)
+        self.hiring = self._judge.quality < self._needed
+
+    def add(self, pair: int) -> None:
+        super().add(pair)
+        if self._judge is not self:
+            self._judge.add(pair)
+        task = self.market.pairs.task[pair]
+        self.hiring[task] = self._judge.quality[task] < self._needed[task]
 
 
 class Ranking:
@@ -63,8 +87,11 @@ class Ranking:
         """−∞ for a pair that is no longer feasible."""
         self._draft, self._score = draft, score
         table = draft.market.pairs
-        self._worker = table.worker[self.pairs]
-        self._starts = np.searchsorted(table.task[self.pairs], np.arange(len(draft.size) + 1))
+        self._payment = table.payment[self.pairs]
+        self._starts = _starts(table.task[self.pairs], len(draft.size)).tolist()
+        worker = table.worker[self.pairs]
+        self._by_worker = np.argsort(worker)
+        self._worker_starts = _starts(worker[self._by_worker], len(draft.free)).tolist()
 
     def best(self) -> tuple[int, float]:
         """The pair with the highest score, the lowest on a tie, and that score."""
@@ -75,30 +102,52 @@ class Ranking:
 
     def update(self, pair: int) -> None:
         """Allow for a pair that has been added to the draft."""
-        table = self._draft.market.pairs
+        draft, table = self._draft, self._draft.market.pairs
         task = table.task[pair]
         self.discard_worker(table.worker[pair])
         own = slice(self._starts[task], self._starts[task + 1])
-        pairs = self.pairs[own]
-        open_still = (self.scores[own] > -np.inf) & (
-            table.payment[pairs] <= self._draft.budget_left[task]
-        )
-        self.scores[own] = np.where(open_still, self._score(pairs), -np.inf)
+        open_still = (self.scores[own] > -np.inf) & (self._payment[own] <= draft.budget_left[task])
+        if draft.hiring[task] and np.count_nonzero(open_still):
+            self.scores[own] = np.where(open_still, self._score(self.pairs[own]), -np.inf)
+        else:
+            self.scores[own] = -np.inf
 
     def discard_worker(self, worker: int) -> None:
-        self.scores[self._worker == worker] = -np.inf
+        first, last = self._worker_starts[worker : worker + 2]
+        self.scores[self._by_worker[first:last]] = -np.inf
+
+
+def _starts(ascending: Ints, count: int) -> Ints:
+    """Where each of the numbers below `count` begins, and then the end."""
+    return np.searchsorted(ascending, np.arange(count + 1))
+
+
+def greedy_picks(draft: Draft, pairs: Ints) -> Iterator[int]:
+    """The pair with the most welfare per unit of payment, again and again until none gains.
+
+    Before the next pick, the caller adds the last to the draft, or marks its worker as not free.
+    """
+    pairs, market, tasks = np.sort(pairs), draft.market, len(draft.size)
+    table = market.pairs
+    arguments = (
+        np.array([table.quality[pairs], table.cost[pairs], table.payment[pairs]]),
+        table.worker[pairs],
+        _starts(table.task[pairs], tasks),
+        market.tasks.redundancy.copy(),  # a read-only array would be compiled for afresh
+        float(market.quality_value),
+        NO_GAIN,
+        draft.free,
+        draft.hiring,
+        draft.size,
+        draft.quality,
+        draft.budget_left,
+        np.full(tasks, NOBODY),
+        np.full(tasks, np.inf),
+    )
+    while (position := densest_pair(*arguments)) != NOBODY:
+        yield int(pairs[position])
 
 
 def fill_greedily(draft: Draft, pairs: Ints) -> None:
-    """Add the pair with the most welfare per unit of payment, until none gains."""
-    payment = draft.market.pairs.payment
-
-    def density(some: Ints) -> Floats:
-        gain = draft.gain(some)
-        # Unpaid pairs come first, in order of gain.
-        return np.where(gain > NO_GAIN, gain / np.maximum(payment[some], 1e-100), 0.0)
-
-    ranking = Ranking(draft, pairs, density)
-    while (best := ranking.best())[1] > 0:
-        draft.add(best[0])
-        ranking.update(best[0])
+    for pair in greedy_picks(draft, pairs):
+        draft.add(pair)

@@ -1,13 +1,14 @@
 """OSM: many-to-one deferred acceptance, in which tasks propose under a quota and a budget."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from pydantic import PositiveInt
 
 from mcs_sim.model.market import NOBODY, Floats, Ints, Market
-from mcs_sim.model.tolerance import spendable
-from mcs_sim.policies.online_only import OnlineOnly
+from mcs_sim.model.tolerance import spendable, sufficient
+from mcs_sim.policies.baseline import Baseline
 from mcs_sim.policies.protocol import Offer, Poll, Requests, SlotView
 
 
@@ -19,33 +20,42 @@ def task_utility(market: Market, pairs: Ints) -> Floats:
     return utility
 
 
-@dataclass(frozen=True)
-class StableMatching(OnlineOnly):
+@dataclass(eq=False)
+class StableMatching(Baseline):
     """`quota` is the most workers that a task takes; unset, its share of those expected."""
 
     quota: PositiveInt | None = None
 
     def recruit(self, slot: SlotView) -> Requests:
         market, table = slot.market, slot.market.pairs
-        # Plain lists, since the loops below touch one pair at a time.
         acceptable = slot.candidates[task_utility(market, slot.candidates) > 0]
-        ranked = acceptable[np.argsort(-task_utility(market, acceptable), kind="stable")]
+        ranked = acceptable[np.lexsort((-task_utility(market, acceptable), table.task[acceptable]))]
+        # Plain lists, since the loops below touch one pair at a time.
         task_of, worker_of = table.task[ranked].tolist(), table.worker[ranked].tolist()
-        payment = table.payment[ranked].tolist()
+        payment, quality = table.payment[ranked].tolist(), table.quality[ranked].tolist()
         profit = (table.payment - table.cost)[ranked].tolist()
-        untried: list[list[int]] = [[] for _ in market.tasks.id]
-        for rank in reversed(range(len(ranked))):
-            untried[task_of[rank]].append(rank)
+        ends = np.cumsum(market.size_by_task(ranked)).tolist()
+        untried = [list(range(end - 1, start - 1, -1)) for start, end in pairwise([0, *ends])]
         quota = self.quota or max(int(market.workers.arrival_prob.sum() / len(market.tasks)), 1)
         seats = (quota - market.size_by_task(slot.serving)).tolist()
         money = spendable(slot.budget_left).tolist()
         cheapest = min(payment, default=0.0)
         held: dict[int, int] = {}
+        total = market.total_by_task(slot.serving, table.quality).tolist()
+        needed = sufficient(market.tasks.demand).tolist()
+        redundancy = market.tasks.redundancy.tolist()
+
+        def satisfied(task: int) -> bool:
+            """Counting the workers that it has proposed to, until they turn it down."""
+            others = max(quota - seats[task] - 1, 0)
+            return bool(total[task] / (1 + others * redundancy[task]) >= needed[task])
 
         def propose(task: int) -> list[int]:
             """The task's best untried workers, as far as its seats and money go."""
             chosen, too_dear = [], []
             while untried[task] and seats[task] > 0 and money[task] >= cheapest:
+                if self.until == "demand" and satisfied(task):
+                    break
                 rank = untried[task].pop()
                 if payment[rank] > money[task]:
                     too_dear.append(rank)
@@ -53,6 +63,7 @@ class StableMatching(OnlineOnly):
                 chosen.append(rank)
                 seats[task] -= 1
                 money[task] -= payment[rank]
+                total[task] += quality[rank]
             untried[task] += reversed(too_dear)
             return chosen
 
@@ -68,5 +79,6 @@ class StableMatching(OnlineOnly):
                 if refused != NOBODY:
                     seats[task_of[refused]] += 1
                     money[task_of[refused]] += payment[refused]
+                    total[task_of[refused]] -= quality[refused]
                     proposers.add(task_of[refused])
         yield Offer(np.sort(ranked[list(held.values())]))

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.policies.dpcmab import PrivateBandit
+from mcs_sim.policies.frugal import GreedyOffers, GreedyWaves, RandomPairs
 from mcs_sim.policies.gdrl import GraphQLearner
 from mcs_sim.policies.greedy import Greedy
 from mcs_sim.policies.iparts import IParts
@@ -46,6 +47,9 @@ BUILT_IN: dict[str, Factory] = {
     "osm": StableMatching,
     "dpcmab": PrivateBandit,
     "gdrl": GraphQLearner,
+    "greedy-offers": GreedyOffers,
+    "greedy-waves": GreedyWaves,
+    "random": RandomPairs,
 }
 ABLATIONS = {
     "nop": Ablation({"privacy.mode": "none"}, {}),

@@ -83,7 +83,7 @@ class World:
             notes.append(
                 f"The quality risk of teams of over {LARGEST_EXACT_TEAM} is an upper bound."
             )
-        return notes
+        return [*notes, *getattr(self.platform.policy, "notes", ())]
 
     def first_plan(self) -> Signed:
         """Run the first epoch's offline stage and stop."""

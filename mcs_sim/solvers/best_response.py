@@ -13,6 +13,7 @@ from mcs_sim.errors import LimitError
 from mcs_sim.model.market import Floats, Ints, Market, no_pairs
 from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient, tolerable
+from mcs_sim.solvers.densest import load_densest_pair
 from mcs_sim.solvers.kernel.search import LARGEST_TEAM, SOLVED, TEAM_TOO_LARGE, search
 from mcs_sim.solvers.kernel.table import ARRIVAL, CHARGE, PAYMENT, QUALITY, ROWS, Goal
 
@@ -142,10 +143,11 @@ class Responder:
 
 
 def warm_up() -> None:
-    """Compile the search or load it from disk now, so that no timed call pays for that."""
+    """Compile the searches or load them from disk now, so that no timed call pays for that."""
     search(
         np.empty((ROWS, 0)), Goal(1.0, 0.0, 0.0, 0.0, 1.0, 0, 0.0, 0.0, NO_GAIN, 0, 0.0, 1, False)
     )
+    load_densest_pair()
 
 
 @contextmanager

@@ -24,6 +24,22 @@ def test_shipped_weights_match_greedy_on_unseen_sizes_and_untrained_ones_do_not(
     assert share_of_greedy(network.initial_weights(np.random.default_rng(seed)), slots) < 0.8
 
 
+@pytest.mark.parametrize(
+    ("market", "outside"),
+    [
+        ({"tasks": 30, "workers": 150}, False),
+        ({"tasks": 5, "workers": 100}, True),
+        ({"tasks": 10, "workers": 50, "budget": 1000}, True),
+        ({"tasks": 10, "workers": 50, "redundancy": 0.8}, True),
+        ({"tasks": 10, "workers": 50, "cost_per_km": 4}, True),
+    ],
+)
+def test_a_market_unlike_those_of_training_gives_one_note_in_a_study(market, outside):
+    values = {"market": market, "time": {"epochs": 1, "slots_per_epoch": 2}}
+    notes = mcs_sim.compare(mcs_sim.load_scenario("paper", values), "gdrl", seeds=3, jobs=1).notes
+    assert ["trained on" in note for note in notes] == [True] * outside
+
+
 def test_numpy_and_jax_agree_and_padding_changes_nothing(small):
     from mcs_sim.learning.double_dqn import JAX, jax
 
@@ -57,6 +73,8 @@ def test_training_learns_and_its_weights_run(cli):
         ).code
         == 0
     )
+    richer = ("--set", "policies.gdrl.weights=gdrl.npz", "--set", "market.budget=900")
+    assert "payments a budget" in cli("run", "paper", *size, "--policy", "gdrl", *richer).err
     assert "exists already" in cli("train").err
 
 

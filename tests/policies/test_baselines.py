@@ -9,9 +9,11 @@ from mcs_sim import Offer, Poll
 from mcs_sim.learning.slots import first_slot
 from mcs_sim.model.quality import task_quality, welfare
 from mcs_sim.policies.dpcmab import PrivateBandit, PrivateMeans
+from mcs_sim.policies.frugal import GreedyWaves, RandomPairs
 from mcs_sim.policies.greedy import Greedy
 from mcs_sim.policies.myopic import Myopic
 from mcs_sim.policies.osm import StableMatching
+from mcs_sim.policies.registry import make_policy
 from tests.oracles import affordable_teams, open_to, quality_of
 
 
@@ -45,11 +47,13 @@ def started(slot, present, count):
     )
 
 
+@pytest.mark.parametrize("until", ["welfare", "demand"])
 @pytest.mark.parametrize("seed", range(6))
-def test_greedy_takes_the_best_gain_per_payment_until_none_gains(small, seed):
+def test_greedy_takes_the_best_gain_per_payment_until_none_gains(small, seed, until):
     slot, present = started(*first_slot(small, seed), count=seed)
     market, pairs, taken = slot.market, slot.market.pairs, list(slot.serving)
     while True:
+        met = task_quality(market, np.array(taken, int)) >= market.tasks.demand
         options = [
             (
                 (welfare(market, np.array([*taken, k])) - welfare(market, np.array(taken, int)))
@@ -58,13 +62,14 @@ def test_greedy_takes_the_best_gain_per_payment_until_none_gains(small, seed):
             )
             for k in present
             if pairs.worker[k] not in pairs.worker[taken]
+            and not (until == "demand" and met[pairs.task[k]])
             and sum(pairs.payment[n] for n in (*taken, k) if pairs.task[n] == pairs.task[k])
             <= market.tasks.budget[pairs.task[k]]
         ]
         if not options or max(options)[0] <= 0:
             break
         taken.append(max(options)[1])
-    assert decide(Greedy(), slot, present)[0] == taken[len(slot.serving) :]
+    assert decide(Greedy(until=until), slot, present)[0] == taken[len(slot.serving) :]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -106,6 +111,81 @@ def test_myopic_and_gdrl_reach_97_percent_of_greedy():
         .mean()
     )
     assert (sw / sw["greedy"] >= 0.97).all()
+
+
+@pytest.mark.parametrize(
+    "policy", ["greedy", "myopic", "osm", "gdrl", "greedy-offers", "greedy-waves", "random"]
+)
+def test_until_demand_no_team_had_met_its_demand_before_its_last_hire(small, policy):
+    scenario = small.with_values({"market": {"workers": 80, "budget": 250, "demand": [30, 45]}})
+    whole = mcs_sim.run(scenario, policy=policy)
+    run = mcs_sim.run(scenario.with_values({f"policies.{policy}.until": "demand"}), policy=policy)
+    tasks = run.table("tasks").set_index("task")
+    for (*_, task), team in run.table("deliveries").groupby(["epoch", "slot", "task"])["quality"]:
+        redundancy, demand = tasks.loc[task, ["redundancy", "demand"]]
+        assert min(quality_of(team.drop(n).tolist(), redundancy) for n in team.index) < demand
+    assert run.summary["paid"] < 0.9 * whole.summary["paid"]
+    assert policy == "random" or run.summary["completion"] >= whole.summary["completion"] - 0.05
+
+
+@pytest.mark.parametrize("policy", ["greedy", "myopic", "osm", "gdrl"])
+def test_until_demand_a_task_that_is_served_well_enough_hires_nobody(small, policy):
+    slot, present = started(*first_slot(small.with_values({"market.demand": 5}), 1), count=4)
+    _, made = make_policy(small.with_values({f"policies.{policy}.until": "demand"}), policy)
+    hiring = slot.market.pairs.task[decide(made, slot, present)[0]]
+    assert 0 < slot.short.sum() < 8 and sorted(hiring) == np.flatnonzero(slot.short).tolist()
+
+
+def test_until_demand_the_bandit_goes_by_its_estimates_and_not_its_hopes(small):
+    slot, present = first_slot(small.with_values({"market.workers": 80}), 1)
+    quality = np.full(len(slot.market.pairs), 15.0)  # two meet a demand, and one never does
+    market = replace(slot.market, pairs=replace(slot.market.pairs, quality=quality))
+    market = replace(market, tasks=replace(market.tasks, demand=np.full(8, 20.0)))
+    bandit = PrivateBandit(epsilon=1e6, exploration=100, until="demand")
+    hired, _ = decide(bandit, replace(slot, market=market, feedback=slot.candidates), present)
+    assert market.size_by_task(np.array(hired)).tolist() == [2] * 8
+
+
+@pytest.mark.parametrize("until", ["welfare", "demand"])
+def test_one_offer_at_a_time_hires_whom_greedy_hires_with_no_poll(small, until):
+    greedy, offers = (
+        mcs_sim.run(small.with_values({f"policies.{name}.until": until}), policy=name)
+        for name in ("greedy", "greedy-offers")
+    )
+    assert offers.table("deliveries").equals(greedy.table("deliveries"))
+    assert set(offers.table("messages", stage="online")["kind"]) == {"offer"}
+    assert offers.summary["rounds"] == offers.summary["ni"]
+
+
+def test_waves_draft_as_if_all_came_and_then_fill_the_gaps(small):
+    slot, present = first_slot(small, 1)
+    hopeful = decide(Greedy(), slot, slot.candidates)[0]
+    came = [pair for pair in hopeful if pair in present]
+    hired, polled = decide(GreedyWaves(), slot, present)
+    assert not polled and hired[: len(came)] == came and len(hired) > len(came) < len(hopeful)
+
+
+@pytest.mark.parametrize("policy", ["greedy-offers", "greedy-waves", "random"])
+def test_a_frugal_rival_tries_the_absent_once_a_slot_but_those_who_refuse_again(small, policy):
+    rough = {"market.workers": 30, "dropout": {"mid_slot": 0.3, "refusal": 1}}
+    run = mcs_sim.run(small.with_values(rough), policy=policy)
+    keys = ["epoch", "slot", "worker"]
+    offers = run.table("messages", kind="offer", direction="down").groupby(keys).size()
+    present = run.table("presence").set_index(keys)["present"][offers.index]
+    assert set(offers[~present]) == {1} and offers[present].max() > 1
+
+
+def test_random_fills_every_seat_that_it_can_whatever_the_quality(small):
+    slot, present = first_slot(small, 1)
+    pairs, chosen = slot.market.pairs, []
+    for _ in range(40):
+        hired = decide(RandomPairs(), slot, present)[0]
+        left = slot.market.tasks.budget - slot.market.total_by_task(np.array(hired), pairs.payment)
+        idle = present[~np.isin(pairs.worker[present], pairs.worker[hired])]
+        assert (pairs.payment[idle] > left[pairs.task[idle]]).all()
+        chosen += hired
+    assert len(set(chosen)) > 0.9 * len(present)
+    assert pairs.quality[chosen].mean() == pytest.approx(pairs.quality[present].mean(), rel=0.04)
 
 
 def blocking_pairs(market, present, hired, quota, *, by_swap):

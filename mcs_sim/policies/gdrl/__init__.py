@@ -2,23 +2,27 @@
 
 from pathlib import Path
 
-from mcs_sim.policies.draft import Draft
+from mcs_sim.policies.baseline import Baseline, Until
 from mcs_sim.policies.gdrl.episode import Episode
-from mcs_sim.policies.gdrl.network import Weights
-from mcs_sim.policies.gdrl.weights import SHIPPED, load_weights
-from mcs_sim.policies.online_only import OnlineOnly
+from mcs_sim.policies.gdrl.experience import warnings_for
+from mcs_sim.policies.gdrl.weights import SHIPPED, load_experience, load_weights
 from mcs_sim.policies.protocol import Offer, Poll, Requests, SlotView
 
 
-class GraphQLearner(OnlineOnly):
+class GraphQLearner(Baseline):
     """`weights` is a file that `train` wrote; unset, the shipped one is used."""
 
-    def __init__(self, weights: str | None = None) -> None:
+    def __init__(self, weights: str | None = None, *, until: Until = "welfare") -> None:
+        super().__init__(until=until)
         self.input_files = [Path(weights)] if weights else []
-        self._weights: Weights = load_weights(Path(weights) if weights else SHIPPED)
+        self.notes: list[str] = []
+        path = Path(weights) if weights else SHIPPED
+        self._weights, self._experience = load_weights(path), load_experience(path)
 
     def recruit(self, slot: SlotView) -> Requests:
         present = yield Poll(slot.candidates)
-        draft = Draft(slot)
+        if len(present) and not self.notes:
+            self.notes = warnings_for(slot.market, self._experience)
+        draft = self.draft(slot)
         Episode(draft, present).play(self._weights)
         yield Offer(draft.pairs)

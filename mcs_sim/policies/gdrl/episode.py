@@ -84,7 +84,8 @@ class Episode:
         rewards = np.empty(len(self.pairs))
 
         def advantage(pairs: Ints) -> Floats:
-            edges, step = np.searchsorted(self.pairs, pairs), self.step_features(pairs)
+            first = self.pairs.searchsorted(pairs[0])  # they are all the pairs, or all of one task
+            edges, step = slice(first, first + len(pairs)), self.step_features(pairs)
             rewards[edges] = step[:, 0]
             return np.asarray(
                 network.advantages(NUMPY, weights, embedding[edges], step), np.float64
@@ -93,7 +94,7 @@ class Episode:
         ranking = Ranking(self.draft, self.pairs, advantage)
         while True:
             pair, best = ranking.best()
-            state = self.state_features(rewards[ranking.scores > -np.inf])
+            state = self.state_features(rewards.compress(ranking.scores > -np.inf))
             if not best + network.state_value(NUMPY, weights, state) > 0:
                 return
             self.draft.add(pair)

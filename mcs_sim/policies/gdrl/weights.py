@@ -9,6 +9,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from mcs_sim.errors import InputError
+from mcs_sim.policies.gdrl.experience import OF_ANY_TRAINING, Experience
 from mcs_sim.policies.gdrl.network import Weights, shapes
 
 SHIPPED = Path(__file__).with_name("weights.npz")
@@ -38,3 +39,10 @@ def load_weights(path: Path) -> Weights:
     ):
         raise InputError(f"policies.gdrl.weights: {path} is damaged. Train it again.")
     return weights
+
+
+def load_experience(path: Path) -> Experience:
+    """Of a file that `load_weights` has accepted."""
+    with np.load(path, allow_pickle=False) as archive:
+        spans = json.loads(archive["about"].item()).get("experience", OF_ANY_TRAINING)
+    return {name: (low, high) for name, (low, high) in spans.items()}
