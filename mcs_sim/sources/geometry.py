@@ -64,10 +64,11 @@ def _variance_per_km(settings: MarketSettings, distance: Floats) -> float:
     return AUTO_MEDIAN_VARIANCE / median
 
 
-def refuse_too_many_pairs(count: int) -> None:
+def refuse_too_many_pairs(count: int, *, is_partial: bool = False) -> None:
     if count > MOST_PAIRS:
         raise LimitError(
-            f"The market has {count:,} pairs, over the limit of {MOST_PAIRS:,}. "
+            f"The market has {'at least ' * is_partial}{count:,} pairs, "
+            f"over the limit of {MOST_PAIRS:,}. "
             "Set a shorter market.reach_km, or use fewer tasks or workers."
         )
 
@@ -81,7 +82,12 @@ def _within_reach(tasks: Tasks, workers: Workers, reach_km: float | None) -> tup
 
         task_tree = KDTree(np.column_stack([tasks.x, tasks.y]))
         worker_tree = KDTree(np.column_stack([workers.x, workers.y]))
-        refuse_too_many_pairs(int(task_tree.count_neighbors(worker_tree, reach_km)))
+        # A few tasks at a time, since counting every pair of a huge market takes long.
+        count, step = 0, max(MOST_PAIRS // len(workers), 1)
+        for first in range(0, len(tasks), step):
+            some = KDTree(task_tree.data[first : first + step])
+            count += int(some.count_neighbors(worker_tree, reach_km))
+            refuse_too_many_pairs(count, is_partial=first + step < len(tasks))
         near = task_tree.sparse_distance_matrix(worker_tree, reach_km, output_type="ndarray")
         numbers = np.sort(near["i"].astype(np.int64) * len(workers) + near["j"])
     return numbers // len(workers), numbers % len(workers)

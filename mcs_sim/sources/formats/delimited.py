@@ -8,6 +8,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
 
 import numpy as np
@@ -30,9 +31,18 @@ _END_MARK = "\0end"
 Columns = dict[str, pa.Array]
 
 
+class _LongLineError(Exception):
+    """Raised where the row's number is not known."""
+
+
 def open_delimited(file: File, layouts: Layouts, head: bytes) -> Table:
-    encoding = wide_encoding(head)
-    if len(head) == HEAD_BYTES and encoding is None:
+    encoding, is_partial = wide_encoding(head), len(head) == HEAD_BYTES
+    if is_partial and b"\0" not in head and not _LINE_END.search(head):
+        raise LimitError(
+            f"{file} starts with a line over the limit of {HEAD_BYTES >> 10} kB for a header. "
+            "Is it a table?"
+        )
+    if is_partial and encoding is None:
         head = head[: max(head.rfind(b"\n"), head.rfind(b"\r"))]  # never half a character
     text = plain_lines(head)
     if not text.strip():
@@ -79,12 +89,23 @@ def _blocks(file: File, encoding: str | None, skipped_lines: int) -> Iterator[by
                 return
             # A final carriage return may be half of a line end.
             end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
+            first_end = _LINE_END.search(data)
+            if len(rest) + (first_end.start() if first_end else len(data)) > _LONGEST_LINE:
+                raise _LongLineError
             if end:
                 yield b"".join([rest, memoryview(data)[:end]])
                 rest = b""
             rest += data[end:]
-            if len(rest) > _LONGEST_LINE:
-                raise LimitError(f"{file} has a line over the limit of 16 MB. Is it a table?")
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """Let a cell be as long as a line, so that only an open quote can make one too long."""
+    usual = csv.field_size_limit(_LONGEST_LINE)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
 
 
 class _Parser:
@@ -97,12 +118,18 @@ class _Parser:
         self._unfinished = b""  # a row whose quoted cell goes on in the next block
 
     def read(self, encoding: str | None, is_padded: bool) -> RawBatches:
-        for block in _blocks(self._file, encoding, self._match.first_row):
-            block, self._unfinished = self._unfinished + block, b""
-            columns = (None if is_padded else self._regular(block)) or self._irregular(block)
-            count = len(next(iter(columns.values())))
-            yield columns, np.arange(count) + self._next_row
-            self._next_row += count
+        try:
+            for block in _blocks(self._file, encoding, self._match.first_row):
+                block, self._unfinished = self._unfinished + block, b""
+                columns = (None if is_padded else self._regular(block)) or self._irregular(block)
+                count = len(next(iter(columns.values())))
+                yield columns, np.arange(count) + self._next_row
+                self._next_row += count
+        except _LongLineError:
+            raise LimitError(
+                f"{self._file}, row {self._next_row}: the line is over the limit of 16 MB. "
+                "Shorten or remove it."
+            ) from None
         if self._unfinished:
             raise self._open_quote(self._next_row)
         if self._short_rows:
@@ -144,6 +171,7 @@ class _Parser:
             columns["vehicle"] = columns["vehicle"].dictionary_encode()
         return {name: column.combine_chunks() for name, column in columns.items()}
 
+    @_long_cells()
     def _irregular(self, block: bytes) -> Columns:
         # Undecodable bytes pass through, to be read as Windows-1252 cell by cell.
         lines = io.StringIO(block.decode(errors="surrogateescape"), newline="").readlines()

@@ -28,7 +28,7 @@ MOST_UNPACKED_MB = 2000
 
 
 @contextmanager
-def _workbook(file: File) -> Iterator[Any]:
+def _workbook(file: File, *, as_formulas: bool = False) -> Iterator[Any]:
     from openpyxl import load_workbook
 
     with file.open() as stream, warnings.catch_warnings():
@@ -40,7 +40,7 @@ def _workbook(file: File) -> Iterator[Any]:
                 f"{file} unpacks to over the limit of {MOST_UNPACKED_MB:,} MB. Save it as CSV."
             )
         try:
-            with closing(load_workbook(stream, read_only=True, data_only=True)) as book:
+            with closing(load_workbook(stream, read_only=True, data_only=not as_formulas)) as book:
                 for sheet in book.worksheets:
                     sheet.reset_dimensions()  # some programs state a size that leaves rows out
                 yield book
@@ -92,17 +92,43 @@ def _sheet_to_read(file: File, sheets: dict[str, list[Line]], layouts: Layouts) 
 def _read(file: File, title: str, match: Match) -> RawBatches:
     """One batch, since a sheet holds only about a million rows."""
     columns: dict[str, list[Any]] = {name: [] for name in match.positions}
-    count = 0
+    count, valueless = 0, set[str]()
     with _workbook(file) as book:
-        for row in islice(book[title].rows, match.first_row, None):
+        for number, row in enumerate(book[title].rows):
+            if number == match.line.number:
+                valueless.update(cell.coordinate for cell in row if _is_valueless(cell))
+            if number < match.first_row:
+                continue
             count += 1
             for name, position in match.positions.items():
                 cell = row[position] if position < len(row) else None
                 value = None if cell is None else cell.value
+                if cell is not None and _is_valueless(cell):
+                    valueless.add(cell.coordinate)
                 is_amount = type(value) in (int, float) and name not in ID_COLUMNS
                 columns[name].append(value if is_amount else _text(cell))
+    if valueless:
+        _refuse_formulas(file, title, valueless)
     raw = {name: _column(cells) for name, cells in columns.items()}
     yield raw, np.arange(count) + match.first_row + 1
+
+
+def _is_valueless(cell: Any) -> bool:
+    """Stored, but with no value. A formula that came out as empty text has the type "str"."""
+    return cell.value is None and hasattr(cell, "coordinate") and cell.data_type != "str"
+
+
+def _refuse_formulas(file: File, title: str, valueless: set[str]) -> None:
+    """Scripts save formulas without working them out, and such a cell would pass for a blank."""
+    with _workbook(file, as_formulas=True) as book:
+        for row in book[title].rows:
+            for cell in row:
+                if cell.data_type == "f" and cell.coordinate in valueless:
+                    raise InputError(
+                        f"{file}, sheet '{title}', cell {cell.coordinate}: its formula has no "
+                        "saved value. Open the workbook in a spreadsheet program and save it, or "
+                        "type the value."
+                    )
 
 
 def _text(cell: Any) -> str:
