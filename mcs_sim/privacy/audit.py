@@ -11,17 +11,19 @@ TRIALS = 200_000
 CONFIDENCE = 0.999
 
 
-def epsilon_lower_bound(report: Callable[[Bools, int, int], Bools], snapshots: int) -> float:
+def epsilon_lower_bound(
+    report: Callable[[Bools, int, int], Bools], snapshots: int, epochs: int = 1
+) -> float:
     """`report` gives each trial's output for its true value, in an epoch and slot.
 
-    The attack guesses a value when every snapshot shows it. An ε-private randomiser keeps its rate
-    of true alarms within e^ε of its rate of false ones, and Clopper-Pearson limits on the two rates
-    give a bound that holds with CONFIDENCE.
+    The attack sees `snapshots` slots of each epoch, and guesses a value when they all show it. An
+    ε-private randomiser keeps its rate of true alarms within e^ε of its rate of false ones, and
+    Clopper-Pearson limits on the two rates give a bound that holds with CONFIDENCE.
     """
     from scipy.special import betaincinv
 
     truth = np.arange(2 * TRIALS) % 2 == 1
-    outputs = np.array([report(truth, 0, slot) for slot in range(snapshots)])
+    outputs = np.array([report(truth, *when) for when in np.ndindex(epochs, snapshots)])
     tail, bound = (1 - CONFIDENCE) / 4, 0.0  # two limits for each of two values
     for value in (False, True):
         alarm = (outputs == value).all(axis=0)

@@ -1,6 +1,6 @@
 """Intervals over replications. A seed is the unit: slots of one run share a market and a plan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,31 @@ import pandas as pd
 from mcs_sim.record.schema import RISKS, SUMMARY
 
 METRICS = (*SUMMARY, *RISKS)
+SHARES = ("completion", "absent", *RISKS)
+_RANGES = dict.fromkeys(SHARES, (0.0, 1.0)) | {"share_of_bound": (-np.inf, 1.0)}
 _COLUMNS = ["metric", "mean", "low", "high", "seeds"]
 
 
 def intervals(
-    runs: pd.DataFrame, by: Sequence[str], metrics: Sequence[str] = METRICS
+    runs: pd.DataFrame,
+    by: Sequence[str],
+    metrics: Sequence[str] = METRICS,
+    shares: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """For each group and metric, the mean and its 95% Student interval, which one seed lacks."""
+    """For each group and metric, the mean and its 95% Student interval, which one seed lacks.
+
+    A share's interval is cut off at 0 and 1, which loses no value that the true mean could have.
+    `shares` names those among a study's own metrics.
+    """
+    return _intervals(runs, by, metrics, _RANGES | dict.fromkeys(shares, (0.0, 1.0)))
+
+
+def _intervals(
+    runs: pd.DataFrame,
+    by: Sequence[str],
+    metrics: Sequence[str],
+    ranges: Mapping[str, tuple[float, float]],
+) -> pd.DataFrame:
     from scipy.special import stdtrit
 
     groups = runs.groupby(list(by), sort=False, dropna=False)
@@ -22,7 +40,9 @@ def intervals(
     for metric in metrics:
         part = groups[metric].agg(mean="mean", error="sem", seeds="count").reset_index()
         half = stdtrit(np.maximum(part["seeds"] - 1, 1), 0.975) * part["error"]
-        parts.append(part.assign(metric=metric, low=part["mean"] - half, high=part["mean"] + half))
+        least, most = ranges.get(metric, (-np.inf, np.inf))
+        low, high = (part["mean"] - half).clip(lower=least), (part["mean"] + half).clip(upper=most)
+        parts.append(part.assign(metric=metric, low=low, high=high))
     return pd.concat(parts).sort_index(kind="stable")[[*by, *_COLUMNS]].reset_index(drop=True)
 
 
@@ -34,7 +54,8 @@ def paired_differences(
     others = runs[runs["policy"] != reference].reset_index(drop=True)
     matched = others[keys].merge(runs[runs["policy"] == reference], on=keys, how="left")
     gaps = others[list(metrics)] - matched[list(metrics)]
-    return intervals(others[[*by, "policy"]].join(gaps), [*by, "policy"], metrics)
+    ranges = dict.fromkeys(SHARES, (-1.0, 1.0))
+    return _intervals(others[[*by, "policy"]].join(gaps), [*by, "policy"], metrics, ranges)
 
 
 def relative_change(new: "pd.Series[float]", old: "pd.Series[float]") -> dict[str, float]:

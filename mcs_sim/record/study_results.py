@@ -72,7 +72,7 @@ class PrivacyStudy:
     spent: pd.DataFrame = field(repr=False)
     """By `mode` and `worker`, in the scenario's own run: the ε spent on an `entry` and `vector`."""
     audit: pd.DataFrame = field(repr=False)
-    """By `mode` and `epsilon`: the `stated` ε and the measured `lower_bound`."""
+    """By `mode`, `epsilon`, `epochs` and `snapshots`: the `stated` ε and its `lower_bound`."""
     trade_off: pd.DataFrame = field(repr=False)
     """By `distortion_cap`, `refusal` and `metric`: the `mean` and its 95% interval."""
     notes: list[str] = field(default_factory=list, repr=False)

@@ -25,15 +25,8 @@ def comparison_summary(comparison: Comparison) -> RenderableType:
             gap = "reference"
             if row["policy"] != comparison.reference:
                 difference = gaps.loc[[(row["policy"], metric)]].iloc[0]
-                gap = plus_minus(difference["mean"], difference["high"], sign="+")
-            rows.append(
-                (
-                    "" if position else metric,
-                    row["policy"],
-                    plus_minus(row["mean"], row["high"]),
-                    gap,
-                )
-            )
+                gap = plus_minus(difference, sign="+")
+            rows.append(("" if position else metric, row["policy"], plus_minus(row), gap))
         rows += [("",) * 4] * bool(len(means))
     seeds = comparison.runs["seed"].nunique()
     title = f"Means a slot over {seeds} seed{'s' * (seeds > 1)}"

@@ -65,9 +65,7 @@ def _headlines(intervals: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for row in intervals[intervals["metric"].isin(_HEADLINES)].to_dict("records"):
         names = {key: str(row[key]) for key in keys}
-        rows.setdefault(tuple(names.values()), names)[row["metric"]] = plus_minus(
-            row["mean"], row["high"]
-        )
+        rows.setdefault(tuple(names.values()), names)[row["metric"]] = plus_minus(row)
     return pd.DataFrame(list(rows.values()))
 
 

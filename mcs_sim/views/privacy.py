@@ -32,7 +32,8 @@ def privacy_summary(study: PrivacyStudy) -> RenderableType:
         return rows.pivot_table("mean", "mode", columns, sort=False, dropna=False)
 
     spent = study.spent.dropna().groupby("mode", sort=False)[["entry", "vector"]].mean()
-    audit = study.audit.set_index("mode")[["stated", "lower_bound"]]
+    spans = study.audit["epochs"].map({1: ", in an epoch"}).fillna(", across epochs")
+    audit = study.audit.set_index(study.audit["mode"] + spans)[["stated", "lower_bound"]]
     verdict = "all within" if study.audit["passed"].all() else "SOME ARE OVER"
     return Group(
         _block("The paper's measures", study.table.set_index("mode")),

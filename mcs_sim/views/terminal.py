@@ -75,9 +75,9 @@ def sweep_summary(sweep: Sweep) -> RenderableType:
     metrics = ["completion", "sw", "ni", "promised_risk", "contract_failure"]
     by, rows = [*sweep.keys, "policy"], []
     for labels, group in sweep.intervals.groupby(by, sort=False):
-        means, highs = (dict(zip(group["metric"], group[c], strict=True)) for c in ("mean", "high"))
-        spreads = (plus_minus(means[metric], highs[metric]) for metric in metrics[:2])
-        rows.append((*labels, *spreads, *(figure(means[metric]) for metric in metrics[2:])))
+        own = {row["metric"]: row for row in group.to_dict("records")}
+        spreads = (plus_minus(own[metric]) for metric in metrics[:2])
+        rows.append((*labels, *spreads, *(figure(own[metric]["mean"]) for metric in metrics[2:])))
     headers = [*by, "completion", "sw", "ni", "risk", "fell short"]
     legend = (
         "Means a slot, ± 95% intervals over seeds. Of contracted teams, 'risk' is the share that "

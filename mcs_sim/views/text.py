@@ -1,7 +1,9 @@
 """Users' text on a terminal: shown as it is, and never obeyed."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich import box
 from rich.table import Table
@@ -55,14 +57,20 @@ def figure(value: float | None) -> str:
     return f"{value:,.1f}" if abs(value) >= 100 else f"{value:.3f}"
 
 
-def plus_minus(mean: float, high: float, sign: str = "") -> str:
-    """A mean with the half-width of its interval, to the same decimals."""
+def plus_minus(row: Any, sign: str = "") -> str:
+    """A row's `mean` with the half-width of its interval, or with both ends if one was cut off."""
+    mean, low, high = row["mean"], row["low"], row["high"]
     if mean != mean:
         return "–"
     size = abs(mean) if high != high else max(abs(mean), high - mean)
     decimals = 0 if size >= 100 else 1 if size >= 10 else 3
     text = f"{mean:{sign},.{decimals}f}"
-    return text if high != high else f"{text} ± {high - mean:,.{decimals}f}"
+    if high != high:
+        return text
+    above, below = (f"{reach:,.{decimals}f}" for reach in (high - mean, mean - low))
+    if above == below or math.isclose(high - mean, mean - low, rel_tol=1e-6):
+        return f"{text} ± {above}"
+    return f"{text} [{low:,.{decimals}f}, {high:,.{decimals}f}]"
 
 
 def table(

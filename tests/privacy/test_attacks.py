@@ -1,14 +1,17 @@
 """The attacks against their closed forms."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import binom
 
 import mcs_sim
 from mcs_sim.privacy.attacks import Belief
 from mcs_sim.privacy.audit import epsilon_lower_bound
+from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.published import PRIVACY_TABLE
 from mcs_sim.studies.privacy.exposure import through_refusals
 from mcs_sim.studies.privacy.probes import STEPS, Target, across_epochs, within_an_epoch
@@ -134,6 +137,22 @@ def test_the_audit_is_tight_and_catches_a_broken_randomiser():
     assert epsilon_lower_bound(flipping(0.9 * FLIP, 0.9 * FLIP), 1) > 1.2
     assert epsilon_lower_bound(flipping(FLIP, 0.8 * FLIP), 1) > 1.2
     assert epsilon_lower_bound(flipping(FLIP, FLIP), 3) > 1.2  # it forgot its memo
+
+
+def test_the_study_catches_a_persistent_mode_that_draws_again_each_epoch(cli, monkeypatch):
+    honest = Randomiser.report
+
+    def forgetful(self, *when):
+        return honest(replace(self, mode=self.mode.replace("persistent", "memoized")), *when)
+
+    monkeypatch.setattr(Randomiser, "report", forgetful)
+    tiny = ("market.tasks=3", "market.workers=12", "time.slots_per_epoch=1")
+    settings = [word for setting in tiny for word in ("--set", setting)]
+    assert cli("privacy", "paper", *settings, "--seeds", 2, "--jobs", 1, "--out", "p").code == 1
+    failed = pd.read_csv("p/audit.csv").query("not passed")
+    assert failed[["mode", "epochs"]].to_numpy().tolist() == [["persistent", 3]] * 2
+    ends = pd.read_csv("p/attacks.csv")[["low", "high"]]
+    assert ends.min().min() == 0 and ends.max().max() == 1
 
 
 def test_the_papers_privacy_table_is_matched():

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,7 @@ from mcs_sim.views.style import render
 MODES = ("memoized", "fresh", "none", "persistent")
 CAPS = (0.03, 0.08, 0.15, 0.25, 0.35, 0.48)
 _MANIFEST = "privacy.json"
-_AUDIT_SNAPSHOTS = 3
+_AUDITED = ((1, 3), (3, 1))  # epochs, and snapshots in each
 
 
 def study_privacy(
@@ -87,7 +88,11 @@ def attack_modes(scenario: Scenario, seeds: int, probe: Probe, runner: Runner) -
     done = runner.complete(make_grid(scenario, {"privacy.mode": MODES}, attacker, seeds))
     refuse_failures(done)
     runs = done.results.rename(columns={"privacy.mode": "mode"})
-    rows = intervals(runs, ["mode"], [column for column in runs.columns if "/" in column])
+    measures = [column for column in runs.columns if "/" in column]
+    # The inference error is a share only under the usual weights, which sum to 1.
+    weighted = scenario.privacy.inference_weight is not None
+    shares = [name for name in measures if not (weighted and "aoeie" in name)]
+    rows = intervals(runs, ["mode"], measures, shares)
     names = (
         rows.pop("metric")
         .str.split("/", expand=True)
@@ -111,19 +116,23 @@ def _trade_off(scenario: Scenario, seeds: int, runner: Runner) -> pd.DataFrame:
     success = attacked.reindex(columns=[cap, "seed", "table/aosr/1"]).set_axis(
         [cap, "seed", "aosr"], axis=1
     )
-    rows = intervals(served.results.merge(success), served.keys, ["aosr", "sw", "unwilling"])
+    rows = intervals(
+        served.results.merge(success), served.keys, ["aosr", "sw", "unwilling"], ["aosr"]
+    )
     return rows.rename(columns={cap: "distortion_cap", "dropout.refusal": "refusal"})
 
 
 def _audit(spent: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """Each mode's randomiser at the workers' lowest and highest ε, over a few snapshots."""
+    """Each mode's randomiser at the workers' lowest and highest ε, within and across epochs."""
     each, nothing = np.arange(2 * TRIALS), np.zeros(2 * TRIALS)
     pairs, rows = Pairs(each, np.zeros_like(each), nothing, nothing, nothing), []
     for mode in MODES:
         budgets = spent.loc[spent["mode"] == mode, "epsilon"]
-        for epsilon in sorted({budgets.min(), budgets.max()}):
+        extremes = sorted({budgets.min(), budgets.max()})
+        for (epochs, snapshots), epsilon in product(_AUDITED, extremes):
             randomiser = Randomiser(mode, np.array([epsilon]), pairs, Draws(seed))
-            bound = epsilon_lower_bound(randomiser.report, _AUDIT_SNAPSHOTS)
-            stated = epsilon * (_AUDIT_SNAPSHOTS if mode == "fresh" else 1)
-            rows.append((mode, epsilon, stated, bound, bool(bound <= stated)))
-    return pd.DataFrame(rows, columns=["mode", "epsilon", "stated", "lower_bound", "passed"])
+            bound = epsilon_lower_bound(randomiser.report, snapshots, epochs)
+            stated = epsilon * {"fresh": epochs * snapshots, "memoized": epochs}.get(mode, 1)
+            rows.append((mode, epsilon, stated, bound, bool(bound <= stated), epochs, snapshots))
+    columns = ["mode", "epsilon", "stated", "lower_bound", "passed", "epochs", "snapshots"]
+    return pd.DataFrame(rows, columns=columns)

@@ -23,7 +23,7 @@ _MEASURES = {name.lower(): name for name in ("AOeIE", "AOSR", "AMFL", "FMSR", "A
 
 
 def _wide(rows: pd.DataFrame, across: str) -> pd.DataFrame:
-    cells = [plus_minus(mean, high) for mean, high in zip(rows["mean"], rows["high"], strict=True)]
+    cells = [plus_minus(row) for row in rows.to_dict("records")]
     return _pivot(rows.assign(cell=cells, method=rows["policy"].map(NAMES)), across)
 
 
