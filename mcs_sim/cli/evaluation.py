@@ -18,7 +18,6 @@ from mcs_sim.cli.options import (
     Seeds,
     Settings,
 )
-from mcs_sim.views.text import table
 
 
 def privacy(
@@ -71,6 +70,8 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Make the paper's figures and tables, and judge its claims. The same command resumes."""
+    from mcs_sim.views.reproduction.verdicts import claims_table
+
     resolved = options.scenario_from(scenario, settings, seed)
     with options.working("Runs") as progress:
         claims = mcs_sim.reproduce(
@@ -83,10 +84,10 @@ def reproduce(
             force=force,
             progress=progress,
         )
+    report, notes = str(out / "report.html"), claims.attrs["notes"]
     if as_json:
-        options.show_json({"report": str(out / "report.html"), "claims": options.records(claims)})
+        options.show_json({"report": report, "claims": options.records(claims), "notes": notes})
     else:
-        options.show(
-            table(["Claim", "Verdict"], claims[["claim", "verdict"]].itertuples(index=False))
-        )
-        options.show(f"Report: {out / 'report.html'}")
+        options.show(claims_table(claims, quick=quick))
+        options.show(f"Report: {report}")
+    options.tell_notes(notes)  # last, since the table is longer than a screen

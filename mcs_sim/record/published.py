@@ -1,6 +1,13 @@
-"""The only figures that the iParts paper gives as text: its privacy table."""
+"""What the paper's text gives to compare with: its baselines, and its privacy table."""
 
 import pandas as pd
+
+BASELINES = ("greedy", "myopic", "osm", "dpcmab", "gdrl")
+MOST_BASELINES = 3
+READINGS = {"welfare": "Hiring while welfare rises", "demand": "Hiring until demand is met"}
+"""The paper does not say when a baseline stops hiring. These are the values of `until`."""
+FRUGAL = ("greedy-offers", "greedy-waves", "random")
+"""Our rivals that poll nobody, which the paper has none of."""
 
 PRIVACY_TOLERANCE = 0.02
 PRIVACY_TABLE = pd.DataFrame(

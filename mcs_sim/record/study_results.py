@@ -86,16 +86,27 @@ class PrivacyStudy:
 
 
 @dataclass(frozen=True)
-class Evaluation:
-    """The runs behind a reproduction. Each table but `attacks` has a row for each run."""
+class Reading:
+    """iParts and its rivals, under one reading of when those stop hiring. A row is a run."""
 
     welfare: pd.DataFrame
     overhead: pd.DataFrame
+    staffing: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The runs behind a reproduction. Each table but `attacks` has a row for each run."""
+
+    readings: dict[str, Reading]
     ablations: pd.DataFrame
     constraints: pd.DataFrame
     attacks: pd.DataFrame
     sampled_tasks: pd.DataFrame
     sampled_workers: pd.DataFrame
     risk_limits: tuple[float, float]
+    reply_time: str
+    market: str
     description: str
     notes: list[str]
+    staffing_notes: list[str]

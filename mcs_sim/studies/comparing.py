@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.record.folder import versions
+from mcs_sim.record.published import BASELINES
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.staging import refuse_overwrite, staged, write_json
 from mcs_sim.record.statistics import METRICS, intervals, paired_differences
@@ -20,7 +21,7 @@ from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.comparison import plot_comparison
 from mcs_sim.views.style import render
 
-PAPER_POLICIES = ("iparts", "greedy", "myopic", "osm", "dpcmab", "gdrl")
+PAPER_POLICIES = ("iparts", *BASELINES)
 _MANIFEST = "compare.json"
 _FILES = ("results.parquet", "results.csv", "means.csv", "differences.csv", "welfare-messages.png")
 

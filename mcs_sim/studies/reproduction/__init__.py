@@ -35,7 +35,8 @@ def reproduce(
     """Write the figures, tables and report to `out`, and return the table of claims.
 
     It takes 100 seeds, or 3 on tiny markets if `quick`. The same call resumes. `progress` is also
-    given the name of the part in hand.
+    given the name of the part in hand. The columns that end in `_demand` are for baselines that
+    stop hiring once a demand is met. The table's `attrs["notes"]` has the report's notes.
     """
     scenario, folder = load_scenario(scenario), Path(out)
     seeds = (3 if quick else 100) if seeds is None else seeds
@@ -77,8 +78,9 @@ def reproduce(
             return Runner(execute, folder / "sweeps" / name, force=force, progress=report)
 
         evaluation = evaluate(scenario, seeds, quick, runner_for)
-    verdicts = claims(evaluation)
-    for name, content in report_files(evaluation, verdicts):
+    verdicts, summary = claims(evaluation)
+    for name, content in report_files(evaluation, verdicts, summary):
         write_atomically(folder / name, content)
     save_manifest()
+    verdicts.attrs["notes"] = evaluation.notes
     return verdicts

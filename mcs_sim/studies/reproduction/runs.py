@@ -1,25 +1,28 @@
 """The runs of the paper's evaluation, as sweeps in one folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 
 from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import ABLATIONS
-from mcs_sim.record.study_results import Evaluation
+from mcs_sim.record.published import BASELINES, FRUGAL, READINGS
+from mcs_sim.record.study_results import Evaluation, Reading
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.running import run
+from mcs_sim.scenario.values import ends
 from mcs_sim.sources.population import build_population
-from mcs_sim.studies.comparing import PAPER_POLICIES, refuse_failures
-from mcs_sim.studies.machinery.contenders import Contender, contenders
-from mcs_sim.studies.machinery.grid import make_grid
+from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.privacy import attack_modes
 from mcs_sim.studies.privacy.probes import attack_steady_intents
+from mcs_sim.studies.reproduction.books import books, worst_cases
+from mcs_sim.studies.reproduction.sharing import SharedRuns
 
 _SAMPLE = 10
+_POLLINGS = ("per-pair", "per-worker")
+_PEOPLES_REPLY_S = (10, 60)  # our guess, for a scenario that gives none
+_QUICK_NOTE = "Quick mode: tiny markets and few seeds show that it runs. Do not cite its verdicts."
 
 
 @dataclass(frozen=True)
@@ -54,100 +57,98 @@ def _sized(scenario: Scenario, tasks: int, workers: int) -> Scenario:
     return scenario.with_values({"market.tasks": tasks, "market.workers": workers})
 
 
-def _books(scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One run of iParts, as each task's and each worker's worst case."""
-    done = run(scenario, policy="iparts")
-    paid = done.table("deliveries").merge(done.table("pairs"))
-    spent = paid.groupby(["task", "epoch", "slot"])["payment"].sum().groupby("task").max()
-    plans, contracts = done.table("plans").query("size > 0"), done.table("contracts")
-    tasks = done.table("tasks").set_index("task")[["budget"]].assign(paid=spent)
-    tasks["quality_risk"] = plans.groupby("task")["quality_risk"].max()
-    tasks = tasks.join(contracts.groupby("task")[["mismatch_risk", "mismatch_posterior"]].max())
-    thinnest = paid.assign(margin=paid["payment"] - paid["cost"]).sort_values(
-        "margin", kind="stable"
-    )
-    workers = done.table("workers")[["worker"]].merge(thinnest.drop_duplicates("worker"))
-    return tasks.reset_index(), workers[["worker", "payment", "cost", "margin"]]
+def _brief(scenario: Scenario) -> Scenario:
+    """A few slots measure overhead as well as many."""
+    slots = min(5, scenario.time.slots_per_epoch)
+    return scenario.with_values({"time": {"epochs": 1, "slots_per_epoch": slots}})
 
 
-def worst_cases(scenario: Scenario) -> dict[str, float]:
-    tasks, workers = _books(scenario)
-    worst = tasks[["quality_risk", "mismatch_risk", "mismatch_posterior"]].max().add_prefix("max_")
-    worst["max_budget_use"], worst["min_margin"] = (
-        (tasks["paid"] / tasks["budget"]).max(),
-        workers["margin"].min(),
-    )
-    return {str(name): float(value) for name, value in worst.dropna().items()}
+def _with_people(scenario: Scenario) -> Scenario:
+    if ends(scenario.messaging.reply_s)[1]:
+        return scenario
+    return scenario.with_values({"messaging.reply_s": _PEOPLES_REPLY_S})
+
+
+def _reading(scenario: Scenario, until: str, sizes: Sizes, runs: SharedRuns) -> Reading:
+    """`scenario` has the size at which the time to staff is measured."""
+    suffix = "" if until == "welfare" else f"-{until}"
+    if suffix:
+        options = {f"policies.{name}.until": until for name in (*BASELINES, *FRUGAL)}
+        scenario = scenario.with_values(options)
+
+    def overhead(tasks: int, workers: int) -> Iterator[pd.DataFrame]:
+        whole, name = _sized(scenario, tasks, workers), f"{tasks}x{workers}{suffix}"
+        pollings = {"messaging.polling": _POLLINGS}
+        steady = ["iparts", *(policy for policy in BASELINES if policy != "dpcmab")]
+        yield runs.of(f"scale-{name}", _brief(whole), steady, pollings)
+        yield runs.of(f"bandit-{name}", whole, ["dpcmab"], pollings)  # it needs all slots to learn
+        never_polling = runs.of(f"frugal-{name}", _brief(whole), FRUGAL)
+        yield from (never_polling.assign(polling=polling) for polling in _POLLINGS)
+
+    everyone, pools = ["iparts", *BASELINES, "iparts-plus"], {"market.workers": sizes.workers}
+    welfare = runs.of(f"welfare{suffix}", scenario, everyone, pools)
+    scales = [
+        part.assign(scale=f"{tasks} × {workers}", tasks=tasks)
+        for tasks, workers in sizes.scales
+        for part in overhead(tasks, workers)
+    ]
+    slow = _brief(_with_people(scenario))
+    staffing = runs.of(f"staffing{suffix}", slow, ["iparts", "greedy", *FRUGAL])
+    return Reading(welfare, pd.concat(scales, ignore_index=True), staffing)
+
+
+def _refuse_unfit(scenario: Scenario) -> None:
+    if scenario.market.source == "tables":
+        raise InputError(
+            "The evaluation varies the market's size, so it needs a synthetic or trace one."
+        )
+    for name in (*BASELINES, *FRUGAL):
+        if "until" in scenario.policies.get(name, {}):
+            raise InputError(
+                f"The evaluation runs both values of policies.{name}.until. Leave it unset."
+            )
 
 
 def evaluate(
     scenario: Scenario, seeds: int, quick: bool, runner_for: Callable[[str], Runner]
 ) -> Evaluation:
-    if scenario.market.source == "tables":
-        raise InputError(
-            "The evaluation varies the market's size, so it needs a synthetic or trace one."
-        )
-    sizes, notes = QUICK if quick else Sizes(), dict[str, None]()
+    _refuse_unfit(scenario)
+    sizes, notes = (QUICK, [_QUICK_NOTE]) if quick else (Sizes(), [])
     usable = build_population(_sized(scenario, 1, 1)).facts.get("vehicles_usable")
     if usable is not None and usable < max(sizes.workers):
         sizes = sizes.within(usable)
-        notes[f"The trace has {usable:,} usable vehicles, so the markets are shrunk to fit."] = None
+        notes.append(f"The trace has {usable:,} usable vehicles, so the markets are shrunk to fit.")
     if quick:
         scenario = scenario.with_values({"time": {"epochs": 1, "slots_per_epoch": 2}})
-        notes[
-            "Quick mode: tiny markets and few seeds show that it runs. Do not cite its verdicts."
-        ] = None
-    scenario = scenario.with_values({"policy": "iparts"})
-
-    def swept(
-        name: str, base: Scenario, vary: dict[str, Any], entered: list[Contender]
-    ) -> pd.DataFrame:
-        runner = runner_for(name)
-        done = runner.complete(make_grid(base, vary, entered, seeds))
-        runner.write_tables()
-        refuse_failures(done)
-        notes.update(dict.fromkeys(done.notes))
-        results = done.results.rename(
-            columns={"market.workers": "workers", "messaging.polling": "polling"}
+    base = _sized(scenario.with_values({"policy": "iparts"}), sizes.tasks, sizes.workers[-2:][0])
+    runs = SharedRuns(seeds, runner_for)
+    readings = {until: _reading(base, until, sizes, runs) for until in READINGS}
+    if readings["welfare"].welfare["paid"].isna().any():
+        notes.append(
+            "An earlier release stored some of these runs, without the figures paid and rounds. "
+            "Their panels show only the later runs. No verdict rests on them."
         )
-        return results.drop(columns="error")
-
-    everyone = contenders([*PAPER_POLICIES, "iparts-plus"])
-    base = _sized(scenario, sizes.tasks, sizes.workers[-2:][0])
-    # A few slots measure overhead as well as many, but the bandit needs them all to learn.
-    brief = scenario.with_values(
-        {"time": {"epochs": 1, "slots_per_epoch": min(5, scenario.time.slots_per_epoch)}}
-    )
-    polling = {"messaging.polling": ["per-pair", "per-worker"]}
-    steady = [contender for contender in everyone if contender.label != "dpcmab"]
-    parts = (("scale", brief, steady), ("bandit", scenario, contenders(["dpcmab"])))
-    overhead = [
-        swept(f"{name}-{tasks}x{workers}", _sized(timed, tasks, workers), polling, entered).assign(
-            scale=f"{tasks} × {workers}", tasks=tasks
-        )
-        for tasks, workers in sizes.scales
-        for name, timed, entered in parts
-    ]
-    constrained = _sized(scenario, *sizes.constraints)
-    tasks, workers = _books(constrained)
-    time = scenario.time
+    constrained, time = _sized(base, *sizes.constraints), scenario.time
+    tasks, workers = books(constrained)
+    auditor = replace(contenders(["iparts"])[0], probe=worst_cases)
+    soonest, latest = ends(_with_people(scenario).messaging.reply_s)
     return Evaluation(
-        welfare=swept("welfare", base, {"market.workers": sizes.workers}, everyone),
-        overhead=pd.concat(overhead, ignore_index=True),
-        ablations=swept("ablations", base, {}, contenders(["iparts", *ABLATIONS])),
-        constraints=swept(
-            "constraints", constrained, {}, [replace(everyone[0], probe=worst_cases)]
-        ),
+        readings=readings,
+        ablations=runs.of("ablations", base, ["iparts", *ABLATIONS]),
+        constraints=runs.sweep("constraints", constrained, [auditor], {}),
         attacks=attack_modes(base, seeds, attack_steady_intents, runner_for("privacy")),
         sampled_tasks=tasks.head(_SAMPLE),
         sampled_workers=workers.head(_SAMPLE),
         risk_limits=(scenario.risk.quality, scenario.risk.mismatch),
+        reply_time=f"{soonest:g} to {latest:g} s" if soonest < latest else f"{latest:g} s",
+        market=f"A {scenario.market.source} market, {seeds} seeds from {scenario.seed}.",
         description=(
-            f"A {scenario.market.source} market, {seeds} seeds from {scenario.seed}. Welfare: "
-            f"{sizes.tasks} tasks, {time.epochs} × {time.slots_per_epoch} slots. Overhead: "
-            f"{brief.time.slots_per_epoch} slots, and all of them for DPCMAB, which learns. "
-            f"Ablations and privacy: {sizes.tasks} × "
-            f"{base.market.workers}. Constraints: {' × '.join(map(str, sizes.constraints))}."
+            f"Welfare: {sizes.tasks} tasks, {time.epochs} × {time.slots_per_epoch} slots. "
+            f"Overhead and time to staff: {_brief(scenario).time.slots_per_epoch} slots, and all "
+            f"of them for DPCMAB, which learns. Time to staff, ablations and privacy: "
+            f"{sizes.tasks} × {base.market.workers}. "
+            f"Constraints: {' × '.join(map(str, sizes.constraints))}."
         ),
-        notes=list(notes),
+        notes=notes + [note for note, part in runs.notes.items() if "staffing" not in part],
+        staffing_notes=[note for note, part in runs.notes.items() if "staffing" in part],
     )

@@ -23,6 +23,27 @@ class Finding(NamedTuple):
     measured: str
 
 
+class Question(NamedTuple):
+    """A claim with its tests."""
+
+    topic: str
+    """The line of the summary that it counts towards."""
+    claim: str
+    findings: Mapping[str, Finding]
+    cause: str = ""
+    label: str = ""
+    """What tells it apart from the topic's other claims."""
+    proviso: str = ""
+    """Why it would be no evidence if it held."""
+
+
+class Summary(NamedTuple):
+    topic: str
+    verdict: str
+    conditions: str
+    example: str
+
+
 class Claim(NamedTuple):
     claim: str
     measured: str
@@ -31,7 +52,7 @@ class Claim(NamedTuple):
     cause: str
 
 
-def judge(claim: str, findings: Mapping[str, Finding], cause: str = "") -> Claim:
+def judge(claim: str, findings: Mapping[str, Finding], cause: str = "", proviso: str = "") -> Claim:
     """The `cause` is given only if the claim does not simply hold."""
     passed = [condition for condition, finding in findings.items() if finding.passed]
     verdict = (
@@ -46,8 +67,26 @@ def judge(claim: str, findings: Mapping[str, Finding], cause: str = "") -> Claim
     measured = "; ".join(
         f"{when}: {found.measured}" if when else found.measured for when, found in findings.items()
     )
-    conditions = ", ".join(passed) if verdict == PARTLY else ""
+    conditions = ", ".join(passed) if verdict == PARTLY else proviso * (verdict == HOLDS)
     return Claim(claim, measured, verdict, conditions, "" if verdict == HOLDS else cause)
+
+
+def sum_up(questions: Sequence[Question]) -> Summary:
+    """A topic holds only if all its tests pass. Its example is the first that fails, if any."""
+    tests = [
+        (", ".join(filter(None, (question.label, when))), finding)
+        for question in questions
+        for when, finding in question.findings.items()
+    ]
+    topic, provisos = questions[0].topic, {question.proviso for question in questions}
+    proviso = provisos.pop() if len(provisos) == 1 else ""
+    whole = judge(topic, {str(n): finding for n, (_, finding) in enumerate(tests)}, "", proviso)
+    failed = [(when, finding) for when, finding in tests if not finding.passed]
+    conditions = whole.conditions
+    if whole.verdict == PARTLY:
+        conditions = f"{len(tests) - len(failed)} of {len(tests)} tests"
+    examples = [": ".join(filter(None, (when, found.measured))) for when, found in failed or tests]
+    return Summary(topic, whole.verdict, conditions, examples[0] if examples else "")
 
 
 def interval(row: Any, form: str = ".3f") -> str:

@@ -1,11 +1,12 @@
 """The figures of the paper's evaluation, each with the data that it shows."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mcs_sim.record.published import BASELINES, READINGS
 from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Evaluation
 from mcs_sim.views.privacy import plot_attacks
@@ -23,6 +24,9 @@ NAMES = {
     "dpcmab": "DPCMAB",
     "gdrl": "GDRL",
     "iparts-plus": "iparts-plus (ours)",
+    "greedy-offers": "greedy-offers (ours)",
+    "greedy-waves": "greedy-waves (ours)",
+    "random": "random (ours)",
     "nop": "NoP",
     "nomem": "NoMem",
     "nor": "NoR",
@@ -34,6 +38,7 @@ _WELFARE = {
     "tu": "TU",
     "wu": "WU",
     "completion": "Share of tasks completed",
+    "paid": "Money paid",
 }
 _OVERHEAD = {
     "insw": "INSW",
@@ -41,6 +46,7 @@ _OVERHEAD = {
     "ni": "NI",
     "il_ms": "IL (ms)",
     "iec_mj": "IEC (mJ)",
+    "rounds": "Waves of messages",
 }
 
 
@@ -48,54 +54,80 @@ class Exhibit(NamedTuple):
     name: str
     caption: str
     figure: "Figure"
-    data: pd.DataFrame
+    data: dict[str, pd.DataFrame]
+    """By reading. A figure with no baseline has only the first."""
 
 
 def exhibits(evaluation: Evaluation) -> Iterator[Exhibit]:
-    data = intervals(evaluation.welfare, ["workers", "policy"], list(_WELFARE))
-    caption = "Welfare and utilities in a slot, against the number of workers."
+    readings = evaluation.readings.items()
+    data = {
+        until: intervals(runs.welfare, ["workers", "policy"], list(_WELFARE))
+        for until, runs in readings
+    }
+    caption = (
+        "Welfare, utilities, completion and payments in a slot, against the number of workers. "
+        "iParts's runs are the same on both sides."
+    )
     yield Exhibit("welfare", caption, _panels(data, "workers", "Workers", _WELFARE), data)
-    for polling, runs in evaluation.overhead.groupby("polling", sort=False):
-        data = intervals(runs, ["scale", "policy"], list(_OVERHEAD))
+    for polling in evaluation.readings["welfare"].overhead["polling"].unique():
+        data = {
+            until: intervals(
+                runs.overhead[runs.overhead["polling"] == polling],
+                ["scale", "policy"],
+                list(_OVERHEAD),
+            )
+            for until, runs in readings
+        }
         picture = _panels(data, "scale", "Tasks × workers", _OVERHEAD, logarithmic=True)
         caption = (
             f"INSW and online overhead in a slot, with {polling} polling. Policies that poll "
-            "everybody overlap."
+            "everybody overlap, and so do those that poll nobody."
         )
         yield Exhibit(f"overhead-{polling}", caption, picture, data)
     caption = "Attacks within an epoch, as in the paper, and across epochs, which it leaves out."
-    yield Exhibit("privacy", caption, plot_attacks(evaluation.attacks), evaluation.attacks)
+    attacks = evaluation.attacks
+    yield Exhibit("privacy", caption, plot_attacks(attacks), {"welfare": attacks})
     yield _constraints(evaluation)
     yield _ablations(evaluation.ablations)
 
 
 def _panels(
-    data: pd.DataFrame,
+    data: Mapping[str, pd.DataFrame],
     across: str,
     label: str,
     metrics: Mapping[str, str],
     *,
     logarithmic: bool = False,
 ) -> "Figure":
-    picture = new_figure(10, 5.8)
-    *panels, corner = picture.subplots(2, 3).flat
-    styles = series_styles([policy for policy in NAMES if policy in set(data["policy"])])
-    for (metric, name), ax in zip(metrics.items(), map(axes, panels), strict=True):
-        for policy, style in styles.items():
-            rows = data[(data["metric"] == metric) & (data["policy"] == policy)]
-            look = {"linestyle": "--"} if policy == "iparts-plus" else {}
-            # Hollow markers, so that policies with the same figures can all be seen.
-            hollow = {"markerfacecolor": "none", "markersize": 6, "linewidth": 1.2}
-            draw_band(ax, rows[across], rows, NAMES[policy], **style, **look, **hollow)
-        ax.set(xlabel=label, ylabel=name)
-        ax.tick_params(labelsize="small")
-        if logarithmic:
+    """A row for each metric, and a column for each reading, on one scale."""
+    picture = new_figure(9, 1 + 2.1 * len(metrics))
+    grid = picture.subplots(len(metrics), len(data), sharey="row")
+    for (until, means), column in zip(data.items(), grid.T, strict=True):
+        styles = series_styles([policy for policy in NAMES if policy in set(means["policy"])])
+        for metric, ax in zip(metrics, map(axes, column), strict=True):
+            for policy, style in styles.items():
+                rows = means[(means["metric"] == metric) & (means["policy"] == policy)]
+                draw_band(ax, rows[across], rows, NAMES[policy], **style, **_look(policy))
+            ax.tick_params(labelsize="small")
+            if not logarithmic:
+                ax.set_xticks(rows[across])
+        column[0].set_title(f"Baselines: {READINGS[until].lower()}", fontsize="medium")
+        column[-1].set_xlabel(label)
+    for name, ax in zip(metrics.values(), grid[:, 0], strict=True):
+        ax.set_ylabel(name)
+        if logarithmic and ax.dataLim.y1 > 0:
             plain_log_scale(ax, "y")
-        else:
-            ax.set_xticks(rows[across])
-    corner.axis("off")
-    corner.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
+    lines, labels = grid[0, 0].get_legend_handles_labels()
+    picture.legend(lines, labels, loc="outside upper center", ncols=5, frameon=False)
     return picture
+
+
+def _look(policy: str) -> dict[str, Any]:
+    """Markers are hollow, so that policies with the same figures can all be seen."""
+    look = {"markerfacecolor": "none", "markersize": 6, "linewidth": 1.2}
+    if policy == "iparts":
+        return look | {"linewidth": 2.4, "zorder": 3}
+    return look if policy in BASELINES else look | {"linestyle": "--"}
 
 
 def _constraints(evaluation: Evaluation) -> Exhibit:
@@ -137,7 +169,8 @@ def _constraints(evaluation: Evaluation) -> Exhibit:
         "Budgets, individual rationality at each worker's thinnest margin, and risks against their "
         "bound (dashed), for ten tasks and ten workers of the first seed."
     )
-    return Exhibit("constraints", caption, picture, pd.concat([tasks, workers], ignore_index=True))
+    data = pd.concat([tasks, workers], ignore_index=True)
+    return Exhibit("constraints", caption, picture, {"welfare": data})
 
 
 def _ablations(runs: pd.DataFrame) -> Exhibit:
@@ -157,11 +190,12 @@ def _ablations(runs: pd.DataFrame) -> Exhibit:
             rows["policy"].map(NAMES),
             rows["mean"],
             0.6,
-            xerr=rows["high"] - rows["mean"],
+            xerr=[rows["mean"] - rows["low"], rows["high"] - rows["mean"]],
             color=COLOURS[5],
             capsize=3,
         )
         ax.axvline(0, color="black", linewidth=0.8)
         ax.set_xlabel(f"{name},\nminus iParts's")
         ax.locator_params(axis="x", nbins=4)
-    return Exhibit("ablations", "Each ablation's paired difference from iParts.", picture, data)
+    caption = "Each ablation's paired difference from iParts."
+    return Exhibit("ablations", caption, picture, {"welfare": data})

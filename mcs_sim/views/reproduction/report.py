@@ -8,12 +8,13 @@ from string import Template
 
 import pandas as pd
 
-from mcs_sim.record.published import beside_the_paper
+from mcs_sim.record.published import READINGS, beside_the_paper
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import Evaluation
 from mcs_sim.views.reproduction.figures import NAMES, exhibits
 from mcs_sim.views.reproduction.latex import to_latex
+from mcs_sim.views.reproduction.verdicts import claim_rows, summary_rows, under_reading
 from mcs_sim.views.style import render
 from mcs_sim.views.text import plus_minus
 
@@ -32,6 +33,10 @@ def _pivot(rows: pd.DataFrame, across: str) -> pd.DataFrame:
     return wide.rename_axis(index="Method", columns=None).reset_index()
 
 
+def _file_name(name: str, until: str) -> str:
+    return name if until == "welfare" else f"{name}-{until}"
+
+
 def _tables(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
     cells = beside_the_paper(evaluation.attacks)
     texts = [
@@ -39,33 +44,44 @@ def _tables(evaluation: Evaluation) -> dict[str, pd.DataFrame]:
         for ours, theirs in zip(cells["mean"], cells["paper"], strict=True)
     ]
     figures = ["sw", "sw_paper", "completion", "ni", "unwilling"]
-    return {
-        "welfare": _wide(intervals(evaluation.welfare, ["workers", "policy"], ["sw"]), "workers"),
+    tables = {
         "ablations": _wide(intervals(evaluation.ablations, ["policy"], figures), "metric"),
         "privacy": _pivot(cells.assign(cell=texts), "measure").rename(columns=_MEASURES),
     }
+    for until, runs in evaluation.readings.items():
+        welfare = intervals(runs.welfare, ["workers", "policy"], ["sw"])
+        staffing = intervals(runs.staffing, ["policy"], ["staffing_s", "rounds", "completion"])
+        tables[_file_name("welfare", until)] = _wide(welfare, "workers")
+        tables[_file_name("staffing", until)] = _wide(staffing, "metric")
+    return tables
 
 
-def _claim_row(claim: str, measured: str, verdict: str, conditions: str, cause: str) -> str:
-    tone = (
-        "partly"
-        if conditions
-        else {"holds": "holds", "does not hold": "fails"}.get(verdict, "unknown")
+def _side_by_side(tables: dict[str, pd.DataFrame], name: str) -> str:
+    return "".join(
+        f"<div><h3>{title}</h3>{_html(tables[_file_name(name, until)])}</div>"
+        for until, title in READINGS.items()
     )
-    detail = f": {escape(conditions)}" if conditions else ""
-    return (
-        f"<tr><td>{escape(claim)}</td><td>{escape(measured).replace('; ', '<br>')}</td>"
-        f'<td class="{tone}"><b>{verdict}</b>{detail}</td><td>{escape(cause)}</td></tr>'
-    )
 
 
-def report_files(evaluation: Evaluation, claims: pd.DataFrame) -> Iterator[tuple[str, bytes]]:
+def _html(table: pd.DataFrame) -> str:
+    return table.to_html(index=False, border=0)
+
+
+def _notes(notes: list[str]) -> str:
+    return "".join(f'<p class="note">{escape(note)}</p>' for note in notes[:_MOST_NOTES])
+
+
+def report_files(
+    evaluation: Evaluation, claims: pd.DataFrame, summary: pd.DataFrame
+) -> Iterator[tuple[str, bytes]]:
     figures = []
     for name, caption, figure, data in exhibits(evaluation):
         png = render(figure)
+        figure.set_layout_engine("none")  # laying out is most of the work, and is done
         yield f"figures/{name}.png", png
         yield f"figures/{name}.pdf", render(figure, "pdf")
-        yield f"data/{name}.csv", to_csv(data)
+        for until, rows in data.items():
+            yield f"data/{_file_name(name, until)}.csv", to_csv(rows)
         source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         figures.append(
             f'<figure><img alt="{name}" '
@@ -75,15 +91,23 @@ def report_files(evaluation: Evaluation, claims: pd.DataFrame) -> Iterator[tuple
     for name, table in tables.items():
         yield f"tables/{name}.tex", to_latex(table)
     yield "data/claims.csv", to_csv(claims)
+    yield "data/summary.csv", to_csv(summary)
     widths = "".join(rf"p{{{share}\linewidth}}" for share in (0.27, 0.36, 0.12, 0.13))
-    yield "tables/claims.tex", to_latex(claims.drop(columns="cause"), widths)
+    for until in READINGS:
+        stated = under_reading(claims, until)[["claim", "measured", "verdict", "conditions"]]
+        yield f"tables/{_file_name('claims', until)}.tex", to_latex(stated, widths)
     page = Template(Path(__file__).with_name(REPORT).read_text(encoding="utf-8")).substitute(
-        {name: table.to_html(index=False, border=0) for name, table in tables.items()},
+        {name: _html(tables[name]) for name in ("ablations", "privacy")},
+        welfare=_side_by_side(tables, "welfare"),
+        staffing=_side_by_side(tables, "staffing"),
+        readings="".join(f"<th>{title}</th>" for title in READINGS.values()),
+        market=escape(evaluation.market),
         description=escape(evaluation.description),
-        notes="".join(
-            f"<p><b>Note.</b> {escape(note)}</p>" for note in evaluation.notes[:_MOST_NOTES]
-        ),
+        reply_time=escape(evaluation.reply_time),
+        notes=_notes(evaluation.notes),
+        staffing_notes=_notes(evaluation.staffing_notes),
         figures="\n".join(figures),
-        claims="\n".join(_claim_row(*row) for row in claims.itertuples(index=False)),
+        summary=summary_rows(summary),
+        claims=claim_rows(claims),
     )
     yield REPORT, page.encode()
