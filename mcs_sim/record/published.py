@@ -8,6 +8,19 @@ READINGS = {"welfare": "Hiring while welfare rises", "demand": "Hiring until dem
 """The paper does not say when a baseline stops hiring. These are the values of `until`."""
 FRUGAL = ("greedy-offers", "greedy-waves", "random")
 """Our rivals that poll nobody, which the paper has none of."""
+NAMES = {
+    "iparts": "iParts",
+    "greedy": "Greedy",
+    "myopic": "Myopic",
+    "osm": "OSM",
+    "dpcmab": "DPCMAB",
+    "gdrl": "GDRL",
+    "nop": "NoP",
+    "nomem": "NoMem",
+    "nor": "NoR",
+    "noon": "NoOn",
+}
+"""As the paper spells them."""
 
 PRIVACY_TOLERANCE = 0.02
 PRIVACY_TABLE = pd.DataFrame(

@@ -4,8 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from mcs_sim.record.published import NAMES
 from mcs_sim.record.statistics import paired_differences, relative_change
 
 HOLDS, PARTLY, FAILS, UNKNOWN = (
@@ -14,6 +16,8 @@ HOLDS, PARTLY, FAILS, UNKNOWN = (
     "does not hold",
     "cannot be checked",
 )
+ASIDE = "Other checks of ours"
+"""The topic of claims that the summary leaves out."""
 
 
 class Finding(NamedTuple):
@@ -21,6 +25,10 @@ class Finding(NamedTuple):
 
     passed: bool
     measured: str
+    gist: str = ""
+    """The measurement in plain words, for the summary."""
+    margin: float = 0.0
+    """Higher is better for the claim. It only picks the test that the summary shows."""
 
 
 class Question(NamedTuple):
@@ -72,7 +80,7 @@ def judge(claim: str, findings: Mapping[str, Finding], cause: str = "", proviso:
 
 
 def sum_up(questions: Sequence[Question]) -> Summary:
-    """A topic holds only if all its tests pass. Its example is the first that fails, if any."""
+    """A topic holds only if all its tests pass. Its example is the least favourable."""
     tests = [
         (", ".join(filter(None, (question.label, when))), finding)
         for question in questions
@@ -81,12 +89,13 @@ def sum_up(questions: Sequence[Question]) -> Summary:
     topic, provisos = questions[0].topic, {question.proviso for question in questions}
     proviso = provisos.pop() if len(provisos) == 1 else ""
     whole = judge(topic, {str(n): finding for n, (_, finding) in enumerate(tests)}, "", proviso)
-    failed = [(when, finding) for when, finding in tests if not finding.passed]
+    if not tests:
+        return Summary(topic, whole.verdict, "", "")
     conditions = whole.conditions
     if whole.verdict == PARTLY:
-        conditions = f"{len(tests) - len(failed)} of {len(tests)} tests"
-    examples = [": ".join(filter(None, (when, found.measured))) for when, found in failed or tests]
-    return Summary(topic, whole.verdict, conditions, examples[0] if examples else "")
+        conditions = f"{sum(finding.passed for _, finding in tests)} of {len(tests)} tests"
+    when, worst = min(tests, key=lambda test: (test[1].passed, test[1].margin))
+    return Summary(topic, whole.verdict, conditions, worst.gist + f" ({when})" * bool(when))
 
 
 def interval(row: Any, form: str = ".3f") -> str:
@@ -114,12 +123,21 @@ def leads(
     change = relative_change(by_seed[policy], by_seed[deciding])
     if math.isfinite(change["high"]):
         margin = interval(change, "+.1%" if abs(change["mean"]) >= 0.001 else "+.3%")
+        size = f"{abs(change['mean']):.1%}"
     else:
         mean, low, high = (0 - gaps[end][deciding] for end in ("mean", "high", "low"))  # no −0
         margin = interval({"mean": mean, "low": low, "high": high}, "+.3f")
+        size = f"{abs(mean):,.3f}"
     beaten = int((clearance > 0).sum())
     count = f", beats {beaten} of {len(rivals)}" if len(rivals) > 1 else ""
-    return Finding(bool(clearance[deciding] > 0), f"{margin} against {deciding}{count}")
+    gap = gaps.loc[deciding].to_dict()
+    gist = f"{size} {'above' if gap['mean'] < 0 else 'below'} {NAMES.get(deciding, deciding)}"
+    if gap["low"] <= 0 <= gap["high"]:
+        gist += ", within sampling error"
+    favour = float(np.nan_to_num(change["mean"])) * (-1 if lower_is_better else 1)
+    return Finding(
+        bool(clearance[deciding] > 0), f"{margin} against {deciding}{count}", gist, favour
+    )
 
 
 def by(

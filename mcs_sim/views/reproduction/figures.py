@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcs_sim.record.published import BASELINES, READINGS
+from mcs_sim.record.published import BASELINES, NAMES, READINGS
 from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Evaluation
 from mcs_sim.views.privacy import plot_attacks
@@ -16,22 +16,6 @@ from mcs_sim.views.sweep_plots import draw_band
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NAMES = {
-    "iparts": "iParts",
-    "greedy": "Greedy",
-    "myopic": "Myopic",
-    "osm": "OSM",
-    "dpcmab": "DPCMAB",
-    "gdrl": "GDRL",
-    "iparts-plus": "iparts-plus (ours)",
-    "greedy-offers": "greedy-offers (ours)",
-    "greedy-waves": "greedy-waves (ours)",
-    "random": "random (ours)",
-    "nop": "NoP",
-    "nomem": "NoMem",
-    "nor": "NoR",
-    "noon": "NoOn",
-}
 _WELFARE = {
     "sw": "SW",
     "sw_paper": "SW by the paper's sum",
@@ -56,6 +40,10 @@ class Exhibit(NamedTuple):
     figure: "Figure"
     data: dict[str, pd.DataFrame]
     """By reading. A figure with no baseline has only the first."""
+
+
+def shown_name(policy: str) -> str:
+    return NAMES.get(policy, f"{policy} (ours)")
 
 
 def exhibits(evaluation: Evaluation) -> Iterator[Exhibit]:
@@ -103,11 +91,11 @@ def _panels(
     picture = new_figure(9, 1 + 2.1 * len(metrics))
     grid = picture.subplots(len(metrics), len(data), sharey="row")
     for (until, means), column in zip(data.items(), grid.T, strict=True):
-        styles = series_styles([policy for policy in NAMES if policy in set(means["policy"])])
+        styles = series_styles(list(means["policy"].unique()))
         for metric, ax in zip(metrics, map(axes, column), strict=True):
             for policy, style in styles.items():
                 rows = means[(means["metric"] == metric) & (means["policy"] == policy)]
-                draw_band(ax, rows[across], rows, NAMES[policy], **style, **_look(policy))
+                draw_band(ax, rows[across], rows, shown_name(policy), **style, **_look(policy))
             ax.tick_params(labelsize="small")
             if not logarithmic:
                 ax.set_xticks(rows[across])

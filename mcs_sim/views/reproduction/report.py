@@ -12,7 +12,7 @@ from mcs_sim.record.published import READINGS, beside_the_paper
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import Evaluation
-from mcs_sim.views.reproduction.figures import NAMES, exhibits
+from mcs_sim.views.reproduction.figures import exhibits, shown_name
 from mcs_sim.views.reproduction.latex import to_latex
 from mcs_sim.views.reproduction.verdicts import claim_rows, summary_rows, under_reading
 from mcs_sim.views.style import render
@@ -25,7 +25,7 @@ _MEASURES = {name.lower(): name for name in ("AOeIE", "AOSR", "AMFL", "FMSR", "A
 
 def _wide(rows: pd.DataFrame, across: str) -> pd.DataFrame:
     cells = [plus_minus(row) for row in rows.to_dict("records")]
-    return _pivot(rows.assign(cell=cells, method=rows["policy"].map(NAMES)), across)
+    return _pivot(rows.assign(cell=cells, method=rows["policy"].map(shown_name)), across)
 
 
 def _pivot(rows: pd.DataFrame, across: str) -> pd.DataFrame:
@@ -108,6 +108,6 @@ def report_files(
         staffing_notes=_notes(evaluation.staffing_notes),
         figures="\n".join(figures),
         summary=summary_rows(summary),
-        claims=claim_rows(claims),
+        claims=claim_rows(claims, summary),
     )
     yield REPORT, page.encode()

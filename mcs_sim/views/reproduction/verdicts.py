@@ -1,6 +1,5 @@
 """The verdicts under both readings, side by side: as rows of the report, and for a terminal."""
 
-import re
 from collections.abc import Callable, Iterator
 from html import escape
 from typing import Any
@@ -14,7 +13,6 @@ from mcs_sim.views.text import plain, table
 Row = dict[Any, Any]
 
 _TONES = {"holds": "holds", "does not hold": "fails", "cannot be checked": "unknown"}
-_BRACKETS = re.compile(r" \[[^]]*\]|, beats \d+ of \d+")
 
 
 def under_reading(verdicts: pd.DataFrame, until: str) -> pd.DataFrame:
@@ -31,7 +29,7 @@ def _pairs(verdicts: pd.DataFrame) -> Iterator[tuple[Row, ...]]:
     )
 
 
-def _words(row: Row, partly: str = "holds only for") -> str:
+def _words(row: Row, partly: str = "holds only:") -> str:
     verdict = row["verdict"] if row["verdict"] in _TONES else partly
     return f"{verdict} {row['conditions']}".strip()
 
@@ -49,11 +47,8 @@ def _tone(row: Row) -> str:
 
 def summary_rows(summary: pd.DataFrame) -> str:
     def content(row: Row) -> str:
-        example = _BRACKETS.sub("", row["example"])
-        if row["verdict"] not in _TONES:
-            example = f"but not {example}"
-        words = _words(row, "passes").capitalize()
-        return f"<b>{escape(words)}</b> <small>{escape(example)}</small>"
+        words = _words(row, "partly:").capitalize()
+        return f"<b>{escape(words)}</b> <span>{escape(row['example'])}</span>"
 
     return "\n".join(
         f'<tr><td><a href="#topic-{number}">{escape(rows[0]["topic"])}</a></td>'
@@ -62,7 +57,9 @@ def summary_rows(summary: pd.DataFrame) -> str:
     )
 
 
-def claim_rows(claims: pd.DataFrame) -> str:
+def claim_rows(claims: pd.DataFrame, summary: pd.DataFrame) -> str:
+    """By topic: those of the summary in its order, and then the rest."""
+
     def content(row: Row) -> str:
         parts = [f"<b>{escape(_words(row).capitalize())}</b>"]
         parts += filter(None, escape(row["measured"]).split("; "))
@@ -70,11 +67,11 @@ def claim_rows(claims: pd.DataFrame) -> str:
         return "<br>".join(parts)
 
     lines = []
-    for number, (topic, own) in enumerate(claims.groupby("topic", sort=False)):
-        lines.append(f'<tr id="topic-{number}"><th colspan="3">{escape(str(topic))}</th></tr>')
+    for number, topic in enumerate(dict.fromkeys([*summary["topic"], *claims["topic"]])):
+        lines.append(f'<tr id="topic-{number}"><th colspan="3">{escape(topic)}</th></tr>')
         lines += [
             f'<tr class="claim"><td>{escape(rows[0]["claim"])}</td>{_cells(rows, content)}</tr>'
-            for rows in _pairs(own)
+            for rows in _pairs(claims[claims["topic"] == topic])
         ]
     return "\n".join(lines)
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mcs_sim.record.study_results import Evaluation
 from mcs_sim.studies.reproduction.claims import guarantees, overhead, welfare
-from mcs_sim.studies.reproduction.verdicts import Question, judge, sum_up
+from mcs_sim.studies.reproduction.verdicts import ASIDE, Question, judge, sum_up
 
 
 def claims(evaluation: Evaluation) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -19,8 +19,8 @@ def claims(evaluation: Evaluation) -> tuple[pd.DataFrame, pd.DataFrame]:
         [*welfare.questions(runs, until), *overhead.questions(runs, evaluation.reply_time), *common]
         for until, runs in evaluation.readings.items()
     )
-    each = _verdicts(first).join(_verdicts(second).drop(columns="claim"), rsuffix="_demand")
-    topics = _topics(first).join(_topics(second).drop(columns="topic"), rsuffix="_demand")
+    each = _verdicts(first).join(_verdicts(second).drop(columns="claim").add_suffix("_demand"))
+    topics = _topics(first).join(_topics(second).drop(columns="topic").add_suffix("_demand"))
     return each.assign(topic=[question.topic for question in first]), topics
 
 
@@ -29,5 +29,5 @@ def _verdicts(questions: Iterable[Question]) -> pd.DataFrame:
 
 
 def _topics(questions: list[Question]) -> pd.DataFrame:
-    topics = dict.fromkeys(question.topic for question in questions)
+    topics = dict.fromkeys(question.topic for question in questions if question.topic != ASIDE)
     return pd.DataFrame([sum_up([q for q in questions if q.topic == topic]) for topic in topics])

@@ -17,7 +17,7 @@ def questions(evaluation: Evaluation) -> Iterator[Question]:
     yield from _enforced(evaluation)
     yield from _risks_as_they_turn_out(evaluation)
     yield from _ablations(evaluation.ablations)
-    topic = "Less redundant sensing, and the values in the paper's figures"
+    topic = "Less redundant sensing; the values in its plots"
     yield Question(topic, "iParts reduces redundant sensing.", {}, "The paper defines no measure.")
     yield Question(topic, "The values in the paper's figures.", {}, "We have only its text.")
 
@@ -30,11 +30,12 @@ def _privacy(attacks: pd.DataFrame) -> Iterator[Question]:
         f"farthest is {worst['method']} {worst['measure']}: {interval(worst)} against "
         f"{worst['paper']}"
     )
+    gist = f"every cell is within {distance.max():.3f}, but our defaults were fitted to the table"
     yield Question(
-        "The privacy table",
+        "The figures in its privacy table",
         f"The {PRIVACY_TABLE.size} cells of the privacy table, within {PRIVACY_TOLERANCE}. "
         "PRIMER's defaults were fitted to them, and AMSR rests on our choice of snapshot counts.",
-        {"": Finding(bool(distance.max() <= PRIVACY_TOLERANCE), measured)},
+        {"": Finding(bool(distance.max() <= PRIVACY_TOLERANCE), measured, gist)},
         "The privacy settings differ from the fitted ones, or the sample is small.",
         proviso="as fitted",
     )
@@ -43,13 +44,16 @@ def _privacy(attacks: pd.DataFrame) -> Iterator[Question]:
     def success(*key: object) -> "pd.Series[float]":
         return rows.loc[[key]].iloc[0]
 
-    topic = "Memoization stops an attacker who keeps watching"
     memo, fresh = (success(mode, "table", "fmsr", 1) for mode in ("memoized", "fresh"))
     finding = Finding(
-        bool(memo["high"] < fresh["low"]), f"{interval(memo)} against NoMem's {interval(fresh)}"
+        bool(memo["high"] < fresh["low"]),
+        f"{interval(memo)} against NoMem's {interval(fresh)}",
+        f"it guesses {memo['mean']:.0%} of intents, and {fresh['mean']:.0%} without memoization",
     )
     yield Question(
-        topic, "Memoization lowers the frequency attack's success.", {"50 snapshots": finding}
+        "Memoization hinders an attacker within an epoch",
+        "Memoization lowers the frequency attack's success.",
+        {"50 snapshots": finding},
     )
     once = success("memoized", "table", "aosr", 1)["mean"]
     later = {
@@ -57,12 +61,13 @@ def _privacy(attacks: pd.DataFrame) -> Iterator[Question]:
         "across 50 epochs": success("memoized", "epochs", "majority", 50),
     }
     yield Question(
-        topic,
+        "Watching for longer does not help an attacker",
         "Repeated observation does not raise the attacker's success.",
         {
             when: Finding(
                 bool(row["mean"] <= once + PRIVACY_TOLERANCE),
-                f"success goes from {once:.3f} to {interval(row)}",
+                f"{once:.3f} to {interval(row)}",
+                f"its success goes from {once:.0%} to {row['mean']:.0%}",
             )
             for when, row in later.items()
         },
@@ -70,11 +75,12 @@ def _privacy(attacks: pd.DataFrame) -> Iterator[Question]:
     )
 
 
-def _at_most(runs: pd.DataFrame, column: str, limit: float) -> dict[str, Finding]:
+def _at_most(runs: pd.DataFrame, column: str, limit: float, what: str) -> dict[str, Finding]:
     if column not in runs:
         return {}
     worst = runs[column].max()
-    return {"": Finding(bool(worst <= limit + 1e-9), f"at most {worst:.3f} in {len(runs)} runs")}
+    measured = f"at most {worst:.3f} in {len(runs)} runs"
+    return {"": Finding(bool(worst <= limit + 1e-9), measured, f"{what} reaches {worst:.0%}")}
 
 
 def _enforced(evaluation: Evaluation) -> Iterator[Question]:
@@ -83,17 +89,18 @@ def _enforced(evaluation: Evaluation) -> Iterator[Question]:
     margins = {}
     if "min_margin" in runs:
         least = runs["min_margin"].min()
-        margins[""] = Finding(bool(least >= 0), f"by at least {least:.2f} in {len(runs)} runs")
+        measured = f"by at least {least:.2f} in {len(runs)} runs"
+        margins[""] = Finding(bool(least >= 0), measured, f"the least profit is {least:.2f}")
     for claim, findings in {
         "Payments never exceed a task's budget (as a share of it).": _at_most(
-            runs, "max_budget_use", 1
+            runs, "max_budget_use", 1, "the share of a budget that is spent"
         ),
         "A worker's payment always covers its cost.": margins,
         f"Planned tasks' quality risk is within {quality:g}.": _at_most(
-            runs, "max_quality_risk", quality
+            runs, "max_quality_risk", quality, "quality risk"
         ),
         f"Mismatch risk is within {mismatch:g}, by the paper's formula.": _at_most(
-            runs, "max_mismatch_risk", mismatch
+            runs, "max_mismatch_risk", mismatch, "mismatch risk"
         ),
     }.items():
         topic = "Budgets, costs and both risk formulas are respected"
@@ -103,16 +110,18 @@ def _enforced(evaluation: Evaluation) -> Iterator[Question]:
 def _risks_as_they_turn_out(evaluation: Evaluation) -> Iterator[Question]:
     quality, mismatch = evaluation.risk_limits
     runs = evaluation.readings["welfare"].welfare.query("policy == 'iparts'")
-    topic = "The quality risk that is promised is kept, for every task"
+    topic = f"Every task gets a team that fails at most {quality:.0%} of the time"
     kept, covered = {}, {}
     for workers, own in runs.groupby("workers"):
         figures = ["promised_risk", "contract_failure", "planned"]
         promised, failed, planned = intervals(own, ["policy"], figures).to_dict("records")
         size = f"{workers} workers"
-        covered[size] = Finding(bool(planned["mean"] == 1), f"{planned['mean']:.2%} have a team")
+        measured = f"{planned['mean']:.2%} of tasks have one"
+        covered[size] = Finding(bool(planned["mean"] == 1), measured, measured, planned["mean"])
         if failed["seeds"]:
             measured = f"{interval(failed)} fall short, and {promised['mean']:.3f} was promised"
-            kept[size] = Finding(bool(failed["high"] <= quality), measured)
+            gist = f"{failed['mean']:.1%} fall short, and {promised['mean']:.1%} was promised"
+            kept[size] = Finding(bool(failed["high"] <= quality), measured, gist, -failed["mean"])
     yield Question(
         topic,
         f"The share of contracted teams that really fall short is within {quality:g}.",
@@ -126,15 +135,15 @@ def _risks_as_they_turn_out(evaluation: Evaluation) -> Iterator[Question]:
         "The paper assumes that every task can meet its bound, but workers run out.",
     )
     yield Question(
-        "A contracted worker is seldom unwilling",
+        f"Ours: a contract is unwanted with a chance under {mismatch:.0%}",
         f"Mismatch risk is within {mismatch:g}, as the chance that the worker is unwilling.",
-        _at_most(evaluation.constraints, "max_mismatch_posterior", mismatch),
+        _at_most(evaluation.constraints, "max_mismatch_posterior", mismatch, "the chance"),
         "The paper's formula divides by the number of tasks, so it does not bound that chance.",
     )
 
 
 def _ablations(runs: pd.DataFrame) -> Iterator[Question]:
-    topic = "Online recruiting and allowing for redundancy both raise welfare"
+    topic = "Recruiting and allowing for redundancy raise welfare"
     for part, ablation in (("Online recruiting", "noon"), ("Allowing for redundancy", "nor")):
         for metric in ("sw", "sw_paper"):
             # The paper's sum adds the recruits' own welfare, which is what they are chosen for.
@@ -143,6 +152,6 @@ def _ablations(runs: pd.DataFrame) -> Iterator[Question]:
                 topic,
                 f"{part} raises {metric}.",
                 {"": leads(runs, metric, [ablation])},
-                label=metric,
+                label="by the paper's sum" * (metric == "sw_paper"),
                 proviso=_BY_CONSTRUCTION * certain,
             )

@@ -8,7 +8,7 @@ import pandas as pd
 from mcs_sim.record.published import BASELINES, FRUGAL, MOST_BASELINES
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import Reading
-from mcs_sim.studies.reproduction.verdicts import Finding, Question, by, interval, leads
+from mcs_sim.studies.reproduction.verdicts import ASIDE, Finding, Question, by, interval, leads
 
 
 class _Rivals(NamedTuple):
@@ -23,6 +23,12 @@ _FRUGAL = _Rivals(FRUGAL, "every frugal rival")
 _IN_INSW = _Rivals(BASELINES[:4], "Greedy, Myopic, OSM and DPCMAB")
 _IN_MESSAGES = _Rivals(BASELINES, "most baselines", MOST_BASELINES)
 _IN_TIME = _Rivals(("myopic", "osm"), "Myopic and OSM")
+_LABELS = {
+    "ni": "exchanges, ",
+    "il_ms": "latency, ",
+    "iec_mj": "energy, ",
+    "insw_paper": "the paper's sum, ",
+}
 _FEW_POLLS = (
     "iParts checks in every contracted worker. A baseline that shares its polls, or makes few "
     "proposals, needs about as many exchanges."
@@ -45,40 +51,45 @@ def questions(reading: Reading, reply_time: str) -> Iterator[Question]:
         for polling, own in pollings.items():
             findings = by(own, "scale", metric, rivals.policies, **how)
             sentence = f"iParts {claim} than {rivals.words} ({polling})."
-            yield Question(topic, sentence, findings, cause, label=f"{metric}, {polling}")
+            yield Question(topic, sentence, findings, cause, _LABELS.get(metric, "") + polling)
 
     for rivals, topic, cause in (
         (_IN_MESSAGES, "It needs fewer messages than most baselines", _FEW_POLLS),
-        (_FRUGAL, "… and than frugal rivals, which never poll", _NO_POLLS),
+        (_FRUGAL, "Ours: fewer than frugal rivals, which never poll", _NO_POLLS),
     ):
         for metric in ("ni", "il_ms", "iec_mj"):
             yield from compared(topic, f"has lower {metric}", metric, rivals, cause)
     for rivals, topic, cause in (
-        (_IN_INSW, "It has more welfare per message (INSW) than the baselines", _FEW_POLLS),
-        (_FRUGAL, "… and than frugal rivals", _NO_POLLS),
+        (_IN_INSW, "It has more welfare per message than the baselines", _FEW_POLLS),
+        (_FRUGAL, "Ours: more welfare per message than frugal rivals", _NO_POLLS),
     ):
         for metric, welfare in (("insw", "sw"), ("insw_paper", "sw_paper")):
             yield from compared(topic, f"has higher INSW, by {welfare},", metric, rivals, cause)
     for policies, words, topic in (
         (BASELINES, "baseline", "Its saving on the baselines grows with the market"),
-        (FRUGAL, "frugal rival", "… and its saving on frugal rivals"),
+        (FRUGAL, "frugal rival", ASIDE),
     ):
         for polling, own in pollings.items():
             yield Question(
                 topic,
                 f"The share that iParts saves on the median {words} grows with the market "
                 f"({polling}).",
-                {metric: growing_share(own, metric, policies) for metric in ("il_ms", "iec_mj")},
+                {
+                    "latency": growing_share(own, "il_ms", policies),
+                    "energy": growing_share(own, "iec_mj", policies),
+                },
                 "Unless every task polls every candidate, all policies' exchanges grow in "
                 "proportion to the market.",
                 label=polling,
             )
-    for rivals in (_IN_TIME, _FRUGAL):
-        topic = "It decides faster than Myopic, OSM and frugal rivals"
+    for rivals, topic in (
+        (_IN_TIME, "It decides faster online than Myopic and OSM"),
+        (_FRUGAL, ASIDE),
+    ):
         yield from compared(topic, "decides faster online", "rt_ms", rivals)
     sooner = leads(reading.staffing, "staffing_s", ["greedy", *FRUGAL], lower_is_better=True)
     yield Question(
-        "Ours: contracts staff a slot sooner, when people take time to reply",
+        "Ours: with people's reply times, it staffs a slot sooner",
         f"Ours, not the paper's: if people take {reply_time} to answer an offer, iParts has lower "
         "staffing_s than Greedy and every frugal rival.",
         {"": sooner},
@@ -103,4 +114,5 @@ def growing_share(runs: pd.DataFrame, metric: str, rivals: Sequence[str]) -> Fin
         f"saves {before['mean']:.1%} at {first} and {after['mean']:.1%} at {last}, "
         f"{interval(rise, '+.1f')} points"
     )
-    return Finding(bool(rise["low"] > 0 and after["low"] > 0), measured)
+    gist = f"from {before['mean']:.1%} to {after['mean']:.1%}"
+    return Finding(bool(rise["low"] > 0 and after["low"] > 0), measured, gist, rise["mean"])

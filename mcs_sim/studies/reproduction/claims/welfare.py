@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from mcs_sim.record.published import BASELINES, MOST_BASELINES
+from mcs_sim.record.published import BASELINES, MOST_BASELINES, NAMES
 from mcs_sim.record.statistics import relative_change
 from mcs_sim.record.study_results import Reading
-from mcs_sim.studies.reproduction.verdicts import Finding, Question, by, interval
+from mcs_sim.studies.reproduction.verdicts import ASIDE, Finding, Question, by, interval
 
 Reach = Callable[[dict[str, float]], float]
 
@@ -18,29 +18,26 @@ _SEE_ARRIVALS = (
     "the task falls short."
 )
 _SIZES_TOO_SMALL = "Seats are still being filled at these sizes."
-_HIGHEST = {
-    "sw": "iParts has the highest social welfare, given enough workers",
-    "sw_paper": "iParts has the highest social welfare, given enough workers",
-    "tu": "It has the highest task utility",
-    "wu": "It has the highest worker utility",
-}
-_TRENDS = "Welfare and utilities follow the paper's trends"
+_WELFARE = "With enough workers, iParts has the highest welfare"
+_UTILITY = "It has the highest task and worker utility"
+_UTILITIES = {"tu": "task utility", "wu": "worker utility"}
+_TRENDS = "Utilities follow the paper's trends as workers are added"
 
 
 def questions(reading: Reading, until: str) -> Iterator[Question]:
     runs = reading.welfare
     sizes = sorted(runs["workers"].unique())
     many = runs[runs["workers"].isin(sizes[-2:])]
-    for metric, topic in _HIGHEST.items():
+    for metric in ("sw", "sw_paper", "tu", "wu"):
         cause = _SEE_ARRIVALS
         if metric == "wu":
             cause = "Workers earn by the job, and the baselines hire more of them."
         yield Question(
-            topic,
+            _UTILITY if metric in _UTILITIES else _WELFARE,
             f"With enough workers, iParts has higher {metric} than every baseline.",
             by(many, "workers", metric, BASELINES),
             cause if until == "welfare" else _SIZES_TOO_SMALL,
-            label=metric,
+            label={"sw_paper": "by the paper's sum", **_UTILITIES}.get(metric, ""),
         )
     yield from _trends(runs, sizes, until)
     yield Question(
@@ -51,7 +48,7 @@ def questions(reading: Reading, until: str) -> Iterator[Question]:
         "policy completes all.",
     )
     yield Question(
-        "Ours: iparts-plus has the highest social welfare",
+        ASIDE,
         "Ours, not the paper's: iparts-plus has higher sw than every baseline.",
         by(runs, "workers", "sw", BASELINES, policy="iparts-plus"),
         "When workers are few, nearly all are contracted before anyone knows who will come.",
@@ -70,7 +67,8 @@ def _trends(runs: pd.DataFrame, sizes: list[int], until: str) -> Iterator[Questi
         changes = {name: growth(name, metric, start) for name in BASELINES}
         name = sorted(changes, key=lambda name: reach(changes[name]))[MOST_BASELINES - 1]
         measured = f"{interval(changes[name], '+.1%')} for {name}"
-        return {f"{start} to {most} workers": Finding(reach(changes[name]) < limit, measured)}
+        gist = f"{NAMES[name]}'s {_UTILITIES[metric]}: {changes[name]['mean']:+.0%}"
+        return {f"{start} to {most} workers": Finding(reach(changes[name]) < limit, measured, gist)}
 
     hiring_on = "Payments are fixed for each pair, and more workers fill more seats."
     cause = hiring_on if until == "welfare" else _SIZES_TOO_SMALL
@@ -79,23 +77,21 @@ def _trends(runs: pd.DataFrame, sizes: list[int], until: str) -> Iterator[Questi
         "Most baselines' wu falls as workers are added.",
         of_most("wu", fewest, 0, lambda change: float(change["high"])),
         cause,
-        label="baselines' wu should fall",
     )
     yield Question(
         _TRENDS,
         f"Most baselines' tu saturates (read as changing by under {_STABLE:.0%}).",
         of_most("tu", enough, _STABLE, _farthest),
         cause,
-        label="baselines' tu should level off",
     )
     own = growth("iparts", "wu", enough)
-    steady = Finding(_farthest(own) < _STABLE, interval(own, "+.1%"))
+    gist = f"iParts's worker utility: {own['mean']:+.0%}"
+    steady = Finding(_farthest(own) < _STABLE, interval(own, "+.1%"), gist)
     yield Question(
         _TRENDS,
         f"With enough workers, iParts's wu is stable (read as within {_STABLE:.0%}).",
         {f"{enough} to {most} workers": steady},
         _SIZES_TOO_SMALL,
-        label="iParts's wu should level off",
     )
     scarce = runs[runs["workers"] == fewest]
     yield Question(
@@ -103,7 +99,7 @@ def _trends(runs: pd.DataFrame, sizes: list[int], until: str) -> Iterator[Questi
         "With few workers, iParts is conservative (read as lower sw than most baselines).",
         by(scarce, "workers", "sw", BASELINES, lower_is_better=True, needed=MOST_BASELINES),
         "Even the smallest pool has workers to spare.",
-        label="iParts should start behind",
+        label="welfare",
     )
 
 
