@@ -10,7 +10,6 @@ from mcs_sim.record.schema import RISKS, SUMMARY
 METRICS = (*SUMMARY, *RISKS)
 SHARES = ("completion", "absent", *RISKS)
 _RANGES = dict.fromkeys(SHARES, (0.0, 1.0)) | {"share_of_bound": (-np.inf, 1.0)}
-_COLUMNS = ["metric", "mean", "low", "high", "seeds"]
 
 
 def intervals(
@@ -35,15 +34,19 @@ def _intervals(
 ) -> pd.DataFrame:
     from scipy.special import stdtrit
 
-    groups = runs.groupby(list(by), sort=False, dropna=False)
-    parts = []
-    for metric in metrics:
-        part = groups[metric].agg(mean="mean", error="sem", seeds="count").reset_index()
-        half = stdtrit(np.maximum(part["seeds"] - 1, 1), 0.975) * part["error"]
-        least, most = ranges.get(metric, (-np.inf, np.inf))
-        low, high = (part["mean"] - half).clip(lower=least), (part["mean"] + half).clip(upper=most)
-        parts.append(part.assign(metric=metric, low=low, high=high))
-    return pd.concat(parts).sort_index(kind="stable")[[*by, *_COLUMNS]].reset_index(drop=True)
+    groups = runs.groupby(list(by), sort=False, dropna=False)[list(metrics)]
+    means, seeds = groups.mean(), groups.count().to_numpy()
+    mean = means.to_numpy(float)
+    half = stdtrit(np.maximum(seeds - 1, 1), 0.975) * groups.sem().to_numpy(float)
+    least, most = np.array([ranges.get(metric, (-np.inf, np.inf)) for metric in metrics]).T
+    rows = means.index.repeat(len(metrics)).to_frame(index=False)
+    return rows.assign(
+        metric=np.tile(list(metrics), len(means)),
+        mean=mean.ravel(),
+        low=np.maximum(mean - half, least).ravel(),
+        high=np.minimum(mean + half, most).ravel(),
+        seeds=seeds.ravel(),
+    )
 
 
 def paired_differences(

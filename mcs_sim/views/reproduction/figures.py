@@ -89,7 +89,9 @@ def _panels(
 ) -> "Figure":
     """A row for each metric, and a column for each reading, on one scale."""
     picture = new_figure(9, 1 + 2.1 * len(metrics))
-    grid = picture.subplots(len(metrics), len(data), sharey="row")
+    picture.set_layout_engine("none")  # fixed margins, since fitting a dozen panels is slow
+    margins = {"left": 0.1, "right": 0.97, "bottom": 0.04, "top": 0.935, "wspace": 0.12}
+    grid = picture.subplots(len(metrics), len(data), sharey="row", gridspec_kw=margins)
     for (until, means), column in zip(data.items(), grid.T, strict=True):
         styles = series_styles(list(means["policy"].unique()))
         for metric, ax in zip(metrics, map(axes, column), strict=True):
@@ -105,8 +107,9 @@ def _panels(
         ax.set_ylabel(name)
         if logarithmic and ax.dataLim.y1 > 0:
             plain_log_scale(ax, "y")
+            ax.minorticks_off()
     lines, labels = grid[0, 0].get_legend_handles_labels()
-    picture.legend(lines, labels, loc="outside upper center", ncols=5, frameon=False)
+    picture.legend(lines, labels, loc="upper center", ncols=5, frameon=False)
     return picture
 
 

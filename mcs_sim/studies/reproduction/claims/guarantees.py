@@ -116,7 +116,7 @@ def _risks_as_they_turn_out(evaluation: Evaluation) -> Iterator[Question]:
         figures = ["promised_risk", "contract_failure", "planned"]
         promised, failed, planned = intervals(own, ["policy"], figures).to_dict("records")
         size = f"{workers} workers"
-        measured = f"{planned['mean']:.2%} of tasks have one"
+        measured = f"{planned['mean']:.2%} of tasks get one"
         covered[size] = Finding(bool(planned["mean"] == 1), measured, measured, planned["mean"])
         if failed["seeds"]:
             measured = f"{interval(failed)} fall short, and {promised['mean']:.3f} was promised"
