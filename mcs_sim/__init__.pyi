@@ -3,12 +3,14 @@ from .errors import PolicyError as PolicyError
 from .learning.environment import RecruitingEnv as RecruitingEnv
 from .learning.training import train as train
 from .policies.draft import Draft as Draft
+from .policies.iparts import IParts as IParts
 from .policies.protocol import MarketView as MarketView
 from .policies.protocol import Offer as Offer
 from .policies.protocol import Plan as Plan
 from .policies.protocol import Policy as Policy
 from .policies.protocol import Poll as Poll
 from .policies.protocol import SlotView as SlotView
+from .policies.registry import built_in_policy as built_in_policy
 from .record.checker import check as check
 from .record.folder import Run as Run
 from .record.folder import open_run as open_run
@@ -18,6 +20,7 @@ from .scenario.loading import load_scenario as load_scenario
 from .scenario.settings import Scenario as Scenario
 from .simulation.planning import plan as plan
 from .simulation.running import run as run
+from .simulation.stepping import Simulation as Simulation
 from .sources.traces.report import trace as trace
 from .studies.breaking import breaking_point as breaking_point
 from .studies.comparing import compare as compare

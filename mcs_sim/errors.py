@@ -1,5 +1,6 @@
 """The errors that a user can mend. The command line prints them without a traceback."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -33,8 +34,31 @@ def needs_extra(extra: str) -> Iterator[None]:
         ) from None
 
 
+def tell(message: str) -> None:
+    """Say what cannot wait for the result: on standard error, unless logging is set up."""
+    logging.getLogger("mcs_sim").warning("%s", message)
+
+
+def causes(error: BaseException | None) -> Iterator[BaseException]:
+    """An error, and those that led to it."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        yield error
+        error = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
+
+
+def raise_if_interrupted(error: BaseException) -> None:
+    """Compiled code turns Ctrl-C into a SystemError, which would pass for a failed run."""
+    for cause in causes(error):
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that names the choice nearest to a mistyped word, or else all of them."""
     known = list(choices)
     nearest = get_close_matches(word.lower(), known, n=1)
+    if not known:
+        return "There is none to choose from."
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."

@@ -33,13 +33,13 @@ def read(page):
 def quick_studies(monkeypatch):
     """Run the examples as written, but each study with two short seeds and in this process."""
 
-    def shortened(scenario, vary, contenders, seeds):
+    def shortened(scenario, vary, contenders, seeds, *more):
         short = scenario.with_values({"time.epochs": 1, "time.slots_per_epoch": 1})
-        return make_grid(short, vary, contenders, min(seeds, 2))
+        return make_grid(short, vary, contenders, min(seeds, 2), *more)
 
     for module in (breaking, comparing, sweeping):
         monkeypatch.setattr(module, "make_grid", shortened)
-        monkeypatch.setattr(module, "executor", lambda jobs, scheduler: executor(1, None))
+        monkeypatch.setattr(module, "executor", lambda *given: executor(1, None))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(read(p))], ids=lambda p: p.name)

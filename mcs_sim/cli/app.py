@@ -1,6 +1,7 @@
 """The `mcs-sim` command."""
 
 import io
+import logging
 import sys
 
 import typer
@@ -35,14 +36,24 @@ for command in (
     app.command()(command)
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"Note: {record.getMessage()}", "yellow")
+
+
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks Greek
+    logger, notes = logging.getLogger("mcs_sim"), _Notes()
+    logger.addHandler(notes)
     try:
-        app(arguments, prog_name="mcs-sim")
+        # A glob is ours to expand, as it is when a shell passes it on in quotes.
+        app(arguments, prog_name="mcs-sim", windows_expand_args=False)
     except (InputError, OSError) as error:
         tell(f"Error: {error}", "red")
         sys.exit(2)
     except MemoryError:
         tell("Error: out of memory. Set market.reach_km, or use fewer tasks or workers.", "red")
         sys.exit(2)
+    finally:
+        logger.removeHandler(notes)

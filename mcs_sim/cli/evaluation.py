@@ -17,6 +17,7 @@ from mcs_sim.cli.options import (
     Seed,
     Seeds,
     Settings,
+    TimeLimit,
 )
 from mcs_sim.views.text import table
 
@@ -25,6 +26,7 @@ def privacy(
     scenario: ScenarioName,
     seeds: Seeds = 5,
     jobs: Jobs = None,
+    time_limit: TimeLimit = None,
     out: Out = None,
     settings: Settings = None,
     seed: Seed = None,
@@ -37,7 +39,13 @@ def privacy(
     resolved = options.scenario_from(scenario, settings, seed)
     with options.working("Attacks and runs") as progress:
         study = mcs_sim.study_privacy(
-            resolved, seeds=seeds, jobs=jobs, out=out, force=force, progress=progress
+            resolved,
+            seeds=seeds,
+            jobs=jobs,
+            time_limit=time_limit,
+            out=out,
+            force=force,
+            progress=progress,
         )
     options.tell_notes(study.notes)
     if as_json:
@@ -65,6 +73,7 @@ def reproduce(
     ] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
     settings: Settings = None,
     seed: Seed = None,
     force: Force = False,
@@ -80,6 +89,7 @@ def reproduce(
             quick=quick,
             jobs=jobs,
             scheduler=scheduler,
+            time_limit=time_limit,
             force=force,
             progress=progress,
         )

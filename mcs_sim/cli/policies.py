@@ -37,7 +37,10 @@ def train(
     as_json: Json = False,
 ) -> None:
     """Train GDRL's weights. Needs the train extra."""
+    from mcs_sim.output.files import refuse_inputs
+
     resolved = options.scenario_from(scenario, settings, None)
+    refuse_inputs(filter(None, (out, plot)), [Path(scenario)])
     with options.working("Updates") as progress:
         curve = mcs_sim.train(
             out, resolved, seed=seed, updates=updates, plot=plot, force=force, progress=progress

@@ -40,7 +40,8 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """List a run's events in order, or write its replay as a web page or a GIF."""
-    from mcs_sim.record.staging import refuse_existing
+    from mcs_sim.output.files import claim_files
+    from mcs_sim.record.folder import run_files
 
     files = {kind: path for kind, path in (("html", html), ("gif", gif)) if path}
     if beside and not files:
@@ -49,10 +50,8 @@ def replay(
         raise InputError("--messages is for the terminal. Drop it, or drop --html and --gif.")
     if gif and not html and (task, worker) != (None, None):
         raise InputError("A GIF shows the whole market. Drop --task and --worker.")
-    if html and gif and html.resolve() == gif.resolve():
-        raise InputError(f"--html and --gif both name {html}. Give each its own file.")
-    for path in files.values():
-        refuse_existing(path, force=force)
+    inputs = [*run_files(folder), *(run_files(beside) if beside else ())]
+    claim_files(files.values(), force=force, inputs=inputs)
     timeline = mcs_sim.replay(folder, beside)
     during: dict[str, Any] = {"epoch": epoch, "slot": slot, "start": start, "end": end}
     if not files:

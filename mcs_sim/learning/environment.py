@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcs_sim.errors import LimitError, needs_extra
+from mcs_sim.errors import InputError, LimitError, needs_extra
 from mcs_sim.learning.slots import first_slot
 from mcs_sim.model.market import Bools
 from mcs_sim.policies.draft import Draft
@@ -16,6 +16,7 @@ with needs_extra("gym"):
 
 Observation = dict[str, Any]
 
+ID = "mcs_sim/Recruiting-v0"
 _MOST_ACTIONS = 5_000_000
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -27,7 +28,13 @@ class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
     welfare added, so an episode's return is the slot's `sw`. A masked action changes nothing.
     """
 
-    def __init__(self, scenario: ScenarioLike = "paper") -> None:
+    metadata = {"render_modes": ["ansi"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(self, scenario: ScenarioLike = "paper", render_mode: str | None = None) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise InputError(f'render_mode should be "ansi" or None, not {render_mode!r}.')
+        self.render_mode = render_mode
+        self._episode: Draft | None = None
         self._scenario = load_scenario(scenario)
         market = first_slot(self._scenario, self._scenario.seed)[0].market
         self._shape = tasks, workers = len(market.tasks), len(market.workers)
@@ -48,13 +55,14 @@ class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
         super().reset(seed=seed)
         chosen = int(self.np_random.integers(2**62)) if seed is None else seed
         slot, present = first_slot(self._scenario, chosen)
-        self._draft = Draft(slot)
+        self._episode = Draft(slot)
         self._open = self._draft.feasible(present)
         self._steps = 0
         return self._observe()
 
     def step(self, action: np.int64) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        chosen = self._open[self._actions() == action]
+        actions = self._actions()
+        chosen = self._open[actions == action]
         reward = float(self._draft.gain(chosen).sum())
         for pair in chosen:
             self._draft.add(pair)
@@ -63,6 +71,24 @@ class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
         over = bool(action == self._stop or not len(self._open))
         observation, info = self._observe()
         return observation, reward, over, not over and self._steps >= 2 * self._shape[1], info
+
+    def render(self) -> Any:
+        """With `render_mode="ansi"`, a line of text for each task."""
+        draft = self._draft
+        if self.render_mode is None:
+            return None
+        tasks = draft.market.tasks
+        return "\n".join(
+            f"{name!r}: {draft.size[task]} workers, quality {draft.quality[task]:.2f} of "
+            f"{tasks.demand[task]:.2f}, {draft.budget_left[task]:.2f} left"
+            for task, name in enumerate(tasks.id)
+        )
+
+    @property
+    def _draft(self) -> Draft:
+        if self._episode is None:
+            raise gymnasium.error.ResetNeeded("Call env.reset() first.")
+        return self._episode
 
     def action_masks(self) -> Bools:
         mask = np.zeros(self._stop + 1, dtype=bool)
@@ -87,3 +113,6 @@ class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
             "action_mask": self.action_masks().astype(np.int8),
         }
         return observation, {"action_mask": self.action_masks().astype(np.int8)}
+
+
+gymnasium.register(ID, f"{__name__}:RecruitingEnv")

@@ -1,12 +1,13 @@
 """Real slots for an agent to practise on."""
 
+from mcs_sim.errors import InputError
 from mcs_sim.model.market import Ints
 from mcs_sim.policies.online_only import OnlineOnly
 from mcs_sim.policies.protocol import Poll, Requests, SlotView
 from mcs_sim.record.log import Discard
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.world import World
-from mcs_sim.sources.population import build_population
+from mcs_sim.simulation.results import Ingredients
+from mcs_sim.simulation.stepping import Simulation, resolve
 
 
 class _Onlooker(OnlineOnly):
@@ -19,8 +20,10 @@ class _Onlooker(OnlineOnly):
 
 def first_slot(scenario: Scenario, seed: int) -> tuple[SlotView, Ints]:
     """Simulate a seed's first slot, and return what a policy knows once it has polled everybody."""
-    scenario = scenario.with_values({"seed": seed, "time.epochs": 1, "time.slots_per_epoch": 1})
+    brief = {"time.epochs": 1, "time.slots_per_epoch": 1, "market.arrivals.rate": 0, "changes": []}
     onlooker = _Onlooker()
-    World(scenario, build_population(scenario), onlooker, Discard()).run()
-    assert onlooker.seen is not None
+    scenario, source = resolve(scenario.with_values(brief), onlooker, seed)
+    Simulation.into(Discard(), Ingredients.of(scenario), source).step()
+    if onlooker.seen is None:
+        raise InputError("An agent practises on a market's first slot, which has no open task.")
     return onlooker.seen

@@ -11,17 +11,18 @@ from mcs_sim.learning.replay_buffer import MOST_EDGES, MOST_TASKS, MOST_WORKERS,
 from mcs_sim.learning.slots import first_slot
 from mcs_sim.model.market import Ints
 from mcs_sim.model.quality import welfare
+from mcs_sim.output.files import claim_files, write_file
 from mcs_sim.policies.draft import Draft, fill_greedily
 from mcs_sim.policies.gdrl.episode import Episode
 from mcs_sim.policies.gdrl.network import Weights, initial_weights
 from mcs_sim.policies.gdrl.weights import pack_weights
 from mcs_sim.policies.protocol import SlotView
-from mcs_sim.record.staging import refuse_existing, write_atomically
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
+from mcs_sim.sources.files import input_files
 from mcs_sim.views.learning_curve import plot_learning_curve
-from mcs_sim.views.style import render
+from mcs_sim.views.pictures import pictures
 
 UPDATES = 2000
 _BATCH, _CAPACITY, _UPDATES_AN_EPISODE, _CURVE_POINTS, _TEST_SLOTS = 32, 15_000, 4, 20, 3
@@ -46,6 +47,7 @@ def train(
     """
     from mcs_sim.learning.double_dqn import Learner
 
+    read = [] if isinstance(scenario, Scenario) else [Path(scenario)]
     scenario = load_scenario(scenario)
     if updates < 1 or seed < 0:
         raise InputError("Training needs at least 1 update, and a seed of 0 or more.")
@@ -53,8 +55,9 @@ def train(
         raise InputError(
             "Training draws markets of many sizes, so it needs a synthetic or trace one."
         )
-    for file in (out, plot) if plot else (out,):
-        refuse_existing(Path(file), force=force)
+    claim_files(
+        map(Path, filter(None, (out, plot))), force=force, inputs=[*read, *input_files(scenario)]
+    )
     rng = np.random.default_rng(seed)
     learner, buffer = Learner(initial_weights(rng), updates), ReplayBuffer(_CAPACITY, rng)
     held_out = [first_slot(scenario, _TRAINING_SEEDS[1] + number) for number in range(_TEST_SLOTS)]
@@ -72,10 +75,10 @@ def train(
                 buffer.play(_small_episode(scenario, rng), learner.weights, exploration)
             learner.learn(buffer.sample(_BATCH))
     about = {"seed": seed, "updates": updates, "curve": curve}
-    write_atomically(Path(out), pack_weights(learner.weights, about))
+    write_file(Path(out), pack_weights(learner.weights, about))
     learning = pd.DataFrame(curve, columns=["update", "share_of_greedy"])
-    if plot:
-        write_atomically(Path(plot), render(plot_learning_curve(learning).figure))
+    for name, png in pictures((str(p), plot_learning_curve(learning).figure) for p in [plot] if p):
+        write_file(Path(name), png)
     return learning
 
 

@@ -1,7 +1,7 @@
 """The public facts of a market. Intents and presence are not among them."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ Span: TypeAlias = float | tuple[float, float]
 
 NOBODY = -1
 """Stands where a task, worker or pair number is absent."""
+
+
+_USUAL: Any = None
 
 
 def no_pairs() -> Ints:
@@ -39,7 +42,11 @@ class ReadOnly:
 
 @dataclass(frozen=True, eq=False)
 class Tasks(ReadOnly):
-    """One entry a task: place in km, budget B, demand Q^D, redundancy ζ and intent prior φ."""
+    """One entry a task: place in km, budget B, demand Q^D, redundancy ζ and intent prior φ.
+
+    `number` is its row among all the tasks of the run. It is open from the slot `opens` to the slot
+    `closes`, which may be infinite. If it is `once`, it closes as soon as its demand is met.
+    """
 
     id: tuple[str, ...]
     x: Floats
@@ -48,9 +55,25 @@ class Tasks(ReadOnly):
     demand: Floats
     redundancy: Floats
     intent_prior: Floats
+    number: Ints = _USUAL
+    opens: Ints = _USUAL
+    closes: Floats = _USUAL
+    once: Bools = _USUAL
+
+    def __post_init__(self) -> None:
+        each = np.arange(len(self))
+        usual = {"number": each, "opens": 0 * each, "closes": each + np.inf, "once": each < 0}
+        for name, column in usual.items():
+            if getattr(self, name) is _USUAL:
+                object.__setattr__(self, name, column)
+        super().__post_init__()
 
     def __len__(self) -> int:
         return len(self.id)
+
+    def subset(self, rows: Ints) -> "Tasks":
+        columns = {name: column[rows] for name, column in vars(self).items() if name != "id"}
+        return Tasks(tuple(self.id[row] for row in rows.tolist()), **columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +93,7 @@ class Workers(ReadOnly):
 class Pairs(ReadOnly):
     """One entry for each task and worker that can meet: quality q, payment p and cost c^W.
 
-    Pairs are sorted by task and then by worker. A pair's number holds for a whole run.
+    Pairs are sorted by task and then by worker. A pair's number is its position.
     """
 
     task: Ints
@@ -98,7 +121,27 @@ class Market(ReadOnly):
     pairs: Pairs
     quality_value: float
 
+    def ends(self, pairs: Ints | slice = slice(None)) -> dict[str, Ints]:
+        """The `task` and `worker` of each pair, by numbers that hold for the whole run."""
+        return {
+            "task": self.tasks.number[self.pairs.task[pairs]],
+            "worker": self.pairs.worker[pairs],
+        }
+
+    def keys(self, pairs: Ints | slice = slice(None)) -> Ints:
+        """A number for each pair that stays when tasks come and go. Keys ascend as pairs do."""
+        ends = self.ends(pairs)
+        return ends["task"] * len(self.workers) + ends["worker"]
+
+    def renumbered(self, pairs: Ints, earlier: "Market") -> Ints:
+        """The pairs of an earlier market by their numbers here, without those that have gone."""
+        if self.tasks.number is earlier.tasks.number or not len(pairs):
+            return pairs
+        own, keys = self.keys(), earlier.keys(pairs)
+        return own.searchsorted(keys[among(keys, own)])
+
     def with_arrival_prob(self, arrival_prob: Floats | float) -> Self:
+        """The same market under another belief about each worker's π."""
         each = np.full(len(self.workers), arrival_prob, dtype=np.float64)
         return replace(self, workers=replace(self.workers, arrival_prob=each))
 

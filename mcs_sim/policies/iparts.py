@@ -17,12 +17,17 @@ def explained_plan(
     game: Game, responder: Responder, market: MarketView, *, keeps_risk_bounds: bool
 ) -> Plan:
     reasons = explain(game, responder, market.eligible, market.mismatch_rule)
-    return Plan(game.assigned(), keeps_risk_bounds, game.moves, reasons, rivalries(game, reasons))
+    groups, believed_prob = rivalries(game, reasons), market.workers.arrival_prob
+    return Plan(game.assigned(), keeps_risk_bounds, game.moves, reasons, groups, believed_prob)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class IParts:
-    """`max_rounds` is R_max, by default the number of tasks, and `min_gain` is ε′."""
+    """The paper's mechanism, to subclass or to wrap.
+
+    `max_rounds` is R_max, by default the number of open tasks, and `min_gain` is ε′. To plan with
+    beliefs of your own, give `plan` the market `market.with_arrival_prob(beliefs)`.
+    """
 
     plan_is_pure: ClassVar[bool] = True  # so a sweep may reuse a plan whose inputs are the same
 
@@ -48,7 +53,7 @@ class IParts:
             market,
             slot.serving,
             present,
-            max_rounds=len(market.tasks) if self.max_rounds is None else self.max_rounds,
+            max_rounds=len(market.open) if self.max_rounds is None else self.max_rounds,
             min_gain=self.min_gain,
             effort=market.effort,
         )

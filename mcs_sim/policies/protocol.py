@@ -6,11 +6,12 @@ is present only by yielding a request, which the platform sends, logs and answer
 
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from mcs_sim.model.market import Bools, Floats, Ints, Market, ReadOnly
+from mcs_sim.errors import PolicyError
+from mcs_sim.model.market import Bools, Floats, Ints, Market, ReadOnly, no_pairs
 from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.solvers.best_response import Effort
@@ -18,6 +19,10 @@ from mcs_sim.solvers.game import Move
 from mcs_sim.solvers.reasons import Reason, Rivalry
 
 PairNumbers: TypeAlias = Ints | Sequence[int]
+
+
+class FoulError(PolicyError):
+    """A broken rule and its detail, which the referee words with the policy and the slot."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,15 @@ class MarketView(Market):
     """For a policy's own random choices, so that a seed repeats."""
     mismatch_rule: str
     effort: Effort
+    open: Ints
+    """The tasks that are open."""
+
+
+class Past(NamedTuple):
+    """Deliveries, with the market in which they were made."""
+
+    market: Market
+    pairs: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +63,14 @@ class SlotView(ReadOnly):
     """The eligible pairs whose worker is not engaged. Any of them may be absent."""
     feedback: Ints
     """The pairs that have delivered since the policy was last asked to recruit."""
+    missed: Ints = field(default_factory=no_pairs)
+    """The contracted pairs whose worker did not answer this slot's check-in."""
+    reason: Literal["check-in", "refusal", "departure"] = "check-in"
+    """Why the policy is being asked. "check-in" is the first time in a slot."""
+    setbacks: Ints = field(default_factory=no_pairs)
+    """When it is asked again, the pairs whose worker has just refused or left."""
+    past: Past | None = None
+    """For built-in policies, whose pair numbers do not outlive a task: all of the feedback."""
 
     @property
     def quality(self) -> Floats:
@@ -76,6 +98,8 @@ class Plan:
     moves: Sequence[Move] = ()
     reasons: Mapping[int, Reason] = field(default_factory=dict)
     rivalries: Sequence[Rivalry] = ()
+    believed_prob: Floats | None = None
+    """Each worker's π as the policy sees it, if the promise rests on that and not the market's."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """A finished run, on disk or in memory."""
 
-import io
 import json
 import os
 import platform
@@ -12,17 +11,29 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.output.folder import Kind
 from mcs_sim.record.schema import FORMAT, SUMMARY, TABLES
-from mcs_sim.record.upgrading import COMPLETIONS
-from mcs_sim.record.writer import JSON_LINES
+from mcs_sim.record.shelves import JSON_LINES, Filters, MemoryShelf, read_parquet
+from mcs_sim.record.upgrading import COMPLETIONS, NEW_TABLES
 from mcs_sim.scenario.settings import Scenario, validate
 
 MANIFEST = "run.json"
-RUN_FILES = (*(f"{name}.parquet" for name in TABLES), JSON_LINES)
-_PACKAGES = ("mcs-sim", "simpy", "numpy", "numba", "networkx", "pandas", "pyarrow", "structlog")
+RUN = Kind(MANIFEST, tuple(f"{name}.parquet" for name in TABLES))
+_PACKAGES = (
+    "mcs-sim",
+    "simpy",
+    "numpy",
+    "numba",
+    "networkx",
+    "pandas",
+    "pyarrow",
+    "structlog",
+    "highspy",
+    "scipy",
+    "shapely",
+)
 _SECTIONS = {"scenario": dict, "summary": dict, "risks": dict, "notes": list, "exchanges": int}
 
 
@@ -35,7 +46,7 @@ class Run:
     """The result of `run` or `open_run`. Tables are read when they are asked for."""
 
     def __init__(
-        self, manifest: dict[str, Any], path: Path | None, buffers: Mapping[str, io.BytesIO]
+        self, manifest: dict[str, Any], path: Path | None, shelf: MemoryShelf | None = None
     ) -> None:
         self.path = path
         """The run folder, or None if the run was not saved."""
@@ -45,7 +56,7 @@ class Run:
         """What to know about how the market came out, such as rows that a trace lost."""
         self.manifest = manifest
         """All of run.json."""
-        self._buffers = buffers
+        self._shelf = shelf
 
     @cached_property
     def summary(self) -> dict[str, float]:
@@ -62,28 +73,25 @@ class Run:
 
     def table(self, name: str, **where: object) -> pd.DataFrame:
         """One of the run's tables, such as "slots". `epoch=0, task="t3"` reads only those rows."""
-        if name not in TABLES:
-            raise InputError(f"A run has no table '{name}'. {suggest(name, TABLES)}")
-        for column in where.keys() - set(TABLES[name].names):
-            hint = suggest(column, TABLES[name].names)
-            raise InputError(f"The table '{name}' has no column '{column}'. {hint}")
+        filters = table_filters(name, where)
+        if self._shelf is not None:
+            return self._shelf.read(name, filters)
         if self.manifest["format"] == FORMAT or name not in COMPLETIONS:
-            return self._stored(name, where)
-        rows = COMPLETIONS[name](self._stored(name, {}), self.table, self.scenario)
-        for column, value in where.items():
-            rows = rows[rows[column] == value]
-        return rows[TABLES[name].names].reset_index(drop=True)
-
-    def _stored(self, name: str, where: Mapping[str, object]) -> pd.DataFrame:
-        filters = [(column, "==", value) for column, value in where.items()]
-        source: Any = self.path / f"{name}.parquet" if self.path else None
+            return self._stored(name, filters)
+        stored = pd.DataFrame() if name in NEW_TABLES else self._stored(name, [])
+        completed = COMPLETIONS[name](stored, self.table, self.scenario)
         try:
-            content = source or pa.BufferReader(self._buffers[name].getvalue())
-            if filters:
-                frame: pd.DataFrame = pq.read_table(content, filters=filters).to_pandas()
-            else:
-                with pq.ParquetFile(content) as file:
-                    frame = file.read().to_pandas()
+            rows = pa.Table.from_pandas(completed, TABLES[name], preserve_index=False)
+        except (KeyError, pa.ArrowException) as error:
+            raise InputError(
+                f"The run's {name} table is damaged ({error}). Run it again."
+            ) from None
+        return MemoryShelf({name: [rows.replace_schema_metadata()]}).read(name, filters)
+
+    def _stored(self, name: str, filters: Filters) -> pd.DataFrame:
+        source = Path(self.path or "", f"{name}.parquet")
+        try:
+            frame: pd.DataFrame = read_parquet(source, filters).to_pandas()
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{source} is missing or damaged ({error}). Run it again.") from None
         return frame
@@ -96,6 +104,19 @@ class Run:
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}={value:.6g}" for name, value in self.summary.items())
         return f"Run({self.manifest['scenario']['policy']}: {figures})"
+
+
+def run_files(folder: Path) -> list[Path]:
+    return [folder / name for name in (MANIFEST, *RUN.numbers, JSON_LINES)]
+
+
+def table_filters(name: str, where: Mapping[str, object]) -> Filters:
+    if name not in TABLES:
+        raise InputError(f"A run has no table '{name}'. {suggest(name, TABLES)}")
+    for column in where.keys() - set(TABLES[name].names):
+        hint = suggest(column, TABLES[name].names)
+        raise InputError(f"The table '{name}' has no column '{column}'. {hint}")
+    return [(column, "==", value) for column, value in where.items()]
 
 
 def read_manifest(
@@ -123,4 +144,4 @@ def read_manifest(
 def open_run(path: str | os.PathLike[str]) -> Run:
     """Open a run folder that this or any earlier release wrote."""
     folder = Path(path)
-    return Run(read_manifest(folder, MANIFEST, "run", FORMAT, _SECTIONS), folder.absolute(), {})
+    return Run(read_manifest(folder, MANIFEST, "run", FORMAT, _SECTIONS), folder.absolute())

@@ -1,4 +1,8 @@
-"""The run's log. An entry is a block of rows for one table, given column by column."""
+"""The run's log. An entry is a block of rows for one table, given column by column.
+
+A task is given by its number among all the tasks of the run. The entry `board` is no table: at each
+slot's end it shows the market as it truly was, for those who score it.
+"""
 
 import math
 from typing import Any, Protocol
@@ -31,10 +35,17 @@ class Log:
     """
 
     def __init__(self, scorer: Scorer, sink: Sink) -> None:
+        self._scorer = scorer
         self._logger = structlog.BoundLogger(sink, [scorer], {})
         # Events are the most frequent entries, so they wait as plain numbers, five each.
         self._events: list[float] = []
         self._event_blocks: list[Floats] = []
+
+    def redirect(self, sink: Sink) -> None:
+        self.flush_events()
+        self._logger = structlog.BoundLogger(
+            sink, [self._scorer], structlog.get_context(self._logger)
+        )
 
     def enter(self, epoch: int, slot: int) -> None:
         """Stamp the entries that follow with this slot."""
@@ -42,7 +53,7 @@ class Log:
         self._logger = self._logger.bind(epoch=epoch, slot=slot)
 
     def write(self, table: str, **columns: Any) -> None:
-        """A column is an array, or one value for all rows. `pair` stands for task and worker."""
+        """A column is an array, or one value for all rows."""
         self._logger.info(table, **columns)
 
     def event(
@@ -54,6 +65,14 @@ class Log:
         value: float = math.nan,
     ) -> None:
         self._events += time, _EVENT_CODES[kind], task, worker, value
+
+    def remark(
+        self, time: float, kind: str, detail: str, task: int, worker: int, value: float
+    ) -> None:
+        """An event with a text."""
+        self.flush_events()
+        facts = {"task": task, "worker": worker, "value": value, "detail": detail}
+        self.write("events", time=time, kind=_EVENT_CODES[kind], **facts)
 
     def events(self, time: float, kind: str, task: Ints, worker: Ints, value: Floats) -> None:
         """Many events of one kind and time."""
@@ -73,6 +92,5 @@ class Log:
         if self._event_blocks:
             rows, self._event_blocks = np.concatenate(self._event_blocks), []
             kind, task, worker = rows[:, 1:4].T.astype(np.int64)
-            self.write(
-                "events", time=rows[:, 0], kind=kind, task=task, worker=worker, value=rows[:, 4]
-            )
+            facts = {"task": task, "worker": worker, "value": rows[:, 4], "detail": None}
+            self.write("events", time=rows[:, 0], kind=kind, **facts)

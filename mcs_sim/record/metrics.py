@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcs_sim.model.market import Bools, Floats, Ints, Market, no_pairs
+from mcs_sim.model.market import Bools, Floats, Ints, among, no_pairs
 from mcs_sim.model.quality import task_quality, welfare
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
@@ -23,10 +23,10 @@ def _mean(values: Floats | Bools) -> float:
 class Scorer:
     """A structlog processor. It completes each entry of `slots` from the entries before it."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self) -> None:
         self.slots: list[dict[str, float]] = []
         self.exchanges = 0
-        self._market = market
+        self._done_in: dict[int, int] = {}  # the slot of each `once` task that met its demand
         self._latest: dict[str, Entry] = {}
         self._begin_slot()
 
@@ -46,7 +46,7 @@ class Scorer:
             self.slots.append(figures)
             entry.update(figures)
             self._begin_slot()
-        elif table in ("pairs", "plans", "contracts", "presence"):
+        elif table in ("tasks", "board", "plans", "contracts", "presence"):
             self._latest[table] = entry
         return entry
 
@@ -60,19 +60,26 @@ class Scorer:
             self._iec_mj += float(messages["energy_mj"].sum())
 
     def _figures(self, contract: Ints, recruit: Ints) -> dict[str, float]:
-        market, plans, contracts = self._market, self._latest["plans"], self._latest["contracts"]
+        market, plans, contracts = (
+            self._latest["board"]["market"],
+            self._still_open("plans"),
+            self._still_open("contracts"),
+        )
         serving = np.concatenate([contract, recruit])
         quality, needed = task_quality(market, serving), sufficient(market.tasks.demand)
         paid = float(market.pairs.payment[serving].sum())
         sw = welfare(market, serving)
-        planned, presence = plans["size"] > 0, self._latest["presence"]
+        presence, promised = self._latest["presence"], plans["size"] > 0
+        planned = among(market.tasks.number, plans["task"][promised])
+        for task in market.tasks.number[market.tasks.once & (quality >= needed)].tolist():
+            self._done_in[task] = len(self.slots)
         in_pool = (presence["cause"][:, None] != _OUT_OF_POOL).all(axis=1)
         return {
             "sw": sw,
             "sw_paper": welfare(market, contract) + welfare(market, recruit),
             "tu": market.quality_value * float(quality.sum()) - paid,
             "wu": paid - float(market.pairs.cost[serving].sum()),
-            "insw": sw / (1 + self._ni / len(market.tasks)),
+            "insw": sw / (1 + self._ni / max(len(market.tasks), 1)),
             "completion": _mean(quality >= needed),
             "ni": self._ni,
             "il_ms": self._il_ms,
@@ -81,11 +88,32 @@ class Scorer:
             "absent": _mean(~presence["present"][in_pool]),
             "rounds": self._rounds,
             "planned": _mean(planned),
-            "promised_risk": _mean(plans["quality_risk"][planned]),
+            "promised_risk": _mean(plans["quality_risk"][promised]),
             "contract_failure": _mean((task_quality(market, contract) < needed)[planned]),
             "mismatch_risk": _mean(contracts["mismatch_risk"]),
             "mismatch_posterior": _mean(contracts["mismatch_posterior"]),
-            "unwilling": _mean(~self._latest["pairs"]["intent"][serving]),
+            "unwilling": _mean(~self._latest["board"]["intent"][serving]),
+        }
+
+    def _still_open(self, table: str) -> Entry:
+        """The epoch's rows, without those of tasks that have closed."""
+        entry = self._latest[table]
+        kept = among(entry["task"], self._latest["board"]["market"].tasks.number)
+        if kept.all():
+            return entry
+        return {name: rows[kept] for name, rows in entry.items() if isinstance(rows, np.ndarray)}
+
+    def timeliness(self) -> dict[str, float | None]:
+        """Of the `once` tasks. One whose deadline the run does not reach counts in neither."""
+        tasks, last = self._latest["tasks"], len(self.slots) - 1
+        if not tasks["once"].any():
+            return {}
+        due = np.flatnonzero(tasks["once"] & (tasks["opens"] <= last) & ~(tasks["closes"] > last))
+        done = [task for task in due.tolist() if task in self._done_in]
+        waits = np.array([self._done_in[task] - tasks["opens"][task] for task in done], float)
+        return {
+            "on_time": len(done) / len(due) if len(due) else None,
+            "wait_slots": _mean(waits) if done else None,
         }
 
     def means(self, names: Sequence[str]) -> dict[str, float | None]:

@@ -17,18 +17,35 @@ RISKS = (
     "unwilling",
 )
 
+TIMELINESS = ("on_time", "wait_slots")
+"""Figures of a whole run, which it has only if some of its tasks are to be done once."""
+
 # The log carries these two columns as positions in the tuples.
 EVENT_KINDS = (
     *("epoch", "slot", "move", "round", "take", "release", "contract", "recruit", "pay"),
     *("arrive", "leave", "join", "quit", "no-show", "refuse", "notice"),
     *("deficit", "unmet", "out-of-time"),
+    *("open", "close", "too-far", "change", "script"),
 )
 OUT_OF_POOL = ("not joined", "quit")
 CAUSES = (*OUT_OF_POOL, "shock", "outage", "chance")
 
-_WHOLE = {"epoch", "slot", "exchange", "ni", "rounds", "size", "rivalry", "attempt"}
+_WHOLE = {
+    "epoch",
+    "slot",
+    "exchange",
+    "ni",
+    "rounds",
+    "size",
+    "rivalry",
+    "attempt",
+    "opens",
+    "closes",
+    "starts",
+    "ends",
+}
 _TEXT = {"task", "worker", "stage", "kind", "direction", "reason", "detail", "cause"}
-_FLAGS = {"intent", "reported", "present", "delivered", "bounded"}
+_FLAGS = {"intent", "reported", "present", "delivered", "bounded", "once"}
 
 
 def _schema(names: str) -> pa.Schema:
@@ -41,12 +58,20 @@ def _schema(names: str) -> pa.Schema:
 
 
 TABLES = {
-    "tasks": _schema("task x y budget demand redundancy intent_prior power_w"),
-    "workers": _schema("worker x y arrival_prob assumed_prob epsilon power_w"),
+    "tasks": _schema(
+        "task x y budget demand redundancy intent_prior power_w opens closes once "
+        "reference_variance"
+    ),
+    "workers": _schema(
+        "worker x y arrival_prob assumed_prob epsilon power_w starts ends capability "
+        "cost_per_km privacy_cost"
+    ),
+    "terms": _schema("epoch task budget demand"),
+    "places": _schema("epoch slot worker x y end_x end_y trip_km known_x known_y"),
     "pairs": _schema("epoch task worker quality payment cost intent reported"),
     "reports": _schema("epoch slot task worker reported"),
     "plans": _schema("epoch task size expected_welfare quality_risk bounded reason detail rivalry"),
-    "contracts": _schema("epoch task worker mismatch_risk mismatch_posterior"),
+    "contracts": _schema("epoch task worker mismatch_risk mismatch_posterior believed_prob"),
     "presence": _schema("epoch slot worker present cause left_at"),
     "disruptions": _schema("epoch slot kind size share x y radius_km west south east north"),
     "deliveries": _schema("epoch slot task worker stage quality payment cost"),
@@ -54,6 +79,6 @@ TABLES = {
         "time epoch slot stage exchange kind direction task worker latency_ms energy_mj delivered "
         "attempt"
     ),
-    "events": _schema("time epoch slot kind task worker value"),
+    "events": _schema("time epoch slot kind task worker value detail"),
     "slots": _schema(" ".join(("epoch", "slot", *SUMMARY, *RISKS))),
 }

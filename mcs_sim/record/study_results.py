@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from mcs_sim.record.statistics import intervals
+from mcs_sim.record.schema import TIMELINESS
+from mcs_sim.record.statistics import METRICS, intervals
 
 
 @dataclass(frozen=True)
@@ -15,11 +16,18 @@ class Sweep:
     keys: list[str]
     path: Path | None
     notes: list[str] = field(default_factory=list, repr=False)
+    own_metrics: list[str] = field(default_factory=list, repr=False)
+
+    @property
+    def metrics(self) -> list[str]:
+        """The figures that the runs have, ours and the user's own."""
+        timely = [name for name in TIMELINESS if name in self.results]
+        return [*METRICS, *timely, *self.own_metrics]
 
     @property
     def intervals(self) -> pd.DataFrame:
         """The `mean` of each `metric` over the `seeds`, with its 95% interval `low` to `high`."""
-        return intervals(self.results, [*self.keys, "policy"])
+        return intervals(self.results, [*self.keys, "policy"], self.metrics)
 
     @property
     def failures(self) -> pd.DataFrame:

@@ -12,17 +12,24 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.errors import InputError
+from mcs_sim.output.files import write_file, writing
+from mcs_sim.output.folder import Kind, foreign_file
 from mcs_sim.record.folder import read_manifest
-from mcs_sim.record.staging import write_atomically
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import Sweep
 
 MANIFEST = "sweep.json"
-FORMAT = 1
+FORMAT = 2
+SWEEP = Kind(MANIFEST, ("results.parquet", "results.csv", "intervals.csv"), resumes=True)
 _SECTIONS = {"scenario": dict, "vary": dict, "policies": dict, "seeds": list, "inputs": dict}
 
+_OLD_RUNS = (
+    "Some runs are from a release without paid, absent, rounds and staffing_s, so those figures "
+    "are over the other runs. --force makes all of them again."
+)
+
 Outcome = dict[str, Any]
-"""A run's `figures` and `notes`, or its `error`."""
+"""A run's `figures` and `notes`, or its `error`, and what it was `made_from`."""
 
 
 class Cell(NamedTuple):
@@ -37,14 +44,18 @@ class Cell(NamedTuple):
         return hashlib.sha256(json.dumps(self, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def points(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+def combinations(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
 
 
-def cells(
-    vary: Mapping[str, Sequence[Any]], policies: Iterable[str], seeds: Sequence[int]
-) -> Iterator[Cell]:
-    return (Cell(*parts) for parts in product(points(vary), policies, seeds))
+def points_of(manifest: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A sweep lists its points only if they are not a whole grid."""
+    listed: list[dict[str, Any]] | None = manifest.get("points")
+    return combinations(manifest["vary"]) if listed is None else listed
+
+
+def point_name(point: Mapping[str, Any]) -> str:
+    return json.dumps(point, sort_keys=True)
 
 
 def _axis_column(values: list[Any]) -> list[Any]:
@@ -55,8 +66,14 @@ def _axis_column(values: list[Any]) -> list[Any]:
     return [value if isinstance(value, str) else json.dumps(value) for value in values]
 
 
-def tabulate(keys: Sequence[str], runs: Iterable[tuple[Cell, Outcome]], path: Path | None) -> Sweep:
+def tabulate(
+    keys: Sequence[str],
+    runs: Iterable[tuple[Cell, Outcome]],
+    path: Path | None,
+    own_metrics: Sequence[str] = (),
+) -> Sweep:
     found, figures, errors, notes = [], [], [], dict[str, None]()
+    libraries = set[str | None]()
     probed: dict[int, dict[str, float]] = {}  # figures that only some studies measure
     for row, (cell, outcome) in enumerate(runs):
         found.append(cell)
@@ -66,42 +83,55 @@ def tabulate(keys: Sequence[str], runs: Iterable[tuple[Cell, Outcome]], path: Pa
             probed[row] = {name: value for name, value in own.items() if name not in METRICS}
         errors.append(outcome.get("error"))
         notes |= dict.fromkeys(outcome.get("notes", ()))
+        libraries.add(json.dumps(outcome["versions"]) if "versions" in outcome else None)
+        if own and "paid" not in own and "sw" in own:
+            notes[_OLD_RUNS] = None
+    if len(libraries - {None}) > 1:
+        notes["The runs were made with several versions of the packages. Each lists its own."] = (
+            None
+        )
     columns = {key: _axis_column([cell.point[key] for cell in found]) for key in keys}
     columns |= {"policy": [cell.policy for cell in found], "seed": [cell.seed for cell in found]}
     measured = pd.DataFrame(np.reshape(figures, (-1, len(METRICS))), columns=list(METRICS))
-    measured = measured.join(pd.DataFrame.from_dict(probed, orient="index"))
+    measured = measured.join(pd.DataFrame.from_dict(probed, orient="index", dtype=float))
+    measured = measured.assign(**{name: np.nan for name in own_metrics if name not in measured})
     results = pd.DataFrame(columns).join(measured).assign(error=pd.array(errors, dtype="string"))
-    return Sweep(results, list(keys), path, list(notes))
+    return Sweep(results, list(keys), path, list(notes), list(own_metrics))
 
 
 class SweepFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    """`drafts` is for writing, which needs the folder to be held."""
+
+    def __init__(self, path: Path, drafts: Path | None = None) -> None:
+        self.path, self._drafts = path, drafts
 
     def manifest(self) -> dict[str, Any]:
         return read_manifest(self.path, MANIFEST, "sweep", FORMAT, _SECTIONS)
 
-    def save_manifest(self, manifest: dict[str, Any]) -> None:
-        write_atomically(self.path / MANIFEST, json.dumps(manifest, indent=2).encode())
-
     def save(self, cell: Cell, outcome: Outcome) -> None:
-        write_atomically(self._file(cell), json.dumps({**cell._asdict(), **outcome}).encode())
+        self.refuse_foreign([cell])
+        content = json.dumps({**cell._asdict(), **outcome}).encode()
+        write_file(self._file(cell), content, self._drafts)
 
     def outcome(self, cell: Cell) -> Outcome | None:
         """None if the run has not finished, or if a power cut left its file unreadable."""
-        try:
-            outcome = json.loads(self._file(cell).read_bytes())
-        except (FileNotFoundError, ValueError):
-            return None
-        return (
-            outcome if isinstance(outcome, dict) and {"figures", "error"} & outcome.keys() else None
-        )
+        return _stored_run(self._file(cell))
+
+    def refuse_foreign(self, cells: Iterable[Cell]) -> None:
+        for file in map(self._file, cells):
+            if os.path.lexists(file) and not (_stored_run(file) or _is_cut_short(file)):
+                raise foreign_file(file)
+
+    def discard_runs(self) -> None:
+        with writing(self.path):
+            for file in filter(_stored_run, self.path.glob("runs/*.json")):
+                file.unlink()
 
     def finished(self) -> Iterator[tuple[Cell, Outcome]]:
         """Every finished run, in the order of the rows of the results."""
         manifest = self.manifest()
-        for cell in cells(manifest["vary"], manifest["policies"], manifest["seeds"]):
-            if outcome := self.outcome(cell):
+        for parts in product(points_of(manifest), manifest["policies"], manifest["seeds"]):
+            if outcome := self.outcome(cell := Cell(*parts)):
                 yield cell, outcome
 
     def cell_of_row(self, row: int) -> tuple[Cell, Outcome]:
@@ -116,7 +146,38 @@ class SweepFolder:
         return self.path / "runs" / f"{cell.name}.json"
 
 
+def _stored_run(file: Path) -> Outcome | None:
+    """A run's file is named by the digest of its point, policy and seed, which marks it ours."""
+    try:
+        outcome: Outcome = json.loads(file.read_bytes())
+        is_ours = Cell(*(outcome[field] for field in Cell._fields)).name == file.stem
+    except (
+        FileNotFoundError,
+        NotADirectoryError,
+        IsADirectoryError,
+        ValueError,
+        LookupError,
+        TypeError,
+    ):
+        return None
+    return outcome if is_ours and {"figures", "error"} & outcome.keys() else None
+
+
+def _is_cut_short(file: Path) -> bool:
+    """What a power cut leaves of one of our files: nothing, zeros, or its start."""
+    if not file.is_file():
+        return False
+    content = file.read_bytes().strip(b"\0")
+    try:
+        json.loads(content)
+    except ValueError:
+        return b'{"'.startswith(content[:2])
+    return False
+
+
 def open_sweep(path: str | os.PathLike[str]) -> Sweep:
     """The finished runs in a sweep folder, even while it is running or after it was stopped."""
     folder = SweepFolder(Path(path))
-    return tabulate(list(folder.manifest()["vary"]), folder.finished(), folder.path.absolute())
+    manifest = folder.manifest()
+    keys, metrics = list(manifest["vary"]), manifest.get("metrics", ())
+    return tabulate(keys, folder.finished(), folder.path.absolute(), metrics)

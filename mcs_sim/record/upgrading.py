@@ -1,14 +1,11 @@
-"""What older run folders lack, worked out from the tables that they have.
-
-A rule is keyed by what is missing and not by a format number, so a later column needs only a rule.
-"""
+"""What a run folder of format 1 lacks, worked out from the tables that it has."""
 
 from collections.abc import Callable
 from typing import TypeAlias
 
 import pandas as pd
 
-from mcs_sim.record.schema import OUT_OF_POOL
+from mcs_sim.record.schema import OUT_OF_POOL, TABLES
 from mcs_sim.scenario.settings import Scenario
 
 Read: TypeAlias = Callable[[str], pd.DataFrame]
@@ -16,11 +13,36 @@ Read: TypeAlias = Callable[[str], pd.DataFrame]
 _SLOT = ["epoch", "slot"]
 
 
+def tasks(stored: pd.DataFrame, *_: object) -> pd.DataFrame:
+    return stored.assign(opens=0, closes=None, once=False, reference_variance=None)
+
+
+def workers(stored: pd.DataFrame, *_: object) -> pd.DataFrame:
+    return stored.assign(starts=0, ends=None, capability=None, cost_per_km=None, privacy_cost=None)
+
+
+def terms(_: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
+    return pd.DataFrame({"epoch": range(scenario.time.epochs)}).merge(read("tasks"), how="cross")
+
+
+def places(*_: object) -> pd.DataFrame:
+    return pd.DataFrame(columns=TABLES["places"].names)
+
+
+def contracts(stored: pd.DataFrame, read: Read, _: Scenario) -> pd.DataFrame:
+    assumed = read("workers").drop_duplicates("worker").set_index("worker")["assumed_prob"]
+    return stored.assign(believed_prob=stored["worker"].map(assumed))
+
+
+def events(stored: pd.DataFrame, *_: object) -> pd.DataFrame:
+    return stored.assign(detail=None)
+
+
 def deliveries(stored: pd.DataFrame, read: Read, _: Scenario) -> pd.DataFrame:
     """Nobody moved, so a delivery had its pair's terms."""
     keys = ["epoch", "task", "worker"]
-    terms = read("pairs")[[*keys, "quality", "payment", "cost"]].drop_duplicates(keys)
-    return stored.merge(terms, how="left", on=keys)
+    pairs = read("pairs")[[*keys, "quality", "payment", "cost"]].drop_duplicates(keys)
+    return stored.merge(pairs, how="left", on=keys)
 
 
 def slots(stored: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
@@ -59,5 +81,8 @@ def _online_waves(
     return by_wave.agg(sent=("time_x", "min"), seconds=("seconds", "max"))
 
 
-COMPLETIONS = {"deliveries": deliveries, "slots": slots}
-"""For each table that has gained columns, how to add them."""
+COMPLETIONS: dict[str, Callable[[pd.DataFrame, Read, Scenario], pd.DataFrame]] = {
+    complete.__name__: complete
+    for complete in (tasks, workers, terms, places, contracts, events, deliveries, slots)
+}
+NEW_TABLES = ("terms", "places")

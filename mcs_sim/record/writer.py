@@ -1,72 +1,48 @@
-"""The sink that streams the log's entries to Parquet."""
+"""The sink that turns the log's entries into the rows of tables."""
 
-import contextlib
-import io
-from pathlib import Path
-from types import TracebackType
-from typing import Any, Self
+import copy
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
-import structlog
 
-from mcs_sim.model.market import NOBODY, Market
+from mcs_sim.model.market import NOBODY
 from mcs_sim.record.schema import CAUSES, EVENT_KINDS, TABLES
+from mcs_sim.record.shelves import Shelf
 
-JSON_LINES = "messages.jsonl"
 _ROWS_HELD = 200_000
 
 
 class TableWriter:
-    """Holds a bounded number of rows for each table. Without a folder the files stay in memory."""
+    """Holds a bounded number of rows for each table, and passes the rest to a shelf."""
 
-    def __init__(self, market: Market, folder: Path | None, *, jsonl: bool = False) -> None:
-        self.buffers = {} if folder else {name: io.BytesIO() for name in TABLES}
-        self._pairs = market.pairs
-        self._ids = {"task": pa.array(market.tasks.id), "worker": pa.array(market.workers.id)}
+    def __init__(self, shelf: Shelf) -> None:
+        self._shelf = shelf
+        self._ids: dict[str, pa.Array] = {}
         self._coded = {
             ("events", "kind"): pa.array(EVENT_KINDS),
             ("presence", "cause"): pa.array(CAUSES),
         }
         self._blocks: dict[str, list[tuple[int, dict[str, Any]]]] = {name: [] for name in TABLES}
         self._held = dict.fromkeys(TABLES, 0)
-        self._files = contextlib.ExitStack()
-        self._writers = {
-            name: self._files.enter_context(
-                pq.ParquetWriter(
-                    folder / f"{name}.parquet" if folder else self.buffers[name],
-                    schema,
-                    use_dictionary=[f.name for f in schema if f.type != pa.float64()],
-                    write_statistics=["epoch", "slot"],
-                )
-            )
-            for name, schema in TABLES.items()
-        }
-        self._lines = None
-        if jsonl and folder:
-            self._lines = self._files.enter_context(
-                (folder / JSON_LINES).open("w", encoding="utf-8")
-            )
 
-    def __enter__(self) -> Self:
-        return self
+    def branch(self, shelf: Shelf) -> "TableWriter":
+        """A writer that goes on from here by itself. `shelf` is a copy of this one's."""
+        twin = copy.copy(self)
+        twin._shelf, twin._held = shelf, dict(self._held)
+        twin._blocks = {name: list(blocks) for name, blocks in self._blocks.items()}
+        return twin
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
-        if error is not None:  # the first error is the one to report
-            with contextlib.suppress(OSError):
-                self._files.close()
-            return
-        with self._files:
-            for table in TABLES:
-                self._flush(table)
+    def flush(self, tables: Sequence[str] = tuple(TABLES)) -> None:
+        for table in tables:
+            self._flush(table)
 
     def info(self, event: str, **columns: Any) -> None:
-        if "pair" in columns:
-            pair = columns.pop("pair")
-            columns.update(task=self._pairs.task[pair], worker=self._pairs.worker[pair])
+        if event not in TABLES:
+            return
+        if event in ("tasks", "workers"):
+            self._ids[event[:-1]] = pa.array(columns["id"])
         arrays = {
             name: column for name, column in columns.items() if isinstance(column, np.ndarray)
         }
@@ -88,12 +64,7 @@ class TableWriter:
             self._column(table, field, [block[field.name] for _, block in blocks], counts)
             for field in schema
         ]
-        rows = pa.Table.from_arrays(columns, schema=schema)
-        self._writers[table].write_table(rows)
-        if self._lines and table == "messages":
-            render = structlog.processors.JSONRenderer()
-            for batch in rows.to_batches(10_000):
-                self._lines.writelines(f"{render(None, '', row)!s}\n" for row in batch.to_pylist())
+        self._shelf.add(table, pa.Table.from_arrays(columns, schema=schema))
         self._blocks[table], self._held[table] = [], 0
 
     def _column(self, table: str, field: pa.Field, parts: list[Any], counts: list[int]) -> pa.Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from mcs_sim.errors import InputError
-from mcs_sim.scenario.loading import ALL_PATH_KEYS
+from mcs_sim.scenario.references import ALL_PATH_KEYS
 from mcs_sim.scenario.settings import defaults
 
 

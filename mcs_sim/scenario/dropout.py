@@ -4,7 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from mcs_sim.scenario.values import Amount, Count, Numeric, Positive, Probability, Section, Word
+from mcs_sim.scenario.values import (
+    Amount,
+    Count,
+    Model,
+    Numeric,
+    Positive,
+    Probability,
+    Section,
+    Word,
+)
 
 SlotNumber = Annotated[int, Numeric, Field(ge=0)]
 Side = Annotated[Literal["all", "north", "south", "east", "west"], Word]
@@ -49,3 +58,4 @@ class Dropout(Section):
     refusal: Probability = 0.0
     outages: Outages = Outages()
     shocks: tuple[Shock, ...] = ()
+    model: Model = None

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from mcs_sim.scenario.values import Count, Duration, Positive, ProbabilitySpan, Section, Word
+from mcs_sim.scenario.values import Count, Duration, Positive, ProbabilitySpan, Rows, Section, Word
 
 PATH_KEYS = (
     "market.trace.path",
@@ -83,7 +83,7 @@ class Columns(Section):
 
 
 class Trace(Section):
-    path: str | None = None
+    path: Rows = None
     area: Count = 77
     boundaries: str | None = None
     radius_km: Positive = 1.25
@@ -110,7 +110,7 @@ class Trace(Section):
 
 
 class Tables(Section):
-    tasks: str | None = None
-    workers: str | None = None
-    pairs: str | None = None
+    tasks: Rows = None
+    workers: Rows = None
+    pairs: Rows = None
     decimal: DecimalMark = "auto"

@@ -1,21 +1,23 @@
 """Finding and reading scenario files."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from mcs_sim.errors import InputError, suggest
-from mcs_sim.scenario.inputs import PATH_KEYS
+from mcs_sim.output.files import claim_files, write_file
+from mcs_sim.scenario.references import ALL_PATH_KEYS, CODE_KEYS, plain_key
+from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, merge, validate
-from mcs_sim.scenario.sweep import dotted
 from mcs_sim.scenario.text import read_text
+from mcs_sim.usercode.names import anchor, is_placeholder
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
 _HERE = Path(__file__).parent
-ALL_PATH_KEYS = (*PATH_KEYS, "policies.gdrl.weights")
 _LARGEST_FILE = 10_000_000
 
 
@@ -38,14 +40,14 @@ def load_scenario(
         tree, origin = source.model_dump(), None
     else:
         path = _locate(os.fspath(source))
-        tree, origin = _anchor(_read(path), path.parent), os.fspath(source)
+        tree, origin = anchored(_read(path), path.parent), os.fspath(source)
     try:
         scenario = validate(merge(tree, values or {}), None if values else origin)
     except InputError as error:
         if values and origin:
             _blame_file(path, origin, error)
         raise
-    return validate(_anchor(scenario.model_dump(), Path.cwd()))
+    return Schedule(validate(anchored(scenario.model_dump(), Path.cwd()))).scenario
 
 
 def _blame_file(path: Path, origin: str, error: InputError) -> None:
@@ -83,42 +85,25 @@ def _read(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _anchor(tree: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Make the paths in a tree of settings absolute."""
-    for key in ALL_PATH_KEYS:
-        value: Any = tree
-        for part in key.split("."):
-            value = value.get(part) if isinstance(value, dict) else None
-        if isinstance(value, str):
-            merge(tree, {key: _absolute(value, folder)})
-    if isinstance(tree.get("policy"), str):
-        tree["policy"] = anchor_policy(tree["policy"], folder)
-    sweep = tree.get("sweep")
-    if isinstance(sweep, dict) and isinstance(sweep.get("policies"), list | tuple):
-        sweep["policies"] = [anchor_policy(str(name), folder) for name in sweep["policies"]]
-    if isinstance(sweep, dict) and isinstance(sweep.get("vary"), dict):
-        sweep["vary"] = dotted(sweep["vary"])
-        for key, values in sweep["vary"].items():
-            if key in ALL_PATH_KEYS and isinstance(values, list):
-                sweep["vary"][key] = [_absolute(str(value), folder) for value in values]
-    return tree
-
-
-def _absolute(path: str, folder: Path) -> str:
-    return os.path.normpath(folder / Path(path).expanduser())
-
-
-def is_policy_file(where: str) -> bool:
-    """Whether the `where` of `where:Class` is a file, rather than a module to import."""
-    return where.lower().endswith(".py")
-
-
-def anchor_policy(name: str, folder: Path) -> str:
-    """Make the path in `file.py:Class` absolute. Other names stay as they are."""
-    file, _, attribute = name.rpartition(":")
-    if not is_policy_file(file):
-        return name
-    return f"{_absolute(file, folder)}:{attribute}"
+def anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """A value of a key, or a whole tree of settings, with its paths made absolute."""
+    if isinstance(value, Mapping):
+        return {
+            name: anchored(item, folder, f"{key}.{name}".lstrip("."))
+            for name, item in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(
+            anchored(item, folder, f"{key}.{n}") for n, item in enumerate(value)
+        )
+    if not isinstance(value, str) or is_placeholder(value):
+        return value
+    # A sweep's values, points and changes hold other keys' values.
+    key = re.sub(r"^sweep\.(?:vary\.(.*)\.\d+|points\.\d+\.(.*))$", r"\1\2", key)
+    if plain_key(key) in (*ALL_PATH_KEYS, "sweep.points"):
+        return os.path.normpath(folder / Path(value).expanduser())
+    is_code = plain_key(key) in CODE_KEYS or key.startswith(("sweep.policies.", "sweep.metrics."))
+    return anchor(value, folder) if is_code else value
 
 
 def init(path: str | os.PathLike[str] = "scenario.toml", *, force: bool = False) -> Path:
@@ -126,8 +111,6 @@ def init(path: str | os.PathLike[str] = "scenario.toml", *, force: bool = False)
     target = Path(path)
     if target.is_dir():
         target /= "scenario.toml"
-    if target.exists() and not force:
-        raise InputError(f"{target} exists already. Choose another name, or pass --force.")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_bytes(bundled()["paper"].read_bytes())
+    claim_files([target], force=force)
+    write_file(target, bundled()["paper"].read_bytes())
     return target

@@ -4,9 +4,18 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+import numpy as np
+from pydantic import (
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.scenario.changes import Change
 from mcs_sim.scenario.dropout import Dropout, Shock
 from mcs_sim.scenario.inputs import Tables, Trace
 from mcs_sim.scenario.sweep import SweepSettings
@@ -14,6 +23,7 @@ from mcs_sim.scenario.values import (
     Amount,
     AmountSpan,
     Count,
+    Model,
     Numeric,
     Positive,
     PositiveSpan,
@@ -21,9 +31,11 @@ from mcs_sim.scenario.values import (
     ProbabilitySpan,
     RedundancySpan,
     Section,
+    SlotsSpan,
     Word,
     ends,
     plain_message,
+    storable,
 )
 
 MOST_TASKS = 100_000
@@ -31,6 +43,9 @@ MOST_WORKERS = 1_000_000
 MOST_PAIRS = 50_000_000
 MOST_SLOTS = 100_000
 MOST_PRIMER_STEPS = 100_000
+
+Seed = Annotated[int, Numeric, Field(ge=0, lt=2**63)]
+Options = Annotated[dict[str, Any], PlainSerializer(storable, when_used="json")]
 
 
 class Time(Section):
@@ -50,9 +65,22 @@ class Time(Section):
         return self
 
 
+class Arrivals(Section):
+    rate: Amount = 0.0
+    lifetime_slots: SlotsSpan = (5.0, 15.0)
+    once: bool = False
+
+
+class Waypoint(Section):
+    speed_kmh: PositiveSpan = (3.0, 6.0)
+    pause_s: AmountSpan = (0.0, 600.0)
+
+
 class MarketSettings(Section):
     source: Annotated[Literal["synthetic", "trace", "tables"], Word] = "synthetic"
-    tasks: Annotated[Count, Field(le=MOST_TASKS)] = 60
+    seed: Seed | None = None
+    arrivals: Arrivals = Arrivals()
+    tasks: Annotated[int, Numeric, Field(ge=0, le=MOST_TASKS)] = 60
     workers: Annotated[Count, Field(le=MOST_WORKERS)] = 300
     side_km: Positive = 2.5
     reach_km: Positive | None = None
@@ -67,8 +95,18 @@ class MarketSettings(Section):
     reference_variance: PositiveSpan = 1.0
     variance_per_km: Amount | Annotated[Literal["auto"], Word] | None = None
     quality_value: Positive = 7.0
+    pair_model: Model = None
+    mobility: Annotated[Literal["none", "waypoint", "trace"], Word] = "none"
+    waypoint: Waypoint = Waypoint()
     trace: Trace = Trace()
     tables: Tables = Tables()
+
+    @field_validator("tasks")
+    @classmethod
+    def _some_task(cls, tasks: int, info: ValidationInfo) -> int:
+        if not tasks and not getattr(info.data.get("arrivals"), "rate", 1):
+            raise ValueError("should be greater than or equal to 1 unless tasks arrive")
+        return tasks
 
 
 class Intent(Section):
@@ -153,9 +191,9 @@ class Solver(Section):
 class Scenario(Section):
     """The settings of one run. It is immutable: `with_values` makes a changed copy."""
 
-    seed: Annotated[int, Numeric, Field(ge=0, lt=2**63)] = 1
+    seed: Seed = 1
     policy: str = "iparts"
-    policies: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    policies: dict[str, Options] = Field(default_factory=dict)
     time: Time = Time()
     market: MarketSettings = MarketSettings()
     intent: Intent = Intent()
@@ -164,6 +202,7 @@ class Scenario(Section):
     dropout: Dropout = Dropout()
     messaging: Messaging = Messaging()
     solver: Solver = Solver()
+    changes: tuple[Change, ...] = ()
     sweep: SweepSettings = SweepSettings()
 
     @model_validator(mode="after")
@@ -193,8 +232,14 @@ def merge(tree: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
         elif isinstance(inner, Mapping):
             tree[head] = merge(dict(branch) if isinstance(branch, Mapping) else {}, inner)
         else:
-            tree[head] = str(value) if hasattr(value, "__fspath__") else value
+            tree[head] = _plain(value)
     return tree
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    return str(value) if hasattr(value, "__fspath__") else value
 
 
 def _merge_item(name: str, items: Sequence[Any], values: Mapping[str, Any]) -> list[Any]:
@@ -237,11 +282,13 @@ def _describe(problem: Mapping[str, Any]) -> tuple[str, str]:
             key = f"{key}.{next(iter(given))}"
         if key.startswith("dropout.shocks."):
             return key, f"unknown key '{key}'. {suggest(key.split('.')[3], Shock.model_fields)}"
+        if key.startswith("changes."):
+            return key, f"unknown key '{key}'. A change has a slot, and its keys under set."
         return key, f"unknown key '{key}'. {_nearest_key(key, list(known))}"
     # A location can go on past the key, to an item or to one branch of a union.
     if problem["type"] == "missing":
         return key, f"{key} is missing."
-    shock = re.match(r"dropout\.shocks\.\d+(\.\w+)?", key)
+    shock = re.match(r"(dropout\.shocks|changes)\.\d+(\.\w+)?", key)
     holder = next(
         (name for name in known if name != "policies" and key.startswith(f"{name}.")), key
     )
@@ -252,7 +299,11 @@ def _describe(problem: Mapping[str, Any]) -> tuple[str, str]:
         return key, f"{key} is a table of settings. Set one of its keys, such as {example}."
     if key not in known and problem["type"] == "value_error":
         return key, f"{key}: {message}." if key else f"{message}."
-    return key, f"{key} {message}, but is {problem['input']!r}."
+    return key, f"{key} {message}, but is {_shown(problem['input'])}."
+
+
+def _shown(value: object) -> str:
+    return "a DataFrame" if hasattr(value, "to_parquet") else repr(value)
 
 
 def _nearest_key(key: str, known: list[str]) -> str:

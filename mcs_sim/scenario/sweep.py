@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer
 
-from mcs_sim.scenario.values import Count, Section
+from mcs_sim.scenario.values import Count, Section, storable
 
 MOST_RUNS = 1_000_000
 
@@ -24,7 +24,15 @@ def dotted(table: Any, prefix: str = "") -> Any:
     return flat
 
 
+_Stored = PlainSerializer(storable, when_used="json")
+Point = Annotated[dict[str, Any], BeforeValidator(dotted)]
+
+
 class SweepSettings(Section):
-    vary: Annotated[dict[str, list[Any]], BeforeValidator(dotted)] = Field(default_factory=dict)
+    vary: Annotated[dict[str, list[Any]], BeforeValidator(dotted), _Stored] = Field(
+        default_factory=dict
+    )
+    points: Annotated[str | list[Point] | None, _Stored] = None
+    metrics: dict[str, str] = Field(default_factory=dict)
     policies: tuple[str, ...] | None = None
     seeds: Annotated[Count, Field(le=MOST_RUNS)] = 10

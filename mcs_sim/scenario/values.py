@@ -1,9 +1,12 @@
 """The kinds of value that settings take."""
 
+import json
 import re
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -15,8 +18,11 @@ from pydantic import (
     TypeAdapter,
     ValidationError,
 )
+from pydantic_core import to_jsonable_python
 
 from mcs_sim.model.market import Span
+from mcs_sim.scenario.frames import Frame, path_or_frame
+from mcs_sim.usercode.code import Code, Live
 
 LARGEST_NUMBER = 1e12
 """Far above any real setting, and far enough below overflow that sums stay finite."""
@@ -72,7 +78,44 @@ _AsIs = PlainSerializer(lambda value: value, return_type=Any)
 ProbabilitySpan = Annotated[Span, _span_of(Probability), _AsIs]
 AmountSpan = Annotated[Span, _span_of(Amount), _AsIs]
 PositiveSpan = Annotated[Span, _span_of(Positive), _AsIs]
+SlotsSpan = Annotated[Span, _span_of(Annotated[Count, Field(le=10**9)]), _AsIs]
 RedundancySpan = Annotated[Span, _span_of(Redundancy), _AsIs]
+
+
+def as_code(value: Any) -> str | Code | None:
+    if value is None or isinstance(value, str | Code):
+        return value
+    if callable(value) or hasattr(value, "recruit"):
+        return Live(value)
+    raise ValueError('should be a function or a class, or its name as in "my_file.py:name"')
+
+
+def storable(value: Any) -> Any:
+    """A value as JSON holds it. A Python object is stored by its name and digest."""
+    if isinstance(value, Mapping):
+        return {str(key): storable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [storable(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return storable(value.tolist())
+    if isinstance(value, float) and not np.isfinite(value):
+        return str(value)
+    return to_jsonable_python(
+        value, fallback=lambda item: str(item if isinstance(item, Code | Frame) else Live(item))
+    )
+
+
+def shown(value: Any) -> str:
+    """A value as it would be typed after --set."""
+    stored = storable(value)
+    return stored if isinstance(stored, str) else json.dumps(stored, ensure_ascii=False)
+
+
+_AsText = PlainSerializer(storable, return_type=Any, when_used="json")
+Model = Annotated[Any, PlainValidator(as_code), _AsText]
+"""None, the name of a user's function, or its `Code`."""
+Rows = Annotated[Any, PlainValidator(path_or_frame), _AsText]
+"""None, a path, or a `Frame`."""
 
 
 def ends(span: Span) -> tuple[float, float]:

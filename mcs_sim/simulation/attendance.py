@@ -1,18 +1,21 @@
 """Who comes in each slot, and when they arrive and leave."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import NOBODY, Bools, Floats
+from mcs_sim.model.market import NOBODY, Bools, Floats, Market
 from mcs_sim.record.log import Log
-from mcs_sim.record.schema import CAUSES
+from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.absence import CrowdView, Luck, Model, Recorded, Shifts, follows_the_trace
 from mcs_sim.simulation.clock import Slot
-from mcs_sim.simulation.disruptions import Disruptions
+from mcs_sim.simulation.disruptions import Outages, Shocks
 from mcs_sim.sources.population import Population
+from mcs_sim.usercode.models import UsersModel
 
 
 @dataclass(frozen=True)
@@ -28,49 +31,60 @@ class Attendance:
     """Each kind of absence has its own draws, so that turning one on changes no other."""
 
     def __init__(self, population: Population, scenario: Scenario, log: Log) -> None:
-        self._time, self._settings, self._log = scenario.time, scenario.dropout, log
-        self._draws = draws = Draws(scenario.seed)
-        self._each = each = np.arange(len(population.market.workers))
-        self._arrival_prob = population.market.workers.arrival_prob
-        self._disruptions = Disruptions(population, scenario, log)
-        self._recorded = population.recorded_presence
-        if self._settings.replay and self._recorded is None:
-            raise InputError('dropout.replay needs recorded presence. Set market.source = "trace".')
-        self._luck = np.zeros(len(each))
-        self._has_quit = np.zeros(len(each), dtype=bool)
-        later_slots = scenario.time.epochs * scenario.time.slots_per_epoch - 1
-        joins = 1 + (draws.uniform("join slot", each) * later_slots).astype(int)
-        self._joins = np.where(draws.uniform("joins", each) < self._settings.join_share, joins, 0)
+        self._population, self._log, self._draws = population, log, Draws(scenario.seed)
+        self._each = np.arange(len(population.market.workers))
+        self.present = np.zeros(len(self._each), dtype=bool)
+        self.model = _users_model(scenario)
+        places = np.column_stack([population.market.tasks.x, population.market.tasks.y])
+        if outline := population.facts.get("outline"):
+            places = np.concatenate(outline)
+        shifts = Shifts(*population.shifts)
+        self._kinds: dict[str, Model] = {
+            "not joined": shifts.begun,
+            "quit": shifts.not_ended,
+            "shock": Shocks((places.min(axis=0) + places.max(axis=0)) / 2, log),
+            "outage": Outages(log),
+        }
+        self._recorded, self._luck = Recorded(population.recorded_presence), Luck()
 
-    def turnout(self, slot: Slot) -> Turnout:
+    def refuse_impossible(self, settings: Scenario) -> None:
+        dropout, built = settings.dropout, self._population.built
+        if follows_the_trace(settings) and built.recorded_presence is None:
+            raise InputError('dropout.replay needs recorded presence. Set market.source = "trace".')
+        places = built.tasks.x, built.tasks.y, built.workers.x, built.workers.y
+        regional = dropout.outages.chance or any(s.region != "all" for s in dropout.shocks)
+        if regional and np.isnan(np.concatenate(places)).any():
+            raise InputError(
+                "Outages and regional shocks need places. Give tasks and workers an x and a y."
+            )
+
+    def turnout(self, slot: Slot, market: Market, earnings: Floats) -> Turnout:
         """To be called once for each slot, in order."""
-        settings, time = self._settings, self._time
+        dropout, time, workers = slot.settings.dropout, slot.settings.time, market.workers
 
         def draw(purpose: str) -> Floats:
             return self._draws.uniform(purpose, slot.epoch, slot.index, self._each)
 
-        # Keeping the last draw makes presence a two-state chain with the same long-run rate.
-        kept = slot.number > 0 and settings.persistence > 0 and draw("keep") < settings.persistence
-        self._luck = np.where(kept, self._luck, draw("presence"))
-        chance = self._arrival_prob
-        if settings.replay and self._recorded is not None:
-            chance = self._recorded[slot.number % len(self._recorded)].astype(np.float64)
-        if settings.quit_rate:
-            self._has_quit |= (slot.number > self._joins) & (draw("quit") < settings.quit_rate)
-
-        causes = {
-            "not joined": slot.number < self._joins,
-            "quit": self._has_quit,
-            **self._disruptions.strike(slot),
-            "chance": self._luck >= chance * (1 - settings.rate),
-        }
-        absent = np.array([causes[cause] for cause in CAUSES])
-        present = ~absent.any(axis=0)
+        crowd = CrowdView(
+            slot=slot.number,
+            time=slot.start,
+            **vars(workers),
+            earnings=earnings,
+            was_present=self.present,
+            tasks=market.tasks,
+            settings=slot.settings,
+            draw=draw,
+            uniform=self._draws.uniform,
+        )
+        comes = {cause: kind(crowd) for cause, kind in self._kinds.items()}
+        comes["chance"] = self._luck(self._own_chances(slot, crowd))
+        absent = ~np.array([comes[cause] for cause in CAUSES], dtype=bool)
+        self.present = present = np.asarray(~absent.any(axis=0))
         arrives = np.where(present, time.check_in_s * draw("arrival"), np.nan)
         leaves = np.full(len(self._each), np.nan)
-        if settings.mid_slot:
+        if dropout.mid_slot:
             when = time.check_in_s + (time.slot_s - time.check_in_s) * draw("leave time")
-            leaves = np.where(present & (draw("leave") < settings.mid_slot), when, np.nan)
+            leaves = np.where(present & (draw("leave") < dropout.mid_slot), when, np.nan)
         self._log.write(
             "presence",
             worker=self._each,
@@ -78,4 +92,23 @@ class Attendance:
             cause=np.where(present, NOBODY, absent.argmax(axis=0)),
             left_at=slot.start + leaves,
         )
-        return Turnout(~(causes["not joined"] | causes["quit"]), arrives, leaves)
+        return Turnout(np.asarray(~absent[: len(OUT_OF_POOL)].any(axis=0)), arrives, leaves)
+
+    def _own_chances(self, slot: Slot, crowd: CrowdView) -> CrowdView:
+        """The crowd with the chances that the trace and the user's model give, in that order."""
+        if "dropout.model" in slot.changed:
+            self.model = _users_model(slot.settings)
+        if (chances := self._recorded(crowd)) is not crowd.arrival_prob:
+            crowd = replace(crowd, arrival_prob=np.asarray(chances))
+        if self.model is None:
+            return crowd
+        arrays = {n: a.copy() for n, a in vars(crowd).items() if isinstance(a, np.ndarray)}
+        own = replace(crowd, tasks=replace(copy.deepcopy(crowd.tasks)), **arrays)  # type: ignore[arg-type]
+        answer = self.model(own, slot.number)
+        chances = self.model.numbers(answer, slot.number, "chance", len(crowd.id), "worker", 1)
+        return replace(crowd, arrival_prob=chances)
+
+
+def _users_model(settings: Scenario) -> UsersModel | None:
+    given = settings.dropout.model
+    return None if given is None else UsersModel(given, "dropout.model")

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import simpy
 
-from mcs_sim.model.market import Bools, Ints
+from mcs_sim.model.market import Bools, Ints, Market
 from mcs_sim.simulation.clock import Slot
 
 Result = TypeVar("Result")
@@ -20,11 +20,21 @@ class Replies(NamedTuple):
 
 
 class Channel(Protocol):
+    @property
+    def market(self) -> Market:
+        """The open tasks, with each worker where its last message put it."""
+
+    @property
+    def has_new_tasks(self) -> bool: ...
+
+    @property
+    def willing(self) -> Bools:
+        """For each pair, whether its worker has reported willing, and was last within reach."""
+
     def longest_s(self, *, of_people: bool) -> float:
         """How long a request can take. People answer offers, and their devices the rest."""
 
-    def collect_reports(self, slot: Slot) -> Wait[Bools]:
-        """For each pair, whether its worker reports willing."""
+    def collect_reports(self, slot: Slot) -> Wait[None]: ...
 
     def send_contracts(self, slot: Slot, pairs: Ints) -> Wait[None]: ...
 

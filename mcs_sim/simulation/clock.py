@@ -1,29 +1,39 @@
 """The process that opens and closes memo-epochs and their slots.
 
 SimPy runs simultaneous events in the order in which they were scheduled. At the instant where two
-slots meet, that order is: workers deliver, the platform settles, and then the next slot opens.
+slots meet, that order is: workers deliver, the platform settles, scripts act, and then the next
+slot is prepared and opens.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import simpy
 from simpy.events import ProcessGenerator
 
+from mcs_sim.model.market import NOBODY
 from mcs_sim.record.log import Log
-from mcs_sim.scenario.settings import Time
+from mcs_sim.scenario.schedule import Stage
+from mcs_sim.scenario.settings import Scenario, Time
+from mcs_sim.scenario.values import shown
 
 Progress = Callable[[int, int], None]
 """Called with the work done so far and the work in all."""
 
 
 class Slot:
-    def __init__(self, env: simpy.Environment, epoch: int, index: int, time: Time) -> None:
-        self.epoch = epoch
-        self.index = index
-        self.number = epoch * time.slots_per_epoch + index
+    settings: Scenario
+    """Those in force, known once the slot begins."""
+    changed: dict[str, Any]
+    """The keys that take a new value in this slot."""
+
+    def __init__(self, env: simpy.Environment, number: int, time: Time) -> None:
+        self.number = number
+        self.epoch, self.index = divmod(number, time.slots_per_epoch)
         self.start = self.number * time.slot_s
         self.check_in_time = self.start + time.check_in_s
         self.end = (self.number + 1) * time.slot_s
+        self.preparing = env.event()
         self.opened = env.event()
         self.check_in = env.event()
         self.due = env.event()
@@ -33,30 +43,34 @@ class Slot:
 
 class Clock:
     def __init__(self, env: simpy.Environment, time: Time, log: Log) -> None:
-        self._env = env
-        self._log = log
-        self.epochs = [
-            [Slot(env, epoch, index, time) for index in range(time.slots_per_epoch)]
-            for epoch in range(time.epochs)
+        self._env, self._log = env, log
+        self.slots = [
+            Slot(env, number, time) for number in range(time.epochs * time.slots_per_epoch)
         ]
-        self.slots = [slot for epoch in self.epochs for slot in epoch]
+        self.begun = self.ended = 0
+        """How many slots have."""
+        log.enter(0, 0)
 
-    def tick(self, progress: Progress | None) -> ProcessGenerator:
-        env, log = self._env, self._log
-        for slot in self.slots:
-            if progress:
-                progress(slot.number, len(self.slots))
-            log.enter(slot.epoch, slot.index)
-            if slot.index == 0:
-                log.event(env.now, "epoch")
-            log.event(env.now, "slot")
-            slot.opened.succeed()
-            yield env.timeout(slot.check_in_time - env.now)
-            slot.check_in.succeed()
-            yield env.timeout(slot.end - env.now)
-            slot.due.succeed()
-            slot.closed.succeed()
-            yield slot.settled
-        log.flush_events()
-        if progress:
-            progress(len(self.slots), len(self.slots))
+    def tick(self, stage: Stage) -> ProcessGenerator:
+        """Run the next slot, under the settings of its stage."""
+        env, log, slot = self._env, self._log, self.slots[self.begun]
+        self.begun += 1
+        slot.settings = stage.settings
+        slot.changed = stage.changed if stage.slot == slot.number else {}
+        if slot.index == 0:
+            log.event(env.now, "epoch")
+        log.event(env.now, "slot")
+        for key, value in slot.changed.items():
+            log.remark(env.now, "change", f"{key} = {shown(value)}", NOBODY, NOBODY, float("nan"))
+        slot.preparing.succeed()
+        slot.opened.succeed()
+        yield env.timeout(slot.check_in_time - env.now)
+        slot.check_in.succeed()
+        yield env.timeout(slot.end - env.now)
+        slot.due.succeed()
+        slot.closed.succeed()
+        yield slot.settled
+        self.ended += 1
+        # What a script logs between two slots belongs to the later one.
+        following = self.slots[min(self.ended, len(self.slots) - 1)]
+        log.enter(following.epoch, following.index)

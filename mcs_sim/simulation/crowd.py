@@ -1,17 +1,19 @@
 """The workers: a process each, and all that only they know."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import NOBODY, Bools, Ints, Market
+from mcs_sim.model.market import NOBODY, Bools, Ints, Market, among
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.log import Log
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.attendance import Attendance
+from mcs_sim.simulation.board import Board
 from mcs_sim.simulation.clock import Clock, Slot
 from mcs_sim.sources.population import Population, draw_intent
 
@@ -20,7 +22,7 @@ def drifted(intent: Bools, market: Market, draws: Draws, epoch: int, chance: flo
     """The intents of a new epoch: each is drawn again from the prior with some chance."""
     if not chance:
         return intent
-    redrawn = draws.uniform("drift", epoch, market.pairs.task, market.pairs.worker) < chance
+    redrawn = draws.uniform("drift", epoch, *market.ends().values()) < chance
     return np.where(redrawn, draw_intent(market, draws, epoch), intent)
 
 
@@ -29,19 +31,19 @@ class Crowd:
         self,
         env: simpy.Environment,
         clock: Clock,
+        board: Board,
         population: Population,
         scenario: Scenario,
         log: Log,
     ) -> None:
-        self._env, self._clock, self._scenario, self._log = env, clock, scenario, log
-        self._market = market = population.market
-        self._draws = draws = Draws(scenario.seed)
-        self._intent = population.intent
-        self._randomiser = Randomiser(
-            scenario.privacy.mode, population.epsilon, market.pairs, draws
-        )
-        self._attendance = Attendance(population, scenario, log)
-        count = len(market.workers)
+        self._env, self._clock, self._board, self._log = env, clock, board, log
+        self._population, self._draws = population, Draws(scenario.seed)
+        self.attendance = Attendance(population, scenario, log)
+        opens_later = board.truth is not population.market
+        self._intent = population.intent[:0] if opens_later else population.intent
+        self.reported = self._first_reported = np.zeros(len(self._intent), dtype=bool)
+        count = len(population.market.workers)
+        self.earnings = np.zeros(count)
         self.in_pool = np.ones(count, dtype=bool)
         self.on_site = np.zeros(count, dtype=bool)
         self.missed: list[int] = []
@@ -54,17 +56,17 @@ class Crowd:
 
     def start(self) -> None:
         self._env.process(self._draw_lots())
-        for worker in range(len(self._job)):
-            self._env.process(self._worker(worker))
+        starts, ends = self._population.shifts
+        stops = np.minimum(ends + 1, len(self._clock.slots))
+        for worker, shift in enumerate(map(range, starts.astype(int), stops.astype(int))):
+            self._env.process(self._worker(worker, shift))
 
     def _draw_lots(self) -> ProcessGenerator:
         """Draw every worker's lot at once, just before the workers wake to a slot."""
         for slot in self._clock.slots:
-            yield slot.opened
-            if slot.index == 0 and slot.epoch > 0:
-                drift = self._scenario.intent.drift
-                self._intent = drifted(self._intent, self._market, self._draws, slot.epoch, drift)
-            turnout = self._attendance.turnout(slot)
+            yield slot.preparing
+            self._follow_the_board(slot)
+            turnout = self.attendance.turnout(slot, self._board.truth, self.earnings)
             for worker in (
                 np.flatnonzero(turnout.in_pool != self.in_pool).tolist() if slot.number else ()
             ):
@@ -74,9 +76,20 @@ class Crowd:
             self.in_pool = turnout.in_pool
             self._arrives, self._leaves = turnout.arrives.tolist(), turnout.leaves.tolist()
 
-    def _worker(self, worker: int) -> ProcessGenerator:
+    def _follow_the_board(self, slot: Slot) -> None:
+        board, population = self._board, self._population
+        if board.renumbered:
+            unsaid = np.zeros(len(board.truth.pairs), dtype=bool)
+            self._intent = board.carry(self._intent, population.first_intent(board.truth))
+            self.reported = board.carry(self.reported, unsaid)
+            self._first_reported = board.carry(self._first_reported, unsaid)
+        if slot.index == 0 and slot.epoch > 0:
+            drift = slot.settings.intent.drift
+            self._intent = drifted(self._intent, board.truth, population.draws, slot.epoch, drift)
+
+    def _worker(self, worker: int, shift: range) -> ProcessGenerator:
         env = self._env
-        for slot in self._clock.slots:
+        for slot in map(self._clock.slots.__getitem__, shift):
             yield slot.opened
             arrives, leaves = self._arrives[worker], self._leaves[worker]
             if math.isnan(arrives):
@@ -94,8 +107,8 @@ class Crowd:
             self.on_site[worker], self._job[worker] = False, NOBODY
 
     def _leave_early(self, worker: int, slot: Slot) -> None:
-        job, delay = int(self._job[worker]), self._scenario.dropout.notice_s
-        task = NOBODY if job == NOBODY else int(self._market.pairs.task[job])
+        job, delay = int(self._job[worker]), slot.settings.dropout.notice_s
+        task = NOBODY if job == NOBODY else int(self._board.truth.ends(np.array(job))["task"])
         self._log.event(self._env.now, "leave", task, worker)
         if job != NOBODY and self._env.now + delay < slot.end:
             self._env.process(self._go_missing(job, delay))
@@ -106,28 +119,53 @@ class Crowd:
         signal, self.someone_missed = self.someone_missed, self._env.event()
         signal.succeed()
 
-    def report(self, slot: Slot) -> Bools:
-        """The perturbed intents. The record, which the platform cannot read, gets the truth too."""
-        pairs = self._market.pairs
-        reported: Bools = self._randomiser.report(self._intent, slot.epoch, slot.index)
-        reported &= self.in_pool[pairs.worker]
+    def report(self, slot: Slot) -> None:
+        """Perturb the intents. The record, which the platform cannot read, gets the truth too."""
+        market, mode = self._board.truth, slot.settings.privacy.mode
+        ends = market.ends()
+        pairs = replace(market.pairs, task=ends["task"])
+        randomiser = Randomiser(mode, self._population.epsilon, pairs, self._draws)
+        said = randomiser.report(self._intent, slot.epoch, slot.index) & self.in_pool[pairs.worker]
+        # Within an epoch the memo stands, so only a new task is news.
+        first = among(market.pairs.task, self._board.opened) | (slot.index == 0)
+        self._first_reported = np.where(first, said, self._first_reported)
+        self.reported = said if mode == "fresh" else self._first_reported
+        if slot.index and mode == "fresh":
+            self._log.write("reports", **ends, reported=said)
+        columns = vars(pairs) | {"intent": self._intent, "reported": said}
         if slot.index:
-            self._log.write("reports", task=pairs.task, worker=pairs.worker, reported=reported)
-        else:
-            self._log.write("pairs", **vars(pairs), intent=self._intent, reported=reported)
-        return reported
+            columns = {name: column[first] for name, column in columns.items()}
+        if not slot.index or first.any():
+            self._log.write("pairs", **columns)
 
     def take_jobs(self, pairs: Ints, slot: Slot) -> Bools:
         """Which of these pairs' workers accept. Those start work."""
-        task, worker = self._market.pairs.task[pairs], self._market.pairs.worker[pairs]
+        market = self._board.truth
+        task, worker = market.ends(pairs).values()
         accepts = np.ones(len(pairs), dtype=bool)
-        if chance := self._scenario.dropout.refusal:
+        if chance := slot.settings.dropout.refusal:
             accepts = self._intent[pairs] | (
                 self._draws.uniform("refuse", slot.number, task, worker) >= chance
             )
+        if self._board.workers_move and (far := ~self._board.can_serve(pairs)).any():
+            cost = market.pairs.cost[pairs[far]]
+            self._log.events(self._env.now, "too-far", task[far], worker[far], cost)
+            accepts &= ~far
         self._job[worker[accepts]] = pairs[accepts]
         return accepts
 
     def hand_in(self) -> Ints:
-        delivered, self._delivered, self.missed = self._delivered, [], []
-        return np.sort(np.array(delivered, dtype=np.int64))
+        board, table = self._board, self._board.truth.pairs
+        board.delivered = delivered = np.sort(np.array(self._delivered, dtype=np.int64))
+        self._delivered, self.missed = [], []
+        paid = np.bincount(table.worker[delivered], table.payment[delivered], len(self.earnings))
+        self.earnings = self.earnings + paid
+        reports = self._first_reported, self.reported
+        self._log.write(
+            "board",
+            market=board.truth,
+            intent=self._intent,
+            reports=reports,
+            in_reach=board.in_reach,
+        )
+        return delivered

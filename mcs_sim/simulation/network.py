@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 import simpy
+from simpy.events import ProcessGenerator
 
 from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market
 from mcs_sim.record.log import Log
-from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.settings import Messaging, Scenario
 from mcs_sim.scenario.values import ends
+from mcs_sim.simulation.board import Board
 from mcs_sim.simulation.channel import Replies, Wait
-from mcs_sim.simulation.clock import Slot
+from mcs_sim.simulation.clock import Clock, Slot
 from mcs_sim.simulation.crowd import Crowd
+from mcs_sim.sources.population import Population
 
 
 class _Links(NamedTuple):
@@ -27,30 +30,55 @@ class Network:
     """The Channel of a run. A wave's exchanges run side by side, as one SimPy event."""
 
     def __init__(
-        self, env: simpy.Environment, crowd: Crowd, market: Market, scenario: Scenario, log: Log
+        self,
+        env: simpy.Environment,
+        crowd: Crowd,
+        board: Board,
+        population: Population,
+        scenario: Scenario,
+        log: Log,
     ) -> None:
-        self._env, self._crowd, self._pairs, self._log = env, crowd, market.pairs, log
-        self._settings = settings = scenario.messaging
-        self._draws = draws = Draws(scenario.seed)
-        self._workers = np.arange(len(market.workers))
-        self.worker_power_w = draws.within(settings.worker_power_w, "worker power", self._workers)
+        self._env, self._crowd, self._board, self._log = env, crowd, board, log
+        # Latencies and powers belong to the market, and losses and delays to the run's luck.
+        self._traits, self._draws = population.draws, Draws(scenario.seed)
+        self._workers = np.arange(len(population.built.workers))
         # The last entry, which NOBODY indexes, is the platform's own.
-        senders = np.append(np.arange(len(market.tasks)), NOBODY)
-        self.task_power_w = draws.within(settings.task_power_w, "task power", senders)
-        self._pair_links = self._links(self._pairs.task, self._pairs.worker)
+        self._senders = np.append(population.built.tasks.number, NOBODY)
+        self._linked: Ints | None = None  # the open tasks that `_pair_links` is for
+        self._tune(scenario.messaging)
         self._exchanges = 0
         self._lossy_waves = Counter[str]()
         self._polled = np.zeros(len(self._workers), dtype=bool)
         self._answered = np.zeros(len(self._workers), dtype=bool)
 
+    @property
+    def market(self) -> Market:
+        return self._board.known
+
+    @property
+    def has_new_tasks(self) -> bool:
+        return bool(len(self._board.opened))
+
+    @property
+    def willing(self) -> Bools:
+        willing: Bools = self._crowd.reported & self._board.known_in_reach
+        return willing
+
+    def follow_settings(self, clock: Clock) -> ProcessGenerator:
+        for slot in clock.slots:
+            yield slot.preparing
+            if slot.changed and slot.settings.messaging != self._settings:
+                self._tune(slot.settings.messaging)
+
     def longest_s(self, *, of_people: bool) -> float:
         return self._settings.longest_offer_s if of_people else self._settings.longest_request_s
 
-    def collect_reports(self, slot: Slot) -> Wait[Bools]:
+    def collect_reports(self, slot: Slot) -> Wait[None]:
+        """One exchange a worker, for all the tasks that it reports on."""
         yield from self._wave(
             slot, "report", self._links(np.full(len(self._workers), NOBODY), self._workers)
         )
-        return self._crowd.report(slot)
+        self._crowd.report(slot)
 
     def send_contracts(self, slot: Slot, pairs: Ints) -> Wait[None]:
         yield from self._ask(slot, "contract", pairs, 0)
@@ -62,7 +90,7 @@ class Network:
         return self._hire(slot, "offer", pairs)
 
     def poll(self, slot: Slot, pairs: Ints) -> Wait[Ints]:
-        worker = self._pairs.worker
+        worker = self.market.pairs.worker
         shared = self._settings.polling == "per-worker"
         asked = self._one_for_each_worker(pairs[~self._polled[worker[pairs]]]) if shared else pairs
         heard = np.zeros(len(asked), dtype=bool)
@@ -73,6 +101,8 @@ class Network:
             self._polled[worker[asked]] = True
             self._answered[worker[asked]] = heard
             heard = self._answered[worker[pairs]]
+        if self._board.workers_move:  # the reply may show a worker to be too far by now
+            heard &= self._board.can_serve(pairs)
         present: Ints = pairs[heard]
         return present
 
@@ -81,7 +111,7 @@ class Network:
         if not crowd.missed:
             yield crowd.someone_missed | slot.closed
         gone, crowd.missed = np.array(crowd.missed, dtype=np.int64), []
-        self._answered[self._pairs.worker[gone]] = False
+        self._answered[self.market.pairs.worker[gone]] = False
         return gone
 
     def deliveries(self) -> Ints:
@@ -89,18 +119,23 @@ class Network:
         self._polled[:] = False
         return self._crowd.hand_in()
 
+    def _tune(self, settings: Messaging) -> None:
+        self._settings, self._linked, within = settings, None, self._traits.within
+        self.worker_power_w = within(settings.worker_power_w, "worker power", self._workers)
+        self.task_power_w = within(settings.task_power_w, "task power", self._senders)
+
     def _links(self, task: Ints, worker: Ints) -> _Links:
-        down_ms = self._draws.within(self._settings.downlink_ms, "downlink", task, worker)
+        down_ms = self._traits.within(self._settings.downlink_ms, "downlink", task, worker)
         return _Links(
             task,
             worker,
             down_ms,
-            self._draws.within(self._settings.uplink_ms, "uplink", task, worker),
+            self._traits.within(self._settings.uplink_ms, "uplink", task, worker),
         )
 
     def _one_for_each_worker(self, pairs: Ints) -> Ints:
         """One asking pair carries a shared poll. It is drawn, so that no task's power dominates."""
-        task, worker = self._pairs.task[pairs], self._pairs.worker[pairs]
+        task, worker = self.market.ends(pairs).values()
         order = np.argsort(self._draws.uniform("shared poll", task, worker))
         _, first = np.unique(worker[order], return_index=True)
         return np.sort(pairs[order[first]])
@@ -117,6 +152,9 @@ class Network:
     def _ask(self, slot: Slot, kind: str, pairs: Ints, attempt: int) -> Wait[Bools]:
         if not len(pairs):
             return np.zeros(0, dtype=bool)
+        if self._linked is not self.market.tasks.number:
+            self._linked = self.market.tasks.number
+            self._pair_links = self._links(**self.market.ends())
         links = _Links._make(column[pairs] for column in self._pair_links)
         return (yield from self._wave(slot, kind, links, attempt))
 
@@ -144,6 +182,8 @@ class Network:
             yield self._env.timeout(wait_s)
         # Reports and contracts reach a member of the pool wherever it is.
         replied = returned & (self._crowd.on_site if online else self._crowd.in_pool)[worker]
+        if self._board.workers_move:
+            self._board.hear_from(worker[replied])
         for direction, time, latency_ms, power_w, delivered in (
             ("down", sent, down_ms, self.task_power_w[task], reached),
             ("up", sent + down_ms / 1000 + thinking_s, up_ms, self.worker_power_w[worker], replied),

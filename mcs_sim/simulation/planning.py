@@ -9,7 +9,7 @@ from mcs_sim.record.log import Discard
 from mcs_sim.record.plan_report import PlanReport
 from mcs_sim.scenario.loading import ScenarioLike
 from mcs_sim.simulation.platform import Signed
-from mcs_sim.simulation.running import resolve
+from mcs_sim.simulation.stepping import resolve
 from mcs_sim.simulation.world import World
 from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.relaxation import upper_bound
@@ -32,7 +32,7 @@ def plan(
     world = World(resolved, population, mechanism, Discard())
     signed = world.first_plan()
     notes = [*notes_on(population, resolved), *world.notes()]
-    market, appraisal = population.market, signed.appraisal
+    market, appraisal = signed.market, signed.appraisal
     task_ids, worker_ids = market.tasks.id, market.workers.id
     return PlanReport(
         teams={

@@ -12,6 +12,8 @@ from mcs_sim.model.risk import risk_between
 from mcs_sim.model.tolerance import spendable, tolerable
 from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll
 
+_SPARE_REQUESTS = 10_000
+
 
 @dataclass(frozen=True)
 class Referee:
@@ -35,6 +37,18 @@ class Referee:
             raise self.foul("mismatch risk", f"{self._name(barred[0])} is over the bound.")
         return replace(plan, pairs=pairs), pairs
 
+    def beliefs(self, plan: Plan) -> MarketView:
+        """The market that the plan's promise rests on."""
+        if plan.believed_prob is None:
+            return self.market
+        try:
+            believed = self.market.with_arrival_prob(plan.believed_prob)
+            if ((believed.workers.arrival_prob >= 0) & (believed.workers.arrival_prob <= 1)).all():
+                return believed
+        except (TypeError, ValueError):
+            pass
+        raise self.foul("no decision", "Its beliefs about π need a chance from 0 to 1 a worker.")
+
     def quality_risk(self, plan: Plan, risk: Floats, contracts: Ints) -> None:
         limit = tolerable(self.market.risk_limit) + 1e-12
         for task, team in self.market.pairs.by_task(contracts).items():
@@ -42,7 +56,7 @@ class Referee:
             if (
                 plan.keeps_risk_bounds
                 and risk[task] > limit
-                and risk_between(self.market, task, team)[0] > limit
+                and risk_between(self.beliefs(plan), task, team)[0] > limit
             ):
                 name = self.market.tasks.id[task]
                 detail = f"Task '{name}' has a risk of {risk[task]:g}, over the bound."
@@ -55,6 +69,12 @@ class Referee:
                 f"recruit() returned {reprlib.repr(returned)}. Make it a generator that yields "
                 "Poll and Offer; `yield Offer([])` hires nobody.",
             )
+
+    def patience(self, instant_requests: int) -> None:
+        """Requests that send nothing take no time, so the slot's end would never stop them."""
+        if instant_requests > _SPARE_REQUESTS + len(self.market.eligible) + len(self.market.tasks):
+            detail = f"recruit() made {instant_requests:,} requests in no time. Make its loop end."
+            raise self.foul("endless requests", detail)
 
     def request(self, request: object, serving: Ints, engaged: Ints) -> Ints:
         """The request's pairs. `engaged` are the pairs whose workers may not be hired."""

@@ -1,13 +1,16 @@
 """The platform's books for one slot."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from mcs_sim.model.market import Ints, no_pairs
-from mcs_sim.policies.protocol import MarketView, SlotView
+from mcs_sim.policies.protocol import MarketView, Past, SlotView
 from mcs_sim.simulation.channel import Replies
 from mcs_sim.simulation.clock import Slot
+
+Reason = Literal["check-in", "refusal", "departure"]
 
 
 @dataclass
@@ -16,8 +19,9 @@ class Shift:
     market: MarketView
     engaged: Ints
     """The pairs whose worker may not be hired: contracted, or hired earlier in the slot."""
-    feedback: Ints
+    past: Past | None
     serving: Ints = field(default_factory=no_pairs)
+    missed: Ints = field(default_factory=no_pairs)
     refused: Ints = field(default_factory=no_pairs)
     deciding_s: float = 0.0
     staffing_s: float = 0.0
@@ -27,16 +31,25 @@ class Shift:
         self.engaged = np.concatenate([self.engaged, replies.accepted])
         self.refused = np.concatenate([self.refused, replies.refused])
 
-    def view(self, setbacks: Ints | None) -> SlotView:
+    def view(self, reason: Reason, setbacks: Ints) -> SlotView:
         """What the policy sees. After setbacks, only their tasks have candidates."""
         market, table = self.market, self.market.pairs
         free = np.ones(len(market.workers), dtype=bool)
         free[table.worker[self.engaged]] = False
         candidates = market.eligible[free[table.worker[market.eligible]]]
-        if setbacks is not None:
+        if len(setbacks):
             candidates = candidates[np.isin(table.task[candidates], table.task[setbacks])]
             candidates = candidates[~np.isin(candidates, self.refused)]
-        feedback, self.feedback = self.feedback, no_pairs()
+        past, self.past = self.past, None
         return SlotView(
-            market, self.slot.epoch, self.slot.index, self.serving, candidates, feedback
+            market,
+            self.slot.epoch,
+            self.slot.index,
+            self.serving,
+            candidates,
+            feedback=market.renumbered(past.pairs, past.market) if past else no_pairs(),
+            missed=self.missed,
+            reason=reason,
+            setbacks=setbacks,
+            past=past,
         )

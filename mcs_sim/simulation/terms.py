@@ -2,35 +2,39 @@
 
 import numpy as np
 
-from mcs_sim.model.market import Bools, Floats, Ints, Market
+from mcs_sim.model.market import Bools, Floats, Ints, Market, Workers
 from mcs_sim.model.risk import posterior_mismatch, prior_mismatch
 from mcs_sim.model.tolerance import tolerable
 from mcs_sim.policies.protocol import MarketView
-from mcs_sim.scenario.settings import Risk
+from mcs_sim.scenario.dropout import Dropout
+from mcs_sim.scenario.settings import Scenario
 from mcs_sim.solvers.best_response import Effort
 
 
+def assumed_prob(workers: Workers, dropout: Dropout) -> Floats:
+    return workers.arrival_prob * (1 - dropout.rate if dropout.known else 1)
+
+
 class Terms:
-    def __init__(
-        self, market: Market, flip_prob: Floats, risk: Risk, effort: Effort, policy_seed: int
-    ) -> None:
-        self.market = market
+    def __init__(self, flip_prob: Floats, effort: Effort, policy_seed: int) -> None:
         self._flip_prob = flip_prob
-        self._risk = risk
         self.effort = effort
         self._rng = np.random.default_rng(policy_seed)
 
-    def mismatch(self, pairs: Ints) -> tuple[Floats, Floats]:
+    def begin_epoch(self, settings: Scenario) -> None:
+        self._risk, self._dropout = settings.risk, settings.dropout
+
+    def mismatch(self, market: Market, pairs: Ints) -> tuple[Floats, Floats]:
         """Each pair's mismatch risk as the paper writes it, and as a posterior."""
-        market = self.market
         prior = market.tasks.intent_prior[market.pairs.task[pairs]]
         flip_prob = self._flip_prob[market.pairs.worker[pairs]]
         return prior_mismatch(prior, len(market.tasks)), posterior_mismatch(prior, flip_prob)
 
-    def view(self, reported: Bools) -> MarketView:
-        market, risk = self.market, self._risk
+    def view(self, market: Market, reported: Bools) -> MarketView:
+        market = market.with_arrival_prob(assumed_prob(market.workers, self._dropout))
+        risk = self._risk
         eligible = np.flatnonzero(reported & (market.pairs.payment >= market.pairs.cost))
-        as_written, posterior = self.mismatch(eligible)
+        as_written, posterior = self.mismatch(market, eligible)
         if risk.mismatch_measure == "posterior":
             measure, rule = posterior, "the chance that the worker is unwilling"
         else:
@@ -47,4 +51,5 @@ class Terms:
             rng=self._rng,
             mismatch_rule=f"{rule} is over risk.mismatch = {risk.mismatch:g}",
             effort=self.effort,
+            open=np.arange(len(market.tasks)),
         )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.core import event
 
-from mcs_sim.errors import LimitError
+from mcs_sim.errors import LimitError, raise_if_interrupted
 from mcs_sim.model.market import Floats, Ints, Market, no_pairs
 from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient, tolerable
@@ -104,7 +104,11 @@ class Responder:
             effort.work_limit,
             effort.approximate,
         )
-        status, columns, value, ceiling = search(self._table(candidates, prices), goal)
+        try:
+            status, columns, value, ceiling = search(self._table(candidates, prices), goal)
+        except SystemError as error:
+            raise_if_interrupted(error)
+            raise
         if status != SOLVED:
             raise LimitError(self._refusal(status, task, len(candidates)))
         team = Team(no_pairs(), 0.0) if empty_wins else None

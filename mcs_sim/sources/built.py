@@ -1,43 +1,84 @@
 """What every source hands to the simulation."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Bools, Floats, Market, Tasks, Workers
+from mcs_sim.model.market import Bools, Floats, Tasks, Workers
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.sources.geometry import Trips, pairs_from_places
+from mcs_sim.sources.arrivals import Sample
+from mcs_sim.sources.geometry import Trips
+from mcs_sim.sources.pairing import FromPlaces, Pairing, Places
+from mcs_sim.sources.waypoints import walk
+
+Journeys = Callable[[], Iterator[Places]]
+"""The workers' places in each slot, from the first."""
+
+
+class Area(NamedTuple):
+    """Where tasks arrive and workers walk."""
+
+    sample: Sample
+    across_km: float
+
+    @classmethod
+    def box(cls, low: Floats, high: Floats, draws: Draws) -> "Area":
+        def sample(purpose: str, index: Any) -> Floats:
+            points: Floats = low + (high - low) * draws.uniform(purpose, index[:, None], [0, 1])
+            return points
+
+        return cls(sample, float(np.hypot(*(high - low))))
 
 
 @dataclass(frozen=True)
 class Built:
     """A market before privacy. `facts` tell how it was made, and are saved with the run."""
 
-    market: Market
+    tasks: Tasks  # all that the run will have
+    first: Tasks  # those that open first
+    workers: Workers
+    pairing: Pairing
     facts: dict[str, Any] = field(default_factory=dict)
-    intent: Bools | None = None  # drawn from the prior unless the source gives it
-    cost_is_whole: bool = False  # whether the pairs' cost holds the privacy cost already
+    intent: Bools | None = None  # of listed pairs; otherwise it is drawn from the prior
     recorded_presence: Bools | None = None  # of a trace: observed periods in order × workers
+    shifts: tuple[Floats, Floats] | None = None  # each worker's first and last slot in the pool
+    journeys: Journeys | None = None
 
 
-def draw_tasks(x: Floats, y: Floats, scenario: Scenario, draws: Draws) -> Tasks:
-    settings, each = scenario.market, np.arange(len(x))
-    return Tasks(
-        id=tuple(f"t{number}" for number in range(len(x))),
-        x=x,
-        y=y,
-        budget=draws.within(settings.budget, "budget", each),
-        demand=draws.within(settings.demand, "demand", each),
-        redundancy=draws.within(settings.redundancy, "redundancy", each),
-        intent_prior=draws.within(scenario.intent.prior, "intent prior", each),
-    )
+def first_to_open(tasks: Tasks) -> Tasks:
+    return tasks.subset(np.flatnonzero(tasks.opens == tasks.opens.min()))
 
 
 def build_from_places(
-    tasks: Tasks, workers: Workers, trips: Trips, scenario: Scenario, draws: Draws, **facts: Any
+    tasks: Tasks,
+    workers: Workers,
+    trips: Trips,
+    area: Area,
+    scenario: Scenario,
+    draws: Draws,
+    journeys: Journeys | None = None,
+    **facts: Any,
 ) -> Built:
-    pairs, variance_per_km = pairs_from_places(tasks, workers, trips, scenario.market, draws)
-    market = Market(tasks, workers, pairs, scenario.market.quality_value)
-    return Built(market, {**facts, "variance_per_km": variance_per_km})
+    """`journeys` are a trace's own, for `market.mobility = "trace"`."""
+    places = Places(workers.x, workers.y, trips.end_x, trips.end_y, trips.length)
+    if scenario.market.mobility == "waypoint":
+        journeys = partial(walk, len(workers), *area, scenario, draws)
+    if scenario.market.mobility != "none":
+        if journeys is None:
+            raise InputError('market.mobility = "trace" needs market.source = "trace".')
+        if trips.distances is not None:
+            raise InputError(
+                "Workers who move go in straight lines. Unset market.trace.streets or "
+                "market.mobility."
+            )
+        places = next(journeys())
+        workers = replace(workers, x=places.x, y=places.y)
+    first = first_to_open(tasks)
+    pairing = FromPlaces(first, workers, places, trips.distances, scenario.market, draws)
+    facts["variance_per_km"] = pairing.variance_per_km
+    return Built(tasks, first, workers, pairing, facts, journeys=journeys)

@@ -2,19 +2,23 @@
 
 import glob
 import gzip
+import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePath
-from typing import IO, cast
+from typing import IO, Any, cast
 
+from mcs_sim.digests import file_digest
 from mcs_sim.errors import InputError, LimitError
+from mcs_sim.scenario.frames import Frame
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.usercode.names import is_placeholder
 
-Stamps = tuple[tuple[Path, int, int], ...]
+Stamps = tuple[str | None, ...]
 
 _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|parquet|pq|json|jsonl|xls[xm]?|zip)(\.gz)?$", re.I)
 # What comes with a published trace besides its tables. `_cabs.txt` is San Francisco's index.
@@ -23,10 +27,15 @@ _COMPANION = re.compile(r"(readme|licen[cs]e)(\.txt|\.md)?|_cabs\.txt", re.I)
 
 @dataclass(frozen=True)
 class File:
-    """A file on disk, or one member of a zip archive."""
+    """A file on disk, one member of a zip archive, or a DataFrame."""
 
     path: Path
     member: str | None = None
+    frame: Frame | None = None
+
+    @classmethod
+    def of(cls, frame: Frame) -> "File":
+        return cls(Path(str(frame)), frame=frame)
 
     def __str__(self) -> str:
         return str(self.path) if self.member is None else f"{self.path}/{self.member}"
@@ -39,7 +48,9 @@ class File:
     def open(self) -> Iterator[IO[bytes]]:
         """The content, unpacked. Gzip is known by its first bytes, whatever the name says."""
         with ExitStack() as stack:
-            stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
+            stream: IO[bytes] = stack.enter_context(
+                io.BytesIO(self.frame.content) if self.frame else self.path.open("rb")
+            )
             if self.member is not None:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 try:
@@ -111,21 +122,39 @@ def region_file(settings: Trace) -> Path | None:
     return None if name is None else Path(name)
 
 
-def input_files(scenario: Scenario) -> list[Path]:
-    """Every file that the scenario's market reads, once each. An archive counts as one file."""
-    market = scenario.market
-    names: list[Path | str | None] = []
+def inputs(scenario: Scenario) -> dict[str, list[Path] | Frame]:
+    """What the scenario's market reads, by the key that names it. An archive is one file."""
+    market, given = scenario.market, dict[str, Any]()
     if market.source == "tables":
-        names = [market.tables.tasks, market.tables.workers, market.tables.pairs]
+        given = {f"tables.{n}": getattr(market.tables, n) for n in ("tasks", "workers", "pairs")}
     elif market.source == "trace":
         trace = market.trace
-        names = [*trace_paths(trace.path)[0], region_file(trace), trace.streets]
-    return list(dict.fromkeys(Path(name) for name in names if name is not None))
+        given = {
+            "trace.path": trace.path,
+            "trace.polygon" if trace.polygon else "trace.boundaries": region_file(trace),
+            "trace.streets": trace.streets,
+            "tables.tasks": market.tables.tasks,
+        }
+    return {f"market.{key}": files_of(f"market.{key}", v) for key, v in given.items() if v}
+
+
+def files_of(key: str, value: str | Path | Frame) -> list[Path] | Frame:
+    if isinstance(value, Frame):
+        return value
+    if is_placeholder(str(value)):
+        raise InputError(f"{key} was a DataFrame, which is not stored. Pass it again.")
+    return trace_paths(str(value))[0] if key == "market.trace.path" else [Path(value)]
+
+
+def input_files(scenario: Scenario) -> list[Path]:
+    """Every file that the scenario's market reads, once each."""
+    lists = (files for files in inputs(scenario).values() if isinstance(files, list))
+    return list(dict.fromkeys(file for files in lists for file in files))
 
 
 def stamps(paths: Iterable[Path]) -> Stamps:
     """A cache key that changes whenever one of the files does."""
-    return tuple((path, (stat := path.stat()).st_size, stat.st_mtime_ns) for path in paths)
+    return tuple(map(file_digest, paths))
 
 
 def require_file(path: Path, key: str, most_mb: int) -> None:

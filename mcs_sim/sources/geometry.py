@@ -1,4 +1,4 @@
-"""Pairs from places: who is within reach, and what distance does to quality and cost."""
+"""Who is within reach of a task, and the scale on which distance lowers quality."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcs_sim.errors import InputError, LimitError
-from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Floats, Ints, Pairs, Tasks, Workers
+from mcs_sim.model.market import Floats, Ints, Tasks, Workers
 from mcs_sim.scenario.settings import MOST_PAIRS, MarketSettings
 
 DEFAULT_VARIANCE_PER_KM = 0.015
@@ -25,31 +24,7 @@ class Trips:
     distances: Callable[[Ints, Ints], tuple[Floats, Floats]] | None = None
 
 
-def pairs_from_places(
-    tasks: Tasks, workers: Workers, trips: Trips, settings: MarketSettings, draws: Draws
-) -> tuple[Pairs, float]:
-    """The pairs, at their execution cost alone, and the κ that their quality was computed with."""
-    task, worker = _within_reach(tasks, workers, settings.reach_km)
-    if trips.distances is not None:
-        to_start, to_end = trips.distances(task, worker)
-    else:
-        to_start = np.hypot(tasks.x[task] - workers.x[worker], tasks.y[task] - workers.y[worker])
-        to_end = np.hypot(tasks.x[task] - trips.end_x[worker], tasks.y[task] - trips.end_y[worker])
-    each_task, each_worker = np.arange(len(tasks)), np.arange(len(workers))
-
-    variance_per_km = _variance_per_km(settings, to_start + to_end)
-    variance = draws.within(settings.reference_variance, "reference variance", each_task)[task]
-    variance /= draws.within(settings.capability, "capability", each_worker)[worker]
-    variance += variance_per_km * (to_start + to_end)
-
-    trip_weight, start_weight, end_weight = settings.distance_weights
-    cost = trip_weight * trips.length[worker] + start_weight * to_start + end_weight * to_end
-    cost *= draws.within(settings.cost_per_km, "cost per km", each_worker)[worker]
-    payment = draws.within(settings.payment, "payment", task, worker)
-    return Pairs(task, worker, 1 / variance, payment, cost), variance_per_km
-
-
-def _variance_per_km(settings: MarketSettings, distance: Floats) -> float:
+def variance_per_km(settings: MarketSettings, distance: Floats) -> float:
     chosen = settings.variance_per_km
     if chosen is None:
         chosen = "auto" if settings.source == "trace" else DEFAULT_VARIANCE_PER_KM
@@ -73,8 +48,8 @@ def refuse_too_many_pairs(count: int, *, is_partial: bool = False) -> None:
         )
 
 
-def _within_reach(tasks: Tasks, workers: Workers, reach_km: float | None) -> tuple[Ints, Ints]:
-    if reach_km is None:
+def within_reach(tasks: Tasks, workers: Workers, reach_km: float | None) -> tuple[Ints, Ints]:
+    if reach_km is None or not len(tasks):
         refuse_too_many_pairs(len(tasks) * len(workers))
         numbers = np.arange(len(tasks) * len(workers))
     else:

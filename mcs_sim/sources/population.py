@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Bools, Floats, Market
+from mcs_sim.model.market import Bools, Floats, Market, Pairs, Tasks, no_pairs
 from mcs_sim.privacy.primer import Primer
 from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.sources.built import Built
+from mcs_sim.sources.pairing import Listed, Places
 from mcs_sim.sources.synthetic import synthetic_market
 from mcs_sim.sources.tables import tables_market
 from mcs_sim.sources.traces.market import trace_market
@@ -17,40 +18,76 @@ from mcs_sim.sources.traces.market import trace_market
 _SOURCES = {"synthetic": synthetic_market, "tables": tables_market, "trace": trace_market}
 _DRAWN_TASKS = ("tasks", "workers", "budget", "demand", "redundancy")
 _FROM_PLACES = ("reach_km", "capability", "payment", "cost_per_km", "distance_weights")
+_NO_PAIRS = Pairs(no_pairs(), no_pairs(), *np.zeros((3, 0)))
 
 
 @dataclass(frozen=True)
 class Population:
-    market: Market
+    built: Built
+    draws: Draws  # the market's, which `market.seed` can fix while the run's luck varies
     epsilon: Floats  # NaN for a worker who opted out, and infinite without privacy
-    intent: Bools  # for each pair, in the first epoch
-    facts: dict[str, Any]
-    recorded_presence: Bools | None = None  # of a trace: observed periods in order × workers
+    privacy_cost: Floats  # of each worker, on top of a pair's cost of execution
+    market: Market  # of the tasks that open first, which in most markets are all
+    intent: Bools  # for each of its pairs
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return self.built.facts
+
+    @property
+    def recorded_presence(self) -> Bools | None:
+        return self.built.recorded_presence
+
+    @property
+    def tasks_change(self) -> bool:
+        tasks = self.built.tasks
+        return bool(tasks.opens.any() or tasks.once.any() or np.isfinite(tasks.closes).any())
+
+    @property
+    def shifts(self) -> tuple[Floats, Floats]:
+        """Each worker's first and last slot in the pool."""
+        never = np.full(len(self.epsilon), np.inf)
+        return self.built.shifts or (np.zeros(len(never)), never)
+
+    def market_of(self, tasks: Tasks, slot: int, places: Places | None = None) -> Market:
+        """Some of the run's tasks, with the workers at `places` or else where they began."""
+        workers, pairs = self.built.workers, self.built.pairing.pairs(tasks, slot, places)
+        if places is not None:
+            workers = replace(workers, x=places.x, y=places.y)
+        pairs = replace(pairs, cost=pairs.cost + self.privacy_cost[pairs.worker])
+        return Market(tasks, workers, pairs, self.market.quality_value)
+
+    def first_intent(self, market: Market) -> Bools:
+        """Each pair's intent when its task opens."""
+        listed, pairing = self.built.intent, self.built.pairing
+        if listed is not None and isinstance(pairing, Listed):
+            return listed[pairing.rows(market.tasks)]
+        return draw_intent(market, self.draws, epoch=0)
 
 
 def build_population(scenario: Scenario) -> Population:
-    draws = Draws(scenario.seed)
+    draws = Draws(scenario.seed if scenario.market.seed is None else scenario.market.seed)
     built = _SOURCES[scenario.market.source](scenario, draws)
-    market, pairs = built.market, built.market.pairs
     epsilon = _calibrate(built, scenario, draws)
-    if not built.cost_is_whole:
-        scale = draws.within(scenario.privacy.cost, "privacy cost", np.arange(len(epsilon)))
-        privacy_cost = np.nan_to_num(scale / epsilon)
-        market = replace(market, pairs=replace(pairs, cost=pairs.cost + privacy_cost[pairs.worker]))
-    intent = draw_intent(market, draws, epoch=0) if built.intent is None else built.intent
-    return Population(market, epsilon, intent, built.facts, built.recorded_presence)
+    scale = draws.within(scenario.privacy.cost, "privacy cost", np.arange(len(epsilon)))
+    # A listed cost is the whole cost.
+    privacy_cost = np.nan_to_num(scale / epsilon) * (not isinstance(built.pairing, Listed))
+    unpaired = Market(built.first, built.workers, _NO_PAIRS, scenario.market.quality_value)
+    bare = Population(built, draws, epsilon, privacy_cost, unpaired, np.zeros(0, dtype=bool))
+    market = bare.market_of(built.first, int(built.first.opens[0]))
+    return replace(bare, market=market, intent=bare.first_intent(market))
 
 
 def draw_intent(market: Market, draws: Draws, epoch: int) -> Bools:
-    pairs = market.pairs
-    draw = draws.uniform("intent", epoch, pairs.task, pairs.worker)
-    intent: Bools = draw < market.tasks.intent_prior[pairs.task]
+    draw = draws.uniform("intent", epoch, *market.ends().values())
+    intent: Bools = draw < market.tasks.intent_prior[market.pairs.task]
     return intent
 
 
 def _calibrate(built: Built, scenario: Scenario, draws: Draws) -> Floats:
-    privacy, tasks = scenario.privacy, built.market.tasks
-    each = np.arange(len(built.market.workers))
+    """On the first tasks alone, since a worker chooses its ε before it knows of later ones."""
+    privacy, tasks = scenario.privacy, built.first
+    each = np.arange(len(built.workers))
     if privacy.mode == "none":
         return np.full(len(each), np.inf)
     even = 1 / len(tasks)
@@ -75,8 +112,14 @@ def unused_keys(scenario: Scenario) -> list[str]:
         "tables": ("trace", "side_km", "arrival_prob", *_DRAWN_TASKS),
     }[settings.source]
     prefixes = [f"market.{name}" for name in unused]
+    if settings.arrivals.rate:  # new tasks are drawn
+        prefixes = [key for key in prefixes if key.partition(".")[2] not in _DRAWN_TASKS[2:]]
+    else:
+        prefixes += ["market.arrivals.lifetime_slots", "market.arrivals.once"]
+    if settings.mobility != "waypoint":
+        prefixes.append("market.waypoint")
     if settings.source == "tables" and settings.tables.pairs is not None:
-        names = (*_FROM_PLACES, "reference_variance", "variance_per_km")
+        names = (*_FROM_PLACES, "reference_variance", "variance_per_km", "pair_model")
         prefixes += ["privacy.cost", *(f"market.{name}" for name in names)]
     if settings.source == "trace" and (settings.trace.box or settings.trace.polygon):
         prefixes += [f"market.trace.{name}" for name in ("area", "boundaries", "radius_km")]

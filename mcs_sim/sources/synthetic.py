@@ -3,25 +3,23 @@
 import numpy as np
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Floats, Workers
+from mcs_sim.model.market import Workers
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.sources.built import Built, build_from_places, draw_tasks
+from mcs_sim.sources.arrivals import draw_tasks
+from mcs_sim.sources.built import Area, Built, build_from_places
 from mcs_sim.sources.geometry import Trips
 
 
 def synthetic_market(scenario: Scenario, draws: Draws) -> Built:
-    settings = scenario.market
+    settings, each = scenario.market, np.arange(scenario.market.workers)
     side = settings.side_km
-
-    def places(purpose: str, count: int) -> tuple[Floats, Floats]:
-        each = np.arange(count)
-        return side * draws.uniform(purpose, each, 0), side * draws.uniform(purpose, each, 1)
-
-    tasks = draw_tasks(*places("task place", settings.tasks), scenario, draws)
-    x, y = places("trip start", settings.workers)
-    end_x, end_y = places("trip end", settings.workers)
-    arrival_prob = draws.within(settings.arrival_prob, "arrival prob", np.arange(settings.workers))
-    workers = Workers(tuple(f"w{number}" for number in range(len(x))), x, y, arrival_prob)
+    area = Area.box(np.zeros(2), np.full(2, side), draws)
+    (x, y), (end_x, end_y) = (
+        area.sample(purpose, each).T for purpose in ("trip start", "trip end")
+    )
+    arrival_prob = draws.within(settings.arrival_prob, "arrival prob", each)
+    workers = Workers(tuple(f"w{number}" for number in each), x, y, arrival_prob)
     trips = Trips(end_x, end_y, np.hypot(end_x - x, end_y - y))
     outline = [[[0, 0], [side, 0], [side, side], [0, side], [0, 0]]]
-    return build_from_places(tasks, workers, trips, scenario, draws, outline=outline)
+    tasks = draw_tasks(area.sample, scenario, draws)
+    return build_from_places(tasks, workers, trips, area, scenario, draws, outline=outline)

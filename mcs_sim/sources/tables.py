@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,26 +11,34 @@ import pyarrow.compute as pc
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Bools, Floats, Ints, Market, Pairs, Tasks, Workers
+from mcs_sim.model.market import Bools, Floats, Ints, Pairs, Tasks, Workers
 from mcs_sim.scenario.settings import MOST_PAIRS, MOST_TASKS, MOST_WORKERS, Scenario
 from mcs_sim.scenario.values import LARGEST_NUMBER
-from mcs_sim.sources.built import Built, build_from_places
+from mcs_sim.sources.arrivals import with_arrivals
+from mcs_sim.sources.built import Area, Built, build_from_places, first_to_open
 from mcs_sim.sources.formats.cells import NumberReader, ids, require
 from mcs_sim.sources.formats.layout import Layout
 from mcs_sim.sources.formats.reader import read_whole
 from mcs_sim.sources.geometry import Trips
+from mcs_sim.sources.pairing import Listed
 
 Rule = tuple[str, Callable[[Floats], Bools]]
 
 _AMOUNT: Rule = ("a number from 0 to 1e12", lambda v: (v >= 0) & (v <= LARGEST_NUMBER))
 _PLACE: Rule = ("a position in km", lambda v: np.abs(v) <= LARGEST_NUMBER)
 _PROBABILITY: Rule = ("a probability from 0 to 1", lambda v: (v >= 0) & (v <= 1))
+_FLAG: Rule = ("0 or 1", lambda v: (v == 0) | (v == 1) | np.isnan(v))
+_SLOT: Rule = (
+    "a slot's number, counted from 0",
+    lambda v: ((v >= 0) & (v <= LARGEST_NUMBER) & (v == np.floor(v))) | np.isnan(v),
+)
 _RULES: dict[str, Rule] = {
     **dict.fromkeys(["budget", "demand", "quality", "payment", "cost"], _AMOUNT),
     **dict.fromkeys(["x", "y", "end_x", "end_y"], _PLACE),
     **dict.fromkeys(["arrival_prob", "intent_prior"], _PROBABILITY),
     "redundancy": ("a number from 0 to below 1", lambda v: (v >= 0) & (v < 1)),
-    "intent": ("0 or 1", lambda v: (v == 0) | (v == 1) | np.isnan(v)),
+    **dict.fromkeys(["intent", "once"], _FLAG),
+    **dict.fromkeys(["opens", "closes", "starts", "ends"], _SLOT),
 }
 
 
@@ -48,7 +57,9 @@ class _Table:
         if path is None:
             raise InputError(f'market.source is "tables", so set market.tables.{key} to a file.')
         layout = Layout(key, {n: [n] for n in required}, {n: [n] for n in optional})
-        self.batch, self.notes = read_whole(Path(path), layout, most_rows)
+        self.batch, self.notes = read_whole(
+            Path(path) if isinstance(path, str) else path, layout, most_rows
+        )
         reader = NumberReader(scenario.market.tables.decimal, "market.tables.decimal")
         self.numbers = reader.read(self.batch, _RULES)
         for column, values in self.numbers.items():
@@ -57,6 +68,15 @@ class _Table:
 
     def number(self, column: str, default: Floats | float = np.nan) -> Floats:
         return self.numbers.get(column, np.full(len(self.batch), default, dtype=np.float64))
+
+    def lifetime(self, first: str, last: str) -> tuple[Floats, Floats]:
+        """Two columns of slots. A blank is the run's start, or no end."""
+        begins = np.nan_to_num(self.number(first), nan=0)
+        ends = np.where(np.isnan(self.number(last)), np.inf, self.number(last))
+        if last in self.numbers:
+            problem = f"{{}} is before this row's '{first}'. Give the last slot, or leave it blank."
+            require(self.batch, last, ends >= begins, problem.format)
+        return begins, ends
 
     def own_ids(self, column: str) -> tuple[str, ...]:
         names = ids(self.batch, column)
@@ -85,32 +105,63 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
     has_pairs = scenario.market.tables.pairs is not None
     needed, allowed = ([], ["x", "y"]) if has_pairs else (["x", "y"], [])
     task_columns = ["task", "budget", "demand", "redundancy", *needed]
-    table = _Table(scenario, "tasks", task_columns, ["intent_prior", *allowed], MOST_TASKS)
+    table = _Table(
+        scenario,
+        "tasks",
+        task_columns,
+        ["intent_prior", "opens", "closes", "once", *allowed],
+        MOST_TASKS,
+    )
     prior = draws.within(scenario.intent.prior, "intent prior", np.arange(len(table.batch)))
+    opens, closes = table.lifetime("opens", "closes")
     tasks = Tasks(
         table.own_ids("task"),
-        **{name: table.number(name) for name in ("x", "y", "budget", "demand", "redundancy")},
+        x=table.number("x"),
+        y=table.number("y"),
+        budget=table.number("budget"),
+        demand=table.number("demand"),
+        redundancy=table.number("redundancy"),
         intent_prior=table.number("intent_prior", prior),
+        opens=opens.astype(np.int64),
+        closes=closes,
+        once=table.number("once") == 1,
     )
     notes = table.notes
     worker_columns = ["worker", "arrival_prob", *needed]
-    table = _Table(scenario, "workers", worker_columns, ["end_x", "end_y", *allowed], MOST_WORKERS)
+    table = _Table(
+        scenario,
+        "workers",
+        worker_columns,
+        ["end_x", "end_y", "starts", "ends", *allowed],
+        MOST_WORKERS,
+    )
     workers = Workers(table.own_ids("worker"), *map(table.number, ["x", "y", "arrival_prob"]))
     notes += table.notes
+    shifts = table.lifetime("starts", "ends")
     if has_pairs:
-        return _with_listed_pairs(tasks, workers, scenario, notes)
+        return replace(_with_listed_pairs(tasks, workers, scenario, notes), shifts=shifts)
     if ("end_x" in table.numbers) != ("end_y" in table.numbers):
         raise InputError(
             f"{table.batch.place} has only one of end_x and end_y. Give both or neither."
         )
     end_x, end_y = table.number("end_x", workers.x), table.number("end_y", workers.y)
     trips = Trips(end_x, end_y, np.hypot(end_x - workers.x, end_y - workers.y))
-    return build_from_places(tasks, workers, trips, scenario, draws, notes=notes)
+    first = first_to_open(tasks)
+    points = np.array([[*workers.x, *end_x, *first.x], [*workers.y, *end_y, *first.y]])
+    area = Area.box(points.min(axis=1), points.max(axis=1), draws)
+    tasks = with_arrivals(tasks, area.sample, scenario, draws)
+    built = build_from_places(tasks, workers, trips, area, scenario, draws, notes=notes)
+    return replace(built, shifts=shifts)
 
 
 def _with_listed_pairs(
     tasks: Tasks, workers: Workers, scenario: Scenario, notes: list[str]
 ) -> Built:
+    if scenario.market.arrivals.rate or scenario.market.mobility != "none":
+        raise InputError(
+            "A table of pairs fixes every pair and its terms, so no task can arrive and no worker "
+            "can move. Unset market.tables.pairs, or market.arrivals.rate and market.mobility."
+        )
     columns = ["task", "worker", "quality", "payment", "cost"]
     table = _Table(scenario, "pairs", columns, ["intent"], MOST_PAIRS)
     task, worker = table.numbers_of("task", tasks.id), table.numbers_of("worker", workers.id)
@@ -119,6 +170,7 @@ def _with_listed_pairs(
     order = np.argsort(keys)
     quality, payment, cost = (table.number(column)[order] for column in columns[2:])
     pairs = Pairs(task[order], worker[order], quality, payment, cost)
-    market = Market(tasks, workers, pairs, scenario.market.quality_value)
     intent = table.number("intent", 1.0)[order] != 0
-    return Built(market, {"notes": notes + table.notes}, intent, cost_is_whole=True)
+    return Built(
+        tasks, first_to_open(tasks), workers, Listed(pairs), {"notes": notes + table.notes}, intent
+    )

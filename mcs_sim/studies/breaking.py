@@ -5,25 +5,26 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mcs_sim.errors import InputError, suggest
-from mcs_sim.policies.registry import PolicyLike
-from mcs_sim.record.staging import write_atomically
-from mcs_sim.record.statistics import METRICS
+from mcs_sim.policies.registry import PolicyLike, make_policy
+from mcs_sim.record.schema import TIMELINESS
+from mcs_sim.record.statistics import METRICS, intervals
 from mcs_sim.record.study_results import BreakingPoint
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+from mcs_sim.scenario.references import plain_key
 from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import Contender, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
+from mcs_sim.studies.machinery.metrics import Metric, Metrics, own_metrics
 from mcs_sim.studies.machinery.runner import Runner
-from mcs_sim.views.style import render
+from mcs_sim.views.pictures import pictures
 from mcs_sim.views.sweep_plots import plot_breaking_point
 
 _SCAN_STEPS = 8
@@ -114,12 +115,12 @@ def locate(
 def _takes_whole_numbers(
     scenario: Scenario, key: str, between: tuple[float, float], contender: Contender
 ) -> bool:
-    if not key.startswith("policies."):
-        return isinstance(defaults(scenario).get(key), int)
+    if not plain_key(key).startswith("policies."):
+        return key.endswith(".slot") or isinstance(defaults(scenario).get(plain_key(key)), int)
     if any(end % 1 for end in between):
         return False
     try:  # only the policy knows the types of its options
-        contender.make(scenario.with_values({key: between[0] + 0.5}))
+        make_policy(scenario.with_values({key: between[0] + 0.5}), contender.source)
     except InputError:
         return True
     return False
@@ -130,41 +131,52 @@ def breaking_point(
     key: str,
     between: tuple[float, float],
     *,
-    metric: str = "completion",
+    metric: Metric = "completion",
     at_least: float | None = None,
     at_most: float | None = None,
     policy: PolicyLike | None = None,
+    metrics: Metrics = None,
     seeds: int = 10,
     jobs: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> BreakingPoint:
     """Find where a metric's mean over common seeds crosses a target: `at_least` or `at_most`.
 
+    `metric` is one of our figures, one of your `metrics`, or a function from a `Run` to a number.
     With `out`, the runs are kept as a sweep, and the same call resumes.
     """
     scenario, (first, last) = load_scenario(scenario), between
     target = at_most if at_least is None else at_least
     if target is None or not math.isfinite(target) or None not in (at_least, at_most):
         raise InputError("Give the target as a number, with either --at-least or --at-most.")
-    if metric not in METRICS:
-        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, METRICS)}")
+    if callable(metric) or ":" in metric:
+        [(metric, code)] = own_metrics(metric, {}).items()
+        own = own_metrics(metrics, {}) | {metric: code}
+    else:
+        own = own_metrics(metrics, scenario.sweep.metrics)
+    if metric not in (known := (*METRICS, *TIMELINESS, *own)):
+        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, known)}")
     if not first < last or seeds < 2:
         raise InputError("A search needs a range with its lower end first, and at least 2 seeds.")
     scenario.with_values({key: last})
     entered, notes = contenders([policy or scenario.policy]), dict[str, None]()
     whole = _takes_whole_numbers(scenario.with_values({key: first}), key, between, entered[0])
 
-    with executor(jobs, scheduler) as execute:
-        runner = Runner(execute, out, force=force, progress=progress)
+    with (
+        executor(jobs, scheduler, time_limit) as execute,
+        Runner(execute, out, force=force, progress=progress) as runner,
+    ):
 
         def measure(values: list[float]) -> pd.DataFrame:
-            done = runner.complete(make_grid(scenario, {key: values}, entered, seeds))
+            done = runner.complete(make_grid(scenario, {key: values}, entered, seeds, own))
             refuse_failures(done)
             notes.update(dict.fromkeys(done.notes))
-            rows = done.intervals[done.intervals["metric"] == metric]
+            results = done.results.reindex(columns=[key, metric])
+            rows = intervals(results, [key], [metric])
             for value in rows.loc[rows["seeds"] < 2, key]:
                 raise InputError(
                     f"The runs have no {metric} at {key} = {value:g}. Change the range or metric."
@@ -176,10 +188,10 @@ def breaking_point(
         )
         goal = f"{metric} {'≤' if at_least is None else '≥'} {target:g}"
         answer, value, low, high = locate(search, first, last, key, goal)
-    curve = pd.DataFrame([{"value": at, **search.tried[at]} for at in sorted(search.tried)])
-    result = BreakingPoint(answer, value, low, high, key, metric, target, curve, list(notes))
-    if runner.write_tables() and out is not None:
-        write_atomically(
-            Path(out, "plots", "breaking-point.png"), render(plot_breaking_point(result).figure)
-        )
+        curve = pd.DataFrame([{"value": at, **search.tried[at]} for at in sorted(search.tried)])
+        result = BreakingPoint(answer, value, low, high, key, metric, target, curve, list(notes))
+        if runner.write_tables():
+            runner.add_plots(
+                pictures((name, plot_breaking_point(result).figure) for name in ["breaking-point"])
+            )
     return result

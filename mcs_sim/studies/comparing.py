@@ -2,37 +2,42 @@
 
 import os
 from dataclasses import replace
-from pathlib import Path
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.output.folder import Kind, Output, claim_if_given
+from mcs_sim.policies.registry import as_run_by
 from mcs_sim.record.folder import versions
 from mcs_sim.record.spreadsheet import to_csv
-from mcs_sim.record.staging import refuse_overwrite, staged, write_json
-from mcs_sim.record.statistics import METRICS, intervals, paired_differences
+from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Comparison, Sweep
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.studies.hindsight import hindsight_bound
+from mcs_sim.studies.hindsight import hindsight_bound, refuse_unbounded
 from mcs_sim.studies.machinery.contenders import Policies, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import Grid, make_grid
+from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.comparison import plot_comparison
-from mcs_sim.views.style import render
+from mcs_sim.views.pictures import pictures
 
 PAPER_POLICIES = ("iparts", "greedy", "myopic", "osm", "dpcmab", "gdrl")
-_MANIFEST = "compare.json"
-_FILES = ("results.parquet", "results.csv", "means.csv", "differences.csv", "welfare-messages.png")
+_COMPARISON = Kind(
+    "compare.json", ("results.parquet", "results.csv", "means.csv", "differences.csv")
+)
 
 
 def compare(
     scenario: ScenarioLike = "paper",
     policies: Policies = PAPER_POLICIES,
     *,
+    metrics: Metrics = None,
     seeds: int = 10,
     reference: str | None = None,
     bound: bool = False,
     jobs: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
@@ -41,7 +46,7 @@ def compare(
 
     `policies` are names, classes or objects, or a dict of them by label. Differences are from the
     `reference`, by default the first. `bound` adds `sw_bound`, the most that any policy could have
-    had in hindsight, and each policy's `share_of_bound`.
+    had in hindsight, and each policy's `share_of_bound`. The rest is as in `sweep`.
     """
     scenario, entered = load_scenario(scenario), contenders(policies)
     labels = [contender.label for contender in entered]
@@ -50,48 +55,56 @@ def compare(
         raise InputError(
             f"The reference '{reference}' is not compared. {suggest(reference, labels)}"
         )
-    if out is not None:
-        refuse_overwrite(Path(out), _MANIFEST, force=force)
-    grid = make_grid(scenario, {}, entered, seeds)
-    with executor(jobs, None) as execute:
+    if bound:
+        refuse_unbounded(scenario)
+    grid = make_grid(scenario, {}, entered, seeds, own_metrics(metrics, scenario.sweep.metrics))
+    with (
+        claim_if_given(out, _COMPARISON, force=force, inputs=grid.inputs) as output,
+        executor(jobs, scheduler, time_limit) as execute,
+    ):
         done = Runner(execute, None, progress=progress).complete(grid)
         refuse_failures(done)
-        runs, metrics = done.results.drop(columns="error"), list(METRICS)
+        runs, names = done.results.drop(columns="error"), done.metrics
         if bound:
             runs["sw_bound"] = _hindsight(grid, Runner(execute, None, progress=progress))
             runs["share_of_bound"] = runs["sw"] / runs["sw_bound"]
-            metrics += ["sw_bound", "share_of_bound"]
-    means = intervals(runs, ["policy"], metrics)
-    result = Comparison(
-        runs, means, paired_differences(runs, reference, (), metrics), reference, done.notes
-    )
-    if out is not None:
-        about = {"format": 1, "policies": labels, "reference": reference, "seeds": list(grid.seeds)}
-        about |= {"scenario": scenario.model_dump(mode="json"), "versions": versions()}
-        with staged(Path(out), _MANIFEST, _FILES, force=force) as draft:
-            tables = map(to_csv, (runs, means, result.differences))
-            contents = (
-                runs.to_parquet(index=False),
-                *tables,
-                render(plot_comparison(result).figure),
-            )
-            for name, content in zip(_FILES, contents, strict=True):
-                (draft / name).write_bytes(content)
-            write_json(draft / _MANIFEST, about)
+            names += ["sw_bound", "share_of_bound"]
+        means, gaps = (
+            intervals(runs, ["policy"], names),
+            paired_differences(runs, reference, (), names),
+        )
+        result = Comparison(runs, means, gaps, reference, done.notes)
+        if output:
+            _save(result, grid, output)
     return result
+
+
+def _save(result: Comparison, grid: Grid, output: Output) -> None:
+    about = {
+        "format": 2,
+        "policies": [contender.label for contender in grid.contenders],
+        "reference": result.reference,
+        "seeds": list(grid.seeds),
+        "scenario": grid.scenario.model_dump(mode="json"),
+        "made_from": {label: made_from for (_, label), made_from in grid.made_from.items()},
+        "versions": versions(),
+    }
+    tables = map(to_csv, (result.runs, result.means, result.differences))
+    contents = (result.runs.to_parquet(index=False), *tables)
+    output.replace(about, dict(zip(_COMPARISON.numbers, contents, strict=True)))
+    output.add(
+        pictures((name, plot_comparison(result).figure) for name in ["welfare-messages.png"])
+    )
 
 
 def _hindsight(grid: Grid, runner: Runner) -> list[float]:
     """A bound for each of the grid's runs. Policies with the same privacy mode share theirs."""
-    modes = {c.label: c.make(grid.scenario)[0].privacy.mode for c in grid.contenders}
-    stand_ins = {
-        modes[c.label]: replace(c, label=modes[c.label], probe=hindsight_bound)
-        for c in grid.contenders
-    }
-    done = runner.complete(replace(grid, contenders=list(stand_ins.values())))
+    modes = {c.label: as_run_by(grid.scenario, c.source).privacy.mode for c in grid.contenders}
+    stand_ins = {modes[c.label]: replace(c, probe=hindsight_bound) for c in grid.contenders}
+    done = runner.complete(replace(grid, contenders=list(stand_ins.values()), metrics={}))
     refuse_failures(done)
     bounds = done.results.set_index(["policy", "seed"])["sw_bound"]
-    return [bounds[modes[cell.policy], cell.seed] for cell in grid.cells()]
+    return [bounds[stand_ins[modes[cell.policy]].label, cell.seed] for cell in grid.cells()]
 
 
 def refuse_failures(done: Sweep) -> None:

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from mcs_sim.errors import InputError
 from mcs_sim.policies.online_only import OnlineOnly
 from mcs_sim.policies.protocol import Requests, SlotView
+from mcs_sim.scenario.references import references
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.world import World
+from mcs_sim.simulation.results import Ingredients
+from mcs_sim.simulation.stepping import Simulation
 from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.relaxation import upper_bound
-from mcs_sim.sources.population import build_population
+from mcs_sim.usercode.code import Live
 
 
 class _Idle(OnlineOnly):
@@ -21,27 +24,44 @@ class _Idle(OnlineOnly):
 class _Bounder:
     """A sink for the log, since only the log knows both the reports and who stayed."""
 
-    def __init__(self, responder: Responder) -> None:
+    def __init__(self, effort: Effort) -> None:
         self.bounds: list[float] = []
-        self._responder = responder
-        self._latest: dict[str, dict[str, Any]] = {}
+        self._effort = effort
 
     def info(self, event: str, **columns: Any) -> None:
-        self._latest[event] = columns
-        if event == "slots":
-            pairs, presence = self._responder.market.pairs, self._latest["presence"]
+        if event == "presence":
+            self._stayed = columns["present"] & np.isnan(columns["left_at"])
+        elif event == "board":
+            market = columns["market"].with_arrival_prob(1)
             # With fresh reports, contracts rest on the epoch's first and recruits on the slot's.
-            reported = self._latest["pairs"]["reported"]
-            reported = reported | self._latest.pop("reports", {}).get("reported", False)
-            stayed = presence["present"] & np.isnan(presence["left_at"])
-            usable = np.flatnonzero(reported & stayed[pairs.worker] & (pairs.payment >= pairs.cost))
-            self.bounds.append(upper_bound(self._responder, usable))
+            usable = np.logical_or(*columns["reports"]) & columns["in_reach"]
+            usable &= self._stayed[market.pairs.worker] & (
+                market.pairs.payment >= market.pairs.cost
+            )
+            responder = Responder(market, 1.0, self._effort)
+            self.bounds.append(
+                upper_bound(responder, np.flatnonzero(usable)) if usable.any() else 0
+            )
+
+
+def refuse_unbounded(scenario: Scenario) -> None:
+    if any(references(scenario, "dropout.model")):
+        raise InputError(
+            "The bound takes who comes as given, and a dropout.model can make that depend on the "
+            "policy. Drop --bound."
+        )
 
 
 def hindsight_bound(scenario: Scenario) -> dict[str, float]:
-    """The mean over the slots of a proven bound on `sw`: π = 1, and no demand to meet."""
-    population = build_population(scenario)
-    effort = Effort(scenario.solver.work_limit, approximate=True)  # a cut search still bounds
-    bounder = _Bounder(Responder(population.market.with_arrival_prob(1), 1.0, effort))
-    World(scenario, population, _Idle(), bounder).run()
+    """The mean over the slots of a proven bound on `sw`: π = 1, and no demand to meet.
+
+    Nobody is hired, so a `once` task stays open to its deadline, as a policy could keep it.
+    """
+    bounder = _Bounder(Effort(scenario.solver.work_limit, approximate=True))  # a cut search bounds
+    changes = [
+        {"slot": change.slot, "set": {k: v for k, v in change.set.items() if k != "policy"}}
+        for change in scenario.changes
+    ]
+    idle = Ingredients.of(scenario.with_values({"changes": changes}))
+    Simulation.into(bounder, idle, Live(_Idle())).finish()
     return {"sw_bound": float(np.mean(bounder.bounds))}

@@ -8,22 +8,28 @@ from typing import Any
 
 import pandas as pd
 
+from mcs_sim.digests import file_digest
 from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.folder import Run
-from mcs_sim.record.staging import write_atomically
 from mcs_sim.record.study_results import Sweep
 from mcs_sim.record.sweep_folder import MANIFEST, SweepFolder
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+from mcs_sim.scenario.references import ALL_PATH_KEYS, CODE_KEYS, references
 from mcs_sim.scenario.settings import validate
 from mcs_sim.simulation.clock import Progress
+from mcs_sim.simulation.provenance import PACKAGE, market_made_from
 from mcs_sim.simulation.running import run
+from mcs_sim.sources.files import input_files
 from mcs_sim.studies.machinery.contenders import Policies, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
-from mcs_sim.studies.machinery.resuming import changed_input, same_figures
+from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
+from mcs_sim.studies.machinery.moving import relocated
+from mcs_sim.studies.machinery.points import Points, listed_points
+from mcs_sim.studies.machinery.resuming import difference, same_figures
 from mcs_sim.studies.machinery.runner import Runner
-from mcs_sim.views.style import render
+from mcs_sim.views.pictures import pictures
 from mcs_sim.views.sweep_plots import standard_plots
 
 
@@ -31,15 +37,21 @@ def sweep(
     scenario: ScenarioLike = "paper",
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
+    points: Points | None = None,
     policies: Policies | None = None,
+    metrics: Metrics = None,
     seeds: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Sweep:
     """Run every combination of the values in `vary`, the policies and the seeds.
+
+    `points` is any list of settings: dicts, a DataFrame or a CSV file. `metrics` are functions from
+    a `Run` to a number, by name. A run that takes over `time_limit` seconds fails.
 
     What is not given comes from the scenario's `[sweep]` table. With `out`, runs are saved as they
     finish, and the same call resumes. A run that fails has its `error` in the results, whose index
@@ -49,18 +61,30 @@ def sweep(
     table = scenario.sweep
     if policies is None:
         policies = [scenario.policy] if table.policies is None else table.policies
-    axes = table.vary if vary is None else vary
-    grid = make_grid(scenario, axes, contenders(policies), table.seeds if seeds is None else seeds)
-    with executor(jobs, scheduler) as execute:
-        runner = Runner(execute, out, force=force, progress=progress)
+    if vary is None and points is None:
+        vary, points = table.vary, table.points
+    grid = make_grid(
+        scenario,
+        vary or {},
+        contenders(policies),
+        table.seeds if seeds is None else seeds,
+        own_metrics(metrics, table.metrics),
+        [{}] if points is None else listed_points(points),
+    )
+    with (
+        executor(jobs, scheduler, time_limit) as execute,
+        Runner(execute, out, force=force, progress=progress) as runner,
+    ):
+        if isinstance(points, str | os.PathLike):
+            runner.spare(Path(points))
         result = runner.complete(grid)
-    if (whole := runner.write_tables()) and whole.path:
-        # The folder may hold more runs, and `rerun` counts its rows.
-        rows = {cell.name: row for row, (cell, _) in enumerate(SweepFolder(whole.path).finished())}
-        result.results.index = pd.Index([rows[cell.name] for cell in grid.cells()])
-        for name, figure in standard_plots(whole):
-            safe_name = re.sub(r"[^\w-]", "_", name)[:100]
-            write_atomically(whole.path / "plots" / f"{safe_name}.png", render(figure))
+        if (whole := runner.write_tables()) and whole.path:
+            # The folder may hold more runs, and `rerun` counts its rows.
+            finished = enumerate(SweepFolder(whole.path).finished())
+            rows = {cell.name: row for row, (cell, _) in finished}
+            result.results.index = pd.Index([rows[cell.name] for cell in runner.grid.cells()])
+            plots = pictures(standard_plots(whole))
+            runner.add_plots((re.sub(r"[^\w-]", "_", name)[:100], png) for name, png in plots)
     return result
 
 
@@ -70,28 +94,41 @@ def rerun(
     *,
     out: str | os.PathLike[str] | None = None,
     policy: PolicyLike | None = None,
+    values: Mapping[str, Any] | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Run:
     """Run one row of a sweep's results again, this time with all its tables.
 
-    `policy` is needed only if the sweep was given it as a Python class or object.
+    A folder stores no Python object. If the sweep was given its policy as one, pass it again as
+    `policy`, and a model or a DataFrame by its key in `values`.
     """
     stored = SweepFolder(Path(folder))
     manifest = stored.manifest()
     cell, outcome = stored.cell_of_row(row)
-    entry = manifest["policies"][cell.policy]
-    policy = policy or entry["name"]
-    if policy is None:
+    name, inputs = manifest["policies"][cell.policy]["name"], manifest["inputs"]
+    if policy is None and name is None:
         raise InputError(
             f"Policy '{cell.policy}' was a Python object. Pass it again as the policy."
         )
-    if change := changed_input(manifest):
-        raise InputError(f"Row {row} cannot be repeated: {change}.")
     scenario = validate(manifest["scenario"], MANIFEST).with_values(cell.point)
+    named = references(scenario, *ALL_PATH_KEYS, *CODE_KEYS)
+    found = {key: relocated(value, stored.path, inputs) for key, value in named}
+    scenario = load_scenario(scenario, found | dict(values or {}))
+    made_from = outcome.get("made_from", {})
+    change = difference(made_from, market_made_from(scenario), cell.policy)
+    weights = [Path(path) for key, path in found.items() if key == "policies.gdrl.weights"]
+    for file in (*input_files(scenario), *(weights if name == "gdrl" else ())):
+        if file_digest(file) not in inputs.values():
+            change = f"the input file {file} has changed"
+    if change:
+        raise InputError(f"Row {row} cannot be repeated: {change}.")
+    policy = policy or relocated(name, stored.path, inputs)
     result = run(scenario, policy=policy, seed=cell.seed, out=out, force=force, progress=progress)
+    own = {key: entry for key, entry in result.manifest["made_from"].items() if key != PACKAGE}
     if "figures" in outcome and not same_figures(
         outcome, {"figures": result.summary | result.risks}
     ):
-        result.notes.append(f"These figures differ from row {row}'s: the code has changed since.")
+        change = difference(made_from, own, cell.policy) or "the code has changed since"
+        result.notes.append(f"These figures differ from row {row}'s: {change}.")
     return result

@@ -4,13 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-from mcs_sim.policies.registry import PolicyLike
+from mcs_sim.errors import raise_if_interrupted
+from mcs_sim.policies.registry import PolicyLike, make_policy
 from mcs_sim.record.checker import CheckReport, check
-from mcs_sim.record.folder import Run
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.running import run
 from mcs_sim.studies.machinery.contenders import Contender, contenders
+from mcs_sim.usercode.code import describe
 
 _SMALL = {"market.tasks": 6, "market.workers": 30, "time.epochs": 2, "time.slots_per_epoch": 2}
 _CASES: dict[str, dict[str, Any]] = {
@@ -31,6 +32,8 @@ _CASES: dict[str, dict[str, Any]] = {
         "dropout": {"mid_slot": 0.3, "refusal": 1},
         "messaging": {"loss": 0.2, "polling": "per-worker"},
     },
+    "tasks that come and go": {"market.arrivals": {"rate": 2, "lifetime_slots": [1, 3]}},
+    "workers who move": {"market.mobility": "waypoint", "market.cost_per_km": [0, 15]},
 }
 
 
@@ -38,23 +41,20 @@ def verify_policy(policy: PolicyLike, scenario: ScenarioLike = "paper") -> Check
     """Run a policy on small, awkward markets. The scenario supplies only its options."""
     [contender] = contenders([policy])
     base = Scenario(policies=load_scenario(scenario).policies).with_values(_SMALL)
-    contender.make(base)
+    make_policy(base, contender.source)
     rows = []
     for case, values in _CASES.items():
         try:
             problem = _problem(contender, base.with_values(values))
         except Exception as error:
-            problem = f"{type(error).__name__}: {error}"
+            raise_if_interrupted(error)
+            problem = describe(error)
         rows.append((case, not problem, problem))
     return CheckReport(pd.DataFrame(rows, columns=["rule", "passed", "detail"]))
 
 
 def _problem(contender: Contender, scenario: Scenario) -> str:
-    def fresh_run() -> Run:
-        resolved, policy = contender.make(scenario)
-        return run(resolved.model_copy(update={"policies": {}}), policy=policy)
-
-    first, second = fresh_run(), fresh_run()
+    first, second = (run(scenario, policy=contender.source) for _ in range(2))
     if not all(first.table(name).equals(second.table(name)) for name in ("messages", "deliveries")):
         return "Two runs of one seed differ. Take random numbers from market.rng."
     return " ".join(check(first).rules["detail"]).strip()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from rich.console import Group, RenderableType
 
-from mcs_sim.record.schema import SUMMARY
+from mcs_sim.record.schema import RISKS
 from mcs_sim.record.study_results import Comparison
 from mcs_sim.views.style import axes, literal, plain_log_scale, series_styles
 from mcs_sim.views.text import plain, plus_minus, table
@@ -19,7 +19,7 @@ def comparison_summary(comparison: Comparison) -> RenderableType:
     """A block for each metric, so that any number of policies fits a narrow terminal."""
     gaps = comparison.differences.set_index(["policy", "metric"])
     rows: list[tuple[str, ...]] = []
-    for metric in (*SUMMARY, "share_of_bound"):
+    for metric in (m for m in comparison.means["metric"].unique() if m not in (*RISKS, "sw_bound")):
         means = comparison.means[comparison.means["metric"] == metric]
         for position, row in enumerate(means.to_dict("records")):
             gap = "reference"

@@ -1,5 +1,6 @@
 """A sweep as lines with bands or as a heat map, and a breaking point on its curve."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -16,16 +17,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LINES = 24
+_MOST_LINES, _MOST_PANELS = 24, 6
 
 
 def _axis_label(metric: str) -> str:
+    if metric not in MEANINGS:
+        return literal(metric)
     return f"{MEANINGS[metric][0].upper()}{MEANINGS[metric][1:]}\n({metric})"
 
 
 def _rows(sweep: Sweep, metric: str) -> pd.DataFrame:
-    if metric not in METRICS:
-        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, METRICS)}")
+    if metric not in sweep.metrics:
+        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, sweep.metrics)}")
     return intervals(sweep.results, [*sweep.keys, "policy"], [metric])
 
 
@@ -97,17 +100,42 @@ def _plot_promise(sweep: Sweep) -> "Axes":
     return ax
 
 
+def plot_points(sweep: Sweep, metric: str) -> "Figure":
+    """A panel for each key, with each point's mean and its 95% interval."""
+    rows, keys = _rows(sweep, metric), sweep.keys[:_MOST_PANELS]
+    picture = new_figure(1.6 + 3 * len(keys), 3.6)
+    panels = list(map(axes, picture.subplots(1, len(keys), sharey=True, squeeze=False)[0]))
+    for key, ax in zip(keys, panels, strict=True):
+        for policy, style in series_styles(list(rows["policy"].unique())).items():
+            own = rows[rows["policy"] == policy]
+            x = own[key] if own[key].dtype.kind in "if" else own[key].map(literal)
+            spread = (own["high"] - own["mean"]).fillna(0)
+            look = {"linestyle": "", "markersize": 4, "elinewidth": 0.8, **style}
+            ax.errorbar(x, own["mean"], spread, label=literal(policy), **look)
+        ax.set_xlabel(literal(key))
+    panels[0].set_ylabel(_axis_label(metric))
+    panels[-1].legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    return picture
+
+
 def standard_plots(sweep: Sweep) -> Iterator[tuple[str, "Figure | Any"]]:
     results = sweep.results
     if not sweep.keys or results["sw"].isna().all():
         return
+    own = [name for name in sweep.metrics if name not in METRICS and results[name].notna().any()]
+    points = results[sweep.keys].drop_duplicates()
+    if len(points) < math.prod(
+        points.nunique()
+    ):  # no grid, so no two points differ in one key alone
+        yield from ((name, plot_points(sweep, name)) for name in ("completion", "sw", "ni", *own))
+        return
     if len(results[[*sweep.keys[1:], "policy"]].drop_duplicates()) <= _MOST_LINES:
-        for metric in ("completion", "sw", "ni"):
+        for metric in ("completion", "sw", "ni", *own):
             yield metric, plot_sweep(sweep, metric).figure
         if results["promised_risk"].notna().any():
             yield "risk", _plot_promise(sweep).figure
     for policy in results["policy"].unique() if len(sweep.keys) == 2 else ():
-        for metric in ("completion", "sw"):
+        for metric in ("completion", "sw", *own):
             yield f"{metric}-map-{policy}", plot_heat_map(sweep, metric, policy).figure
 
 

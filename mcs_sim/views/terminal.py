@@ -5,6 +5,7 @@ from rich.console import Group, RenderableType
 from mcs_sim.record.checker import CheckReport
 from mcs_sim.record.folder import Run
 from mcs_sim.record.plan_report import PlanReport
+from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import Sweep
 from mcs_sim.views.text import MEANINGS, figure, plain, plus_minus, short_id, some_ids, table
 
@@ -73,12 +74,14 @@ def check_summary(report: CheckReport) -> RenderableType:
 
 def sweep_summary(sweep: Sweep) -> RenderableType:
     metrics = ["completion", "sw", "ni", "promised_risk", "contract_failure"]
+    more_metrics = [name for name in sweep.metrics if name not in METRICS]
     by, rows = [*sweep.keys, "policy"], []
     for labels, group in sweep.intervals.groupby(by, sort=False):
         means, highs = (dict(zip(group["metric"], group[c], strict=True)) for c in ("mean", "high"))
         spreads = (plus_minus(means[metric], highs[metric]) for metric in metrics[:2])
-        rows.append((*labels, *spreads, *(figure(means[metric]) for metric in metrics[2:])))
-    headers = [*by, "completion", "sw", "ni", "risk", "fell short"]
+        own = (plus_minus(means[metric], highs[metric]) for metric in more_metrics)
+        rows.append((*labels, *spreads, *(figure(means[metric]) for metric in metrics[2:]), *own))
+    headers = [*by, "completion", "sw", "ni", "risk", "fell short", *more_metrics]
     legend = (
         "Means a slot, ± 95% intervals over seeds. Of contracted teams, 'risk' is the share that "
         "was promised to fall short."

@@ -22,6 +22,8 @@ MEANINGS = {
     "absent": "share of the pool that did not come",
     "rounds": "waves of online messages",
     "staffing_s": "time to staff the tasks, simulated s",
+    "on_time": "share of once-only tasks done by their deadline",
+    "wait_slots": "slots that those waited to be done",
     "planned": "share of tasks with a contract",
     "promised_risk": "quality risk of contracted teams, as planned",
     "contract_failure": "share of contracted teams that fell short",

@@ -25,7 +25,10 @@ def test_init_run_and_check(cli):
 def test_json_is_the_summary_or_the_plan(cli):
     summary = cli("run", "paper", *SMALL, "--json", "--out", "a").json
     assert summary == mcs_sim.open_run("a").summary
-    assert " ".join(summary) == "sw sw_paper tu wu insw completion ni il_ms iec_mj rt_ms"
+    assert (
+        " ".join(summary)
+        == "sw sw_paper tu wu insw completion ni il_ms iec_mj rt_ms paid absent rounds staffing_s"
+    )
     plan = cli("plan", "paper", "--set", "market.workers=60", "--json").json
     assert plan["unplanned"] and len(plan["teams"].keys() | plan["unplanned"].keys()) == 60
     assert plan["expected_welfare"] > 0 and plan["seconds"] > 0 and plan["upper_bound"] is None

@@ -75,7 +75,7 @@ def booked_twice(rows):
             "deliveries match presence",
         ),
         ("deliveries", without("stage == 'contract'"), "deliveries match presence"),
-        ("deliveries", lambda rows: rows.assign(cost=1.0), "deliveries match presence"),
+        ("deliveries", lambda rows: rows.assign(cost=1.0), "terms follow from pairs and places"),
         ("events", lambda rows: rows[:0], "events match the other tables"),
         ("events", without("kind == 'pay'"), "events match the other tables"),
         ("events", lambda rows: rows[::-1], "events match the other tables"),

@@ -15,7 +15,7 @@ import mcs_sim
 from mcs_sim.policies.iparts import IParts
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.schema import TABLES
-from mcs_sim.simulation import running
+from mcs_sim.simulation import results
 from mcs_sim.sources.population import build_population
 
 
@@ -23,7 +23,7 @@ def test_changing_true_intents_under_fixed_reports_changes_no_decision(small, mo
     honest = mcs_sim.run(small)
     population, report = build_population(small), Randomiser.report
     monkeypatch.setattr(
-        running, "build_population", lambda _: replace(population, intent=~population.intent)
+        results, "build_population", lambda _: replace(population, intent=~population.intent)
     )
     monkeypatch.setattr(
         Randomiser, "report", lambda self, intent, *when: report(self, ~intent, *when)
@@ -60,8 +60,9 @@ def test_nothing_secret_can_be_reached_from_what_a_policy_is_given(small, monkey
         "mcs_sim.policies.protocol",
         "mcs_sim.solvers.best_response",
     }
-    # Intents and presence are the only arrays of flags in the simulation.
-    assert not [item for item in found if isinstance(item, np.ndarray) and item.dtype == bool]
+    # Intents and presence are arrays of flags, as nothing public is but the tasks' `once`.
+    flags = [item for item in found if isinstance(item, np.ndarray) and item.dtype == bool]
+    assert [id(item) for item in flags] == [id(views[-1].market.tasks.once)]
     with pytest.raises(ValueError, match="read-only"):
         views[-1].market.tasks.budget[0] = 1e9
 

@@ -8,7 +8,7 @@ import mcs_sim
 from mcs_sim import InputError
 from mcs_sim.policies.iparts import IParts
 from mcs_sim.studies import sweeping
-from mcs_sim.studies.machinery import jobs
+from mcs_sim.studies.machinery import runner
 
 SCENARIO = """
 market = { tasks = 6, workers = 30 }
@@ -45,8 +45,8 @@ def no_plots(monkeypatch):
 
 @pytest.fixture
 def simulated(monkeypatch):
-    calls, simulate = [], jobs.simulate
-    monkeypatch.setattr(jobs, "simulate", lambda *given: calls.append(given[0]) or simulate(*given))
+    calls, make = [], runner.Job
+    monkeypatch.setattr(runner, "Job", lambda *given: calls.append(given[0]) or make(*given))
     return calls
 
 
@@ -89,7 +89,7 @@ def test_the_same_command_resumes_and_more_seeds_extend(study, simulated, no_plo
     ("change", "more", "message"),
     [
         (None, ["--set", "market.workers=31"], "market.workers was 30, and is now 31"),
-        (None, ["--set", "policies.iparts.online=false"], "policies was"),
+        (None, ["--set", "policies.iparts.online=false"], "policies.iparts.online was None"),
         (None, ["--vary", "risk.quality=0.1"], "it varies dropout.rate"),
         (OWN.replace(":1]", ":2]"), [], "the source of policy 'Own' has changed"),
     ],

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mcs_sim.record.checker import decisions, events, figures, messages
+from mcs_sim.record.checker import decisions, events, figures, lifetimes, messages
 from mcs_sim.record.checker.tables import Tables
 from mcs_sim.record.folder import Run, open_run
 
@@ -19,6 +19,9 @@ _RULES = {
     "only eligible pairs are used": decisions.ineligible_pairs,
     "risk bounds hold": decisions.broken_risk_bounds,
     "deliveries match presence": decisions.impossible_deliveries,
+    "only open tasks are served": lifetimes.closed_tasks,
+    "workers keep to their shifts": lifetimes.off_shift,
+    "terms follow from pairs and places": lifetimes.wrong_terms,
     "exchanges are whole": messages.broken_exchanges,
     "every contract was sent and checked": messages.unsent_decisions,
     "only present workers reply": messages.impossible_replies,

@@ -22,7 +22,7 @@ def unknown_ids(tables: Tables) -> Problems:
     for side in PAIR:
         known = tables[f"{side}s"]
         yield found(known[known[side].duplicated()], f"A {side} is listed twice", [side])
-        for name in ("pairs", "plans", "contracts", "presence", "deliveries", "messages"):
+        for name in ("pairs", "terms", "plans", "contracts", "presence", "deliveries", "messages"):
             if side in tables[name]:
                 named = tables[name][[side]].dropna().drop_duplicates()
                 yield found(
@@ -32,7 +32,8 @@ def unknown_ids(tables: Tables) -> Problems:
     for name in ("contracts", "deliveries"):
         strays = absent_from(tables[name], tables["pairs"], keys)
         yield found(strays, f"{name} names a pair that does not exist", keys)
-    for name, own_keys in (("pairs", keys), ("plans", ["epoch", "task"]), ("slots", SLOT)):
+    by_task = dict.fromkeys(("plans", "terms"), keys[:2])
+    for name, own_keys in {"pairs": keys, **by_task, "slots": SLOT}.items():
         yield found(tables[name][tables[name].duplicated(own_keys)], f"{name} repeats", own_keys)
 
 
@@ -41,7 +42,7 @@ def double_bookings(tables: Tables) -> Problems:
         rows = tables[name]
         yield found(rows[rows.duplicated(keys)], f"A worker is double-booked in {name}", keys)
     recruits = tables["deliveries"].query("stage == 'recruit'")
-    locked = recruits.merge(tables["contracts"][["epoch", "worker"]])
+    locked = recruits.merge(tables.contracts_in_force[[*SLOT, "worker"]])
     yield found(locked, "A contracted worker was recruited", [*SLOT, "worker"])
 
 
@@ -63,27 +64,30 @@ def ineligible_pairs(tables: Tables) -> Problems:
         later = recruits[recruits["slot"] > 0].drop(columns="reported")
         later = later.merge(tables["reports"], how="left", on=[*SLOT, *PAIR])
         recruits = pd.concat([recruits[recruits["slot"] == 0], later])
+    served = tables.deliveries
+    yield found(served[served["payment"] < served["cost"]], "A delivery is paid below cost", SLOT)
     for name, rows in (("contract", tables.contracts), ("recruit", recruits)):
         keys = ["epoch", *PAIR]
         yield found(rows[rows["reported"].ne(True)], f"A {name} did not report willing", keys)
-        yield found(rows[rows["payment"] < rows["cost"]], f"A {name} is paid below cost", keys)
         yield found(rows[rows["epsilon"].isna()], f"A {name} had opted out", keys)
+    signed = tables.contracts
+    yield found(signed[signed["payment"] < signed["cost"]], "A contract is paid below cost", keys)
 
 
 def _enumerate(team: pd.DataFrame, quality_value: float) -> tuple[float, float]:
     """Expected welfare and quality risk as the paper defines them: sums over who arrives."""
     chance, total, size = np.ones(1), np.zeros(1), np.zeros(1)
-    for p, q in zip(team["assumed_prob"], team["quality"], strict=True):
+    for p, q in zip(team["believed_prob"], team["quality"], strict=True):
         chance = np.concatenate([chance * (1 - p), chance * p])
         total, size = np.concatenate([total, total + q]), np.concatenate([size, size + 1])
     quality = total / (1 + (size - 1) * team["redundancy"].iloc[0])
-    cost = float(team["assumed_prob"].to_numpy() @ team["cost"].to_numpy())
+    cost = float(team["believed_prob"].to_numpy() @ team["cost"].to_numpy())
     risk = chance[~meets(quality, team["demand"].iloc[0])].sum()
     return quality_value * float(chance @ quality) - cost, float(risk)
 
 
 def broken_risk_bounds(tables: Tables) -> Problems:
-    settings, keys = tables.scenario.risk, ["epoch", "task"]
+    keys = ["epoch", "task"]
     sizes = tables["contracts"].groupby(keys, as_index=False).size()
     plans = tables["plans"][tables["plans"]["size"] > 0]
     for rows, other in ((plans, sizes), (sizes, plans)):
@@ -99,19 +103,24 @@ def broken_risk_bounds(tables: Tables) -> Problems:
                 yield found(stated, "A plan misstates its welfare or risk", keys)
                 break
     bounded = plans[plans["bounded"] & (plans["size"] <= LARGEST_EXACT_TEAM)]
-    too_risky = bounded[~(bounded["quality_risk"] <= settings.quality + 1e-9)]
+    too_risky = bounded[
+        ~(bounded["quality_risk"] <= tables.setting(bounded, "risk_quality") + 1e-9)
+    ]
     yield found(too_risky, "Quality risk is over its bound", [*keys, "quality_risk"])
 
     contracts = tables.contracts.merge(plans[[*keys, "bounded"]])
     unwilling = 1 - contracts["intent_prior"]
     flip = np.exp(-contracts["epsilon"]) / (1 + np.exp(-contracts["epsilon"]))
     posterior = (unwilling * flip / (unwilling * flip + (1 - unwilling) * (1 - flip))).fillna(0)
-    as_written = unwilling / len(tables["tasks"])
+    as_written = unwilling / contracts["epoch"].map(tables["plans"]["epoch"].value_counts())
     wrong = differs(contracts["mismatch_risk"], as_written)
     wrong |= differs(contracts["mismatch_posterior"], posterior)
     yield found(contracts[wrong], "A contract misstates its mismatch risk", ["epoch", *PAIR])
-    measure = posterior if settings.mismatch_measure == "posterior" else as_written
-    too_risky = contracts[contracts["bounded"] & (measure > settings.mismatch + 1e-9)]
+    by_posterior = tables.setting(contracts, "risk_mismatch_measure") == "posterior"
+    measure = posterior.where(by_posterior, as_written)
+    too_risky = contracts[
+        contracts["bounded"] & (measure > tables.setting(contracts, "risk_mismatch") + 1e-9)
+    ]
     yield found(too_risky, "Mismatch risk is over its bound", ["epoch", *PAIR])
 
 
@@ -125,6 +134,7 @@ def impossible_deliveries(tables: Tables) -> Problems:
     yield found(early, "A worker delivered who was absent or had left", keys)
     refusals = tables["events"].query("kind == 'refuse'")
     willing = refusals.merge(tables["pairs"].query("intent"), on=["epoch", *PAIR])
+    willing = absent_from(willing, tables["events"].query("kind == 'too-far'"), keys)
     yield found(willing, "A willing worker refused", keys)
     for stage, kind in (("contract", "check-in"), ("recruit", "offer")):
         agreed = absent_from(tables.messages(kind, "up").query("delivered"), refusals, keys)
@@ -132,9 +142,5 @@ def impossible_deliveries(tables: Tables) -> Problems:
         made = deliveries[deliveries["stage"] == stage]
         yield found(absent_from(made, due, keys), f"A delivery has no accepted {kind}", keys)
         yield found(absent_from(due, made, keys), f"An accepted {kind} has no delivery", keys)
-    terms = deliveries.merge(tables["pairs"], on=["epoch", *PAIR], suffixes=("", "_due"))
-    for name in ("quality", "payment", "cost"):
-        wrong = terms[differs(terms[name], terms[f"{name}_due"])]
-        yield found(wrong, f"A delivery has the wrong {name}", keys)
     strange = deliveries[~deliveries["stage"].isin(["contract", "recruit"])]
     yield found(strange, "A delivery has an unknown stage", keys)

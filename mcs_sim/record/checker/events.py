@@ -5,7 +5,13 @@ from mcs_sim.record.checker.tables import PAIR, SLOT, Problems, Tables, absent_f
 
 def missing_events(tables: Tables) -> Problems:
     events, presence = tables["events"], tables["presence"]
+    tasks, number = tables.open, tables.number(tables.open)
+    closing = (number == tasks["closes"]) | (tasks["once"] & tasks["met"])
+    changed = [stage.slot for stage in tables.schedule.stages if stage.changed]
     for kind, facts, keys in (
+        ("change", tables.slots[tables.number(tables.slots).isin(changed)], SLOT),
+        ("open", tasks[(number == tasks["opens"]) & (number > 0)], [*SLOT, "task"]),
+        ("close", tasks[closing], [*SLOT, "task"]),
         ("slot", tables.slots, SLOT),
         ("arrive", presence[presence["present"]], [*SLOT, "worker"]),
         ("leave", presence[presence["left_at"].notna()], [*SLOT, "worker"]),

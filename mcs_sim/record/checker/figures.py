@@ -2,18 +2,8 @@
 
 import pandas as pd
 
-from mcs_sim.record.checker.tables import SLOT, Problems, Tables, differs, found, meets
+from mcs_sim.record.checker.tables import SLOT, Problems, Tables, differs, found, with_quality
 from mcs_sim.record.schema import OUT_OF_POOL, RISKS, SUMMARY
-
-
-def _quality(tables: Tables, deliveries: pd.DataFrame) -> pd.DataFrame:
-    """A row for each slot and task, with the quality that these deliveries give."""
-    teams = deliveries.groupby([*SLOT, "task"], as_index=False).agg(
-        total=("quality", "sum"), members=("quality", "size")
-    )
-    rows = tables.slots.merge(tables["tasks"], how="cross").merge(teams, how="left")
-    quality = (rows["total"] / (1 + (rows["members"] - 1) * rows["redundancy"])).fillna(0)
-    return rows.assign(quality=quality, met=meets(quality, rows["demand"]))
 
 
 def _recompute(tables: Tables) -> pd.DataFrame:
@@ -23,20 +13,20 @@ def _recompute(tables: Tables) -> pd.DataFrame:
         return rows.groupby(SLOT)[column].sum().reindex(index, fill_value=0)
 
     def mean(rows: pd.DataFrame, column: str) -> "pd.Series[float]":
-        rows = rows if "slot" in rows else rows.merge(tables.slots, on="epoch")
         groups = rows.astype({column: float}).groupby(SLOT)[column]
         return groups.mean().where(groups.count() == groups.size()).reindex(index)
 
     deliveries, value = tables.deliveries, tables.scenario.market.quality_value
-    whole = _quality(tables, deliveries)
-    contracted = _quality(tables, deliveries.query("stage == 'contract'"))
-    recruited = _quality(tables, deliveries.query("stage == 'recruit'"))
+    whole = tables.open
+    contracted = with_quality(whole, deliveries.query("stage == 'contract'"))
+    recruited = with_quality(whole, deliveries.query("stage == 'recruit'"))
     paid, cost = total(deliveries, "payment"), total(deliveries, "cost")
     online = tables["messages"].query("stage == 'online'")
     ni = online.groupby(SLOT)["exchange"].nunique().reindex(index, fill_value=0)
     pool = tables["presence"][~tables["presence"]["cause"].isin(OUT_OF_POOL)]
-    plans = tables["plans"].assign(planned=tables["plans"]["size"] > 0)
-    promised = plans.query("planned")
+    plans = whole[[*SLOT, "task"]].merge(tables["plans"], how="left")
+    plans["planned"] = plans["size"] > 0
+    promised, contracts = plans.query("planned"), tables.contracts_in_force
     tu, wu = value * total(whole, "quality") - paid, paid - cost
     return pd.DataFrame(
         {
@@ -44,7 +34,7 @@ def _recompute(tables: Tables) -> pd.DataFrame:
             "sw_paper": value * (total(contracted, "quality") + total(recruited, "quality")) - cost,
             "tu": tu,
             "wu": wu,
-            "insw": (tu + wu) / (1 + ni / len(tables["tasks"])),
+            "insw": (tu + wu) / (1 + ni / whole.groupby(SLOT).size().reindex(index, fill_value=1)),
             "completion": mean(whole, "met"),
             "ni": ni,
             "il_ms": total(online, "latency_ms"),
@@ -54,9 +44,9 @@ def _recompute(tables: Tables) -> pd.DataFrame:
             "rounds": tables.waves.groupby(SLOT).size().reindex(index, fill_value=0),
             "planned": mean(plans, "planned"),
             "promised_risk": mean(promised, "quality_risk"),
-            "contract_failure": 1 - mean(contracted.merge(promised[["epoch", "task"]]), "met"),
-            "mismatch_risk": mean(tables["contracts"], "mismatch_risk"),
-            "mismatch_posterior": mean(tables["contracts"], "mismatch_posterior"),
+            "contract_failure": 1 - mean(contracted.merge(promised[[*SLOT, "task"]]), "met"),
+            "mismatch_risk": mean(contracts, "mismatch_risk"),
+            "mismatch_posterior": mean(contracts, "mismatch_posterior"),
             "unwilling": 1 - mean(deliveries, "intent"),
         }
     )
@@ -86,7 +76,12 @@ def _wrong_staffing(tables: Tables, stated: pd.DataFrame) -> str:
 
 def wrong_summary(tables: Tables) -> Problems:
     stated = {**tables.run.summary, **tables.run.risks}
-    for name in (*SUMMARY, *RISKS):
-        mean, value = tables["slots"][name].mean(), stated.get(name)
+    means = {name: tables["slots"][name].mean() for name in (*SUMMARY, *RISKS)}
+    once = tables.open[tables.open["once"] & ~(tables.open["closes"] >= len(tables.slots))]
+    done = once[once["met"]]
+    means["on_time"] = once.groupby("task")["met"].any().mean()
+    means["wait_slots"] = (tables.number(done) - done["opens"]).mean()
+    for name, mean in means.items():
+        value = stated.get(name)
         if not isinstance(value, int | float | None) or differs(value, mean):
             yield f"{name} is {value}, but the slots give {mean}."

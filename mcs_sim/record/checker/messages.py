@@ -11,8 +11,8 @@ from mcs_sim.record.checker.tables import (
     absent_from,
     differs,
     found,
+    outside_span,
 )
-from mcs_sim.scenario.values import ends
 
 _OFFLINE_KINDS = ["report", "contract"]
 
@@ -34,17 +34,23 @@ def broken_exchanges(tables: Tables) -> Problems:
 
 def unsent_decisions(tables: Tables) -> Problems:
     keys = [*SLOT, *PAIR]
-    check_ins = tables["contracts"].merge(tables.slots, on="epoch")
+    check_ins = tables.contracts_in_force
     for what, decided, sent, on in (
         ("contract", tables["contracts"], tables.messages("contract", "down"), ["epoch", *PAIR]),
         ("check-in", check_ins, tables.messages("check-in", "down"), keys),
     ):
         yield found(absent_from(decided, sent, on), f"A {what} has no message", on)
         yield found(absent_from(sent, decided, on), f"A message has no {what}", on)
+    said = tables["pairs"].query("reported").merge(tables["tasks"][["task", "opens"]])
+    said["slot"] = (said["opens"] - tables.number(said)).clip(lower=0)
+    unsent = absent_from(
+        said, tables.messages("report", "up").query("delivered"), [*SLOT, "worker"]
+    )
+    yield found(unsent, "A report has no message", keys)
 
 
 def impossible_replies(tables: Tables) -> Problems:
-    settings, messages = tables.scenario.messaging, tables["messages"]
+    messages = tables["messages"]
     online = messages[messages["stage"] == "online"]
     replies = tables.exchanges.merge(tables.waves[["wave", "latest_end"]])
     ghosts = replies["delivered"] & (~replies["present"] | (replies["left_at"] < replies["time"]))
@@ -52,23 +58,24 @@ def impossible_replies(tables: Tables) -> Problems:
     lost = online.loc[(online["direction"] == "down") & ~online["delivered"], "exchange"]
     answered = replies[replies["delivered"] & replies["exchange"].isin(lost)]
     yield found(answered, "A lost request was answered", ["exchange"])
-    yield found(online[online["attempt"] > settings.retries], "Too many retries", ["exchange"])
-    if not settings.loss:
-        gone = replies["left_at"] <= replies["latest_end"] + 1e-6
-        silent = replies[replies["present"] & ~gone & ~replies["delivered"]]
-        yield found(silent, "A present worker did not reply", ["exchange", "worker"])
+    retried = online["attempt"] > tables.setting(online, "retries")
+    yield found(online[retried], "Too many retries", ["exchange"])
+    gone = replies["left_at"] <= replies["latest_end"] + 1e-6
+    silent = replies["present"] & ~gone & ~replies["delivered"]
+    silent &= tables.setting(replies, "loss") == 0
+    yield found(replies[silent], "A present worker did not reply", ["exchange", "worker"])
 
 
 def wrong_costs(tables: Tables) -> Problems:
-    messages, settings = tables["messages"], tables.scenario.messaging
-    for direction, side, span in (
-        ("down", "task", settings.downlink_ms),
-        ("up", "worker", settings.uplink_ms),
-    ):
+    messages = tables["messages"]
+    for direction, side in (("down", "task"), ("up", "worker")):
         rows = messages[messages["direction"] == direction]
-        low, high = ends(span)
-        slow = ~rows["latency_ms"].between(low - 1e-9, high + 1e-9)
+        slow = outside_span(tables, rows, rows["latency_ms"], f"{direction}link_ms")
         yield found(rows[slow], "A latency is out of range", ["exchange", "latency_ms"])
         rows = rows.merge(tables[f"{side}s"][[side, "power_w"]])
         wrong = differs(rows["energy_mj"], rows["power_w"] * rows["latency_ms"])
+        # After a change of power, the record has only its range.
+        power = rows["energy_mj"] / rows["latency_ms"]
+        strange = outside_span(tables, rows, power, f"{side}_power_w") & (rows["energy_mj"] != 0)
+        wrong = np.where(tables.setting(rows, f"{side}_power_w_set"), strange, wrong)
         yield found(rows[wrong], "Energy is not power × latency", ["exchange", "energy_mj"])

@@ -10,17 +10,27 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import TABLES
+from mcs_sim.scenario.schedule import Schedule
+from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.values import ends
 
 SLOT = ["epoch", "slot"]
 PAIR = ["task", "worker"]
+TERMS = ["quality", "payment", "cost"]
 Problems = Iterator[str]
+
+_SPANS = {
+    "messaging": ("uplink_ms", "downlink_ms", "task_power_w", "worker_power_w", "reply_s"),
+    "market": ("budget", "demand"),
+}
 
 
 class Tables:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.scenario = run.scenario
+        self.schedule = Schedule(self.scenario)
+        self.workers_move = self.scenario.market.mobility != "none"
         self._frames = {name: run.table(name) for name in TABLES}
         for name, schema in TABLES.items():
             if missing := [column for column in schema.names if column not in self[name]]:
@@ -40,14 +50,61 @@ class Tables:
         )
         return grid.to_frame(index=False)
 
+    def number(self, rows: pd.DataFrame) -> "pd.Series[int]":
+        """Each row's slot, counted over the whole run."""
+        return rows["epoch"] * self.scenario.time.slots_per_epoch + rows.get("slot", 0)
+
+    @cached_property
+    def _settings(self) -> pd.DataFrame:
+        rows, changed = [], set[str]()
+        for stage in self.schedule.stages:
+            changed |= {key.split(".")[1] for key in stage.changed if "." in key}
+            rows.append(_in_force(stage.settings, changed))
+        return pd.DataFrame(rows)
+
+    def setting(self, rows: pd.DataFrame, name: str) -> "pd.Series[Any]":
+        """For each row, a setting as it was in that row's slot, or at its epoch's start."""
+        starts = [stage.slot for stage in self.schedule.stages]
+        stage = np.searchsorted(starts, self.number(rows), "right") - 1
+        return pd.Series(self._settings[name].to_numpy()[stage], rows.index)
+
+    @cached_property
+    def terms(self) -> pd.DataFrame:
+        """Each task in each epoch. Its budget and demand are its own until a change sets them."""
+        listed = self["tasks"].drop(columns=["x", "y", "power_w"])
+        rows = self["terms"].merge(listed, on="task", suffixes=("_stated", ""))
+        for name in ("budget", "demand"):
+            rows[name] = rows[name].mask(self.setting(rows, f"{name}_set"), rows[f"{name}_stated"])
+        return rows
+
+    @cached_property
+    def open(self) -> pd.DataFrame:
+        """Each slot's open tasks, with their terms, the `quality` delivered and if it `met`."""
+        tasks = self["tasks"]
+        stops = (tasks["closes"] + 1).fillna(len(self.slots)).clip(upper=len(self.slots))
+        counts = (stops - tasks["opens"]).clip(lower=0).astype(int)
+        rows = tasks.loc[tasks.index.repeat(counts), ["task", "opens", "closes", "once"]]
+        numbers = rows["opens"] + rows.groupby(level=0).cumcount()
+        rows[SLOT] = np.column_stack(divmod(numbers, self.scenario.time.slots_per_epoch))
+        terms = self.terms.drop(columns=["opens", "closes", "once"])
+        rows = with_quality(rows.merge(terms, how="left"), self.deliveries)
+        done_before = rows.groupby("task")["met"].cumsum() - rows["met"]
+        return rows[~(rows["once"] & (done_before > 0))].reset_index(drop=True)
+
     @cached_property
     def contracts(self) -> pd.DataFrame:
         return self._with_terms(self["contracts"])
 
     @cached_property
+    def contracts_in_force(self) -> pd.DataFrame:
+        """A row for each slot in which the contract's task is open."""
+        return self["contracts"].merge(self.open[[*SLOT, "task"]])
+
+    @cached_property
     def deliveries(self) -> pd.DataFrame:
-        """With their pairs' terms in place of their own, which a rule compares."""
-        return self._with_terms(self["deliveries"][[*SLOT, *PAIR, "stage"]])
+        """With their pairs' terms, unless workers move. A rule compares those with their own."""
+        own = ["quality", "cost"] if self.workers_move else []
+        return self._with_terms(self["deliveries"][[*SLOT, *PAIR, "stage", *own]])
 
     @cached_property
     def exchanges(self) -> pd.DataFrame:
@@ -65,11 +122,11 @@ class Tables:
 
         Those differ where a silent worker left during the wave, as it may have been lost too.
         """
-        rows, settings = self.exchanges, self.scenario.messaging
+        rows = self.exchanges
         answered = rows["time"] + rows["latency_ms"] / 1000
-        timed_out = rows["sent"] + settings.timeout_s
-        timed_out += (rows["kind"] == "offer") * ends(settings.reply_s)[1]
-        latest = timed_out.where(~rows["delivered"] & bool(settings.loss), answered)
+        timed_out = rows["sent"] + self.setting(rows, "timeout_s")
+        timed_out += (rows["kind"] == "offer") * self.setting(rows, "reply_s_high")
+        latest = timed_out.where(~rows["delivered"] & (self.setting(rows, "loss") > 0), answered)
         earliest = answered.where(rows["left_at"].between(rows["sent"], timed_out), latest)
         rows = rows.assign(earliest_end=earliest, latest_end=latest)
         return rows.groupby([*SLOT, "wave"], as_index=False)[
@@ -77,15 +134,42 @@ class Tables:
         ].max()
 
     def _with_terms(self, rows: pd.DataFrame) -> pd.DataFrame:
+        pairs = self["pairs"].drop(columns=[name for name in TERMS if name in rows])
         return (
-            rows.merge(self["pairs"], on=["epoch", *PAIR])
-            .merge(self["tasks"].drop(columns=["x", "y", "power_w"]), on="task")
-            .merge(self["workers"][["worker", "assumed_prob", "epsilon"]], on="worker")
+            rows.merge(pairs, on=["epoch", *PAIR])
+            .merge(self.terms, on=["epoch", "task"])
+            .merge(self["workers"][["worker", "epsilon"]], on="worker")
         )
 
     def messages(self, kind: str, direction: str) -> pd.DataFrame:
         messages = self["messages"]
         return messages[(messages["kind"] == kind) & (messages["direction"] == direction)]
+
+
+def _in_force(settings: Scenario, changed: set[str]) -> dict[str, Any]:
+    messaging = settings.messaging
+    row = {name: getattr(messaging, name) for name in ("loss", "retries", "timeout_s")}
+    row |= {f"risk_{name}": value for name, value in settings.risk}
+    for section, names in _SPANS.items():
+        for name in names:
+            low, high = ends(getattr(getattr(settings, section), name))
+            row |= {f"{name}_low": low, f"{name}_high": high, f"{name}_set": name in changed}
+    return row
+
+
+def with_quality(tasks: pd.DataFrame, deliveries: pd.DataFrame) -> pd.DataFrame:
+    """Rows of a slot and a task, with the `quality` that these deliveries give, and if it `met`."""
+    teams = deliveries.groupby([*SLOT, "task"], as_index=False).agg(
+        total=("quality", "sum"), members=("quality", "size")
+    )
+    rows = tasks.merge(teams, how="left", on=[*SLOT, "task"])
+    quality = (rows["total"] / (1 + (rows["members"] - 1) * rows["redundancy"])).fillna(0)
+    return tasks.assign(quality=quality.to_numpy(), met=meets(quality, rows["demand"]).to_numpy())
+
+
+def outside_span(tables: Tables, rows: pd.DataFrame, values: Any, span: str) -> Any:
+    low, high = (tables.setting(rows, f"{span}_{end}") for end in ("low", "high"))
+    return ~((values >= low * (1 - 1e-9) - 1e-9) & (values <= high * (1 + 1e-9) + 1e-9))
 
 
 def found(rows: pd.DataFrame, problem: str, columns: Sequence[str]) -> str:

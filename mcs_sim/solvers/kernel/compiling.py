@@ -1,10 +1,12 @@
 """How the kernel's functions are compiled."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -18,8 +20,24 @@ def compiled(function: Function) -> Function:
     return cast(Function, jit(function))
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """The cache only saves time, so a damaged file or a full disk must not stop a run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
 def cached(function: Function) -> Function:
-    try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
-    except RuntimeError:  # nowhere to write the cache: compile in every process
-        return cast(Function, numba.njit(error_model="numpy")(function))
+    dispatcher = numba.njit(error_model="numpy")(function)
+    with suppress(RuntimeError):  # nowhere to write the cache: compile in every process
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)

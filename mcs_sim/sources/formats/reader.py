@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mcs_sim.errors import InputError, LimitError
+from mcs_sim.scenario.frames import Frame
 from mcs_sim.scenario.text import plain_lines
 from mcs_sim.sources.files import File, unpack
 from mcs_sim.sources.formats.delimited import HEAD_BYTES, open_delimited
@@ -37,15 +38,21 @@ def open_table(file: File, layouts: Layouts) -> Table:
         return open_delimited(file, layouts, head)
 
 
-def read_whole(path: Path, layout: Layout, most_rows: int) -> tuple[Batch, list[str]]:
-    """All the rows of one table, and what its user should hear about how it was read."""
-    if not path.is_file():
-        problem = "is a folder" if path.is_dir() else "does not exist"
-        raise InputError(f"{path} {problem}. Give the path of a table.")
-    file, *others = unpack(path)[0]
+def _only_file(source: Path | Frame) -> File:
+    if isinstance(source, Frame):
+        return File.of(source)
+    if not source.is_file():
+        problem = "is a folder" if source.is_dir() else "does not exist"
+        raise InputError(f"{source} {problem}. Give the path of a table.")
+    file, *others = unpack(source)[0]
     if others:
-        raise InputError(f"{path} holds {len(others) + 1:,} tables. Unzip it, and name one.")
-    table = open_table(file, [layout])
+        raise InputError(f"{source} holds {len(others) + 1:,} tables. Unzip it, and name one.")
+    return file
+
+
+def read_whole(source: Path | Frame, layout: Layout, most_rows: int) -> tuple[Batch, list[str]]:
+    """All the rows of one table, and what its user should hear about how it was read."""
+    table = open_table(_only_file(source), [layout])
     too_long = LimitError(f"{table.place} is over the limit of {most_rows:,} rows for this table.")
     if (table.stated_rows or 0) > most_rows:
         raise too_long

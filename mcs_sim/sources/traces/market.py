@@ -1,6 +1,7 @@
 """A market whose workers are the vehicles of a trace."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ from mcs_sim.model.market import Floats, Ints, Workers
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.values import ends
-from mcs_sim.sources.built import Built, build_from_places, draw_tasks
+from mcs_sim.sources.arrivals import draw_tasks
+from mcs_sim.sources.built import Area, Built, build_from_places
 from mcs_sim.sources.geometry import Trips
 from mcs_sim.sources.traces.reading import SIDES, Reading, read_trace
 from mcs_sim.sources.traces.region import FlatMap, Region, region_name
@@ -45,8 +47,9 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
                 hidden = np.flatnonzero(chosen[f"{side}_hidden"] & region.holds(places))
             places[hidden] = region.sample(draws, f"spread {side}", hidden)
 
-    task_places = region.sample(draws, "task place", np.arange(scenario.market.tasks))
-    tasks = draw_tasks(task_places[:, 0], task_places[:, 1], scenario, draws)
+    west, south, east, north = region.shape.bounds
+    area = Area(partial(region.sample, draws), float(np.hypot(east - west, north - south)))
+    tasks = draw_tasks(area.sample, scenario, draws)
     arrival_prob = vehicles["arrival_prob"].to_numpy()
     workers = Workers(tuple(vehicles["vehicle"]), start[:, 0], start[:, 1], arrival_prob)
     length: Floats = chosen["km"].copy()
@@ -60,6 +63,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         tasks,
         workers,
         Trips(end[:, 0], end[:, 1], length, distances),
+        area,
         scenario,
         draws,
         layout=", ".join(trace.layouts),

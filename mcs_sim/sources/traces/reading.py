@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from mcs_sim.model.market import NOBODY, Bools, Ints
+from mcs_sim.scenario.frames import Frame
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.values import duration
 from mcs_sim.sources.files import File, Stamps, region_file, stamps, trace_paths, unpack
@@ -37,7 +38,7 @@ _MOST_NOTES = 8
 
 def read_trace(settings: Trace) -> "Reading":
     """Read a trace, or reuse an earlier reading while its files are unchanged."""
-    paths, others = trace_paths(settings.path)
+    paths, others = ([], []) if isinstance(settings.path, Frame) else trace_paths(settings.path)
     region = region_file(settings)
     watched = [*paths, region] if region and region.is_file() else paths
     usual = Trace()
@@ -49,6 +50,8 @@ def read_trace(settings: Trace) -> "Reading":
 def _read(
     settings: Trace, paths: tuple[Path, ...], others: tuple[Path, ...], _: Stamps
 ) -> "Reading":
+    if isinstance(settings.path, Frame):
+        return Reading(settings, [File.of(settings.path)], [])
     unpacked = [unpack(path) for path in paths]
     passed_over = [*map(File, others), *(file for _, rest in unpacked for file in rest)]
     return Reading(settings, [file for tables, _ in unpacked for file in tables], passed_over)

@@ -1,148 +1,105 @@
-"""Where batches run: here, in local processes, or on a Dask cluster."""
+"""Where a study's runs are made: here, in local processes, or on a Dask cluster."""
 
-import os
+import math
+import queue
 import threading
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import islice
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from mcs_sim.errors import InputError, needs_extra
-from mcs_sim.record.sweep_folder import Cell, Outcome
-from mcs_sim.studies.machinery.jobs import Batch, run_batch, run_each
+from mcs_sim.errors import InputError
+from mcs_sim.policies.plan_memo import PlanMemo
+from mcs_sim.record.sweep_folder import Outcome
+from mcs_sim.scenario.references import CODE_KEYS, references
+from mcs_sim.studies.machinery.cluster import Cluster
+from mcs_sim.studies.machinery.jobs import Batch, Job, run_job
+from mcs_sim.studies.machinery.lanes import Lane
+from mcs_sim.studies.machinery.waiting import running, telling_of_waits
 
-Outcomes: TypeAlias = Iterator[tuple[Cell, Outcome]]
+Outcomes: TypeAlias = Generator[tuple[Job, Outcome], None, None]
 Execute: TypeAlias = Callable[[Iterator[Batch]], Outcomes]
-
-_DIED = "The process that ran it died, as from a crash or a lack of memory."
-# A run uses one core. Libraries that start a thread for each core would only get in the way.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @contextmanager
-def executor(jobs: int | None, scheduler: str | None) -> Iterator[Execute]:
+def executor(
+    jobs: int | None, scheduler: str | None, time_limit: float | None = None
+) -> Iterator[Execute]:
     """`jobs` is the number of local processes, by default one for each core."""
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs should be at least 1, not {jobs}.")
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit should be a number of seconds above 0, not {time_limit}.")
     with ExitStack() as stack:
-        if scheduler is not None:
-            yield _Cluster(scheduler, stack).execute
-        elif jobs == 1:
-            yield lambda batches: (outcome for batch in batches for outcome in run_each(batch))
+        if scheduler is None:
+            place: _Local | Cluster = _Local(jobs, time_limit, stack)
         else:
-            processes = _Processes(jobs)
-            stack.callback(processes.stop)
-            yield processes.execute
+            place = Cluster(scheduler, time_limit, stack)
+
+        def execute(batches: Iterator[Batch]) -> Outcomes:
+            with telling_of_waits(place.waiting_for) as progressed:
+                for result in place.execute(batches):
+                    progressed()
+                    yield result
+
+        yield execute
 
 
-def _follow_parent(parent: int) -> None:
-    """A killed sweep cannot stop its workers, so each watches for that itself."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+def _has_users_code(job: Job) -> bool:
+    given = (job.contender.source, *dict(references(job.scenario, *CODE_KEYS)).values())
+    return bool(job.metrics) or not all(isinstance(code, str) for code in given)
 
 
-class _Processes:
-    """Fresh interpreters through loky, which needs no `__main__` guard in a user's script."""
-
-    def __init__(self, jobs: int | None) -> None:
+class _Local:
+    def __init__(self, jobs: int | None, time_limit: float | None, stack: ExitStack) -> None:
         import loky
 
-        self._count: int = jobs or loky.cpu_count()
-        self._pool: Any = None
+        self._time_limit, self._plans = time_limit, PlanMemo()
+        self._lanes = [Lane(time_limit) for _ in range(jobs or loky.cpu_count())]
+        self._may_stay_here = jobs == 1 and time_limit is None
+        self._running: dict[Lane, Job] = {}
+        for lane in self._lanes:
+            stack.callback(lane.close)
 
-    def stop(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
-        self._pool = None
-
-    def _submit(self, batch: Batch) -> Future[Any]:
-        import loky
-
-        self._pool = self._pool or loky.ProcessPoolExecutor(
-            self._count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        future: Future[Any] = Future()
-        try:
-            future = self._pool.submit(run_batch, batch)
-        except BrokenExecutor as error:
-            future.set_exception(error)
-        return future
+    def waiting_for(self) -> str:
+        return running(list(self._running.values()), self._time_limit)
 
     def execute(self, batches: Iterator[Batch]) -> Outcomes:
-        running: dict[Future[Any], Batch] = {}
-        while True:
-            for batch in islice(batches, 2 * self._count - len(running)):
-                running[self._submit(batch)] = batch
-            if not running:
-                return
-            done, _ = wait(running, return_when=FIRST_COMPLETED)
-            for future in done:
-                if not isinstance(future.exception(), BrokenExecutor):
-                    del running[future]
-                    yield from future.result()
-            if done & running.keys():
-                yield from self._find_the_killer(list(running.values()))
-                running = {}
+        if not self._may_stay_here:
+            yield from self._side_by_side(batches)
+            return
+        [lane] = self._lanes
+        for job in (job for batch in batches for job in batch):
+            self._running[lane] = job
+            # A user's code may end its process, which must not be the study's own.
+            yield job, lane.run(job) if _has_users_code(job) else run_job(job, self._plans)
 
-    def _find_the_killer(self, suspects: list[Batch]) -> Outcomes:
-        """One death breaks the whole pool, so run what it held one by one."""
-        self.stop()
-        for single in (single for batch in suspects for single in batch.singles()):
+    def _side_by_side(self, batches: Iterator[Batch]) -> Outcomes:
+        """A thread tends each lane through a batch, and reports each run and then the end."""
+        news: queue.SimpleQueue[tuple[Job, Outcome] | Lane | BaseException] = queue.SimpleQueue()
+
+        def tend(lane: Lane, batch: Batch) -> None:
             try:
-                yield from self._submit(single).result()
-            except BrokenExecutor:
-                self.stop()
-                yield from single.failed(_DIED)
+                for job in batch:
+                    self._running[lane] = job
+                    news.put((job, lane.run(job)))
+                del self._running[lane]
+                news.put(lane)
+            except BaseException as error:
+                news.put(error)
 
-
-class _Cluster:
-    """Results come back over the connection, so only input files must be on the workers."""
-
-    def __init__(self, address: str, stack: ExitStack) -> None:
-        with needs_extra("cluster"):
-            import distributed
-
-        self._distributed = distributed
-        try:
-            client = distributed.Client(address, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-        self._client = stack.enter_context(client)
-
-    def execute(self, batches: Iterator[Batch]) -> Outcomes:
-        finishing = self._distributed.as_completed(loop=self._client.loop)
-        running: dict[Any, Batch] = {}
-
-        def submit(batch: Batch) -> None:
-            future = self._client.submit(run_batch, batch, pure=False)
-            running[future] = batch
-            finishing.add(future)
-
+        idle = self._lanes[::-1]
         while True:
-            room = 4 * max(sum(self._client.nthreads().values()), 2) - len(running)
-            for batch in islice(batches, max(room, 0)):
-                submit(batch)
-            if not running:
+            while idle and (batch := next(batches, None)):
+                threading.Thread(target=tend, args=(idle.pop(), batch), daemon=True).start()
+            if len(idle) == len(self._lanes):
                 return
-            future = next(finishing)
-            batch = running.pop(future)
             try:
-                outcomes = future.result()
-            except self._distributed.KilledWorker:  # Dask has tried it on several workers
-                outcomes = batch.failed(_DIED) if len(batch.cells) == 1 else []
-                for single in batch.singles() if not outcomes else ():
-                    submit(single)
-            except Exception as error:
-                raise InputError(
-                    f"The cluster failed: {error!r}. Check that it is up and that its workers have "
-                    "this version of mcs-sim, then resume with the same command."
-                ) from None
-            yield from outcomes
+                item = news.get(timeout=1)  # on Windows an endless wait ignores Ctrl-C
+            except queue.Empty:
+                continue
+            if isinstance(item, BaseException):
+                raise item
+            if isinstance(item, Lane):
+                idle.append(item)
+            else:
+                yield item

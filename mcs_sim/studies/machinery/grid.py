@@ -4,68 +4,139 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcs_sim.errors import InputError, LimitError
 from mcs_sim.policies import registry
 from mcs_sim.record.log import Discard
-from mcs_sim.record.sweep_folder import Cell, cells, points
+from mcs_sim.record.sweep_folder import Cell, combinations, point_name
+from mcs_sim.scenario.changes import is_under
 from mcs_sim.scenario.loading import load_scenario
+from mcs_sim.scenario.references import CODE_KEYS, references, value_at
+from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, defaults
-from mcs_sim.scenario.sweep import MOST_RUNS
-from mcs_sim.simulation.world import World
+from mcs_sim.scenario.sweep import MOST_RUNS, dotted
+from mcs_sim.scenario.values import storable
+from mcs_sim.simulation.lineup import Lineup
+from mcs_sim.simulation.provenance import MadeFrom, code_entry, code_made_from, with_code
+from mcs_sim.simulation.results import Ingredients
+from mcs_sim.simulation.stepping import Simulation
 from mcs_sim.sources.files import input_files
-from mcs_sim.sources.population import build_population, unused_keys
+from mcs_sim.sources.population import unused_keys
 from mcs_sim.studies.machinery.contenders import Contender
+from mcs_sim.usercode.code import Code, Frozen
+from mcs_sim.usercode.names import file_of
 
 _NOT_AXES = {"seed": "--seeds", "policy": "--policies"}
+
+
+class Point(NamedTuple):
+    labels: dict[str, Any]
+    """Its values as they are stored and shown."""
+    values: dict[str, Any]
+    """The same, with the code and the DataFrames that they stand for."""
 
 
 @dataclass(frozen=True)
 class Grid:
     scenario: Scenario
-    vary: dict[str, list[Any]]
+    keys: list[str]
+    points: list[Point]
     contenders: list[Contender]
     seeds: range
+    metrics: dict[str, Frozen] = field(default_factory=dict)
     inputs: set[Path] = field(default_factory=set)
     """Every file that a run will read."""
+    made_from: dict[tuple[int, str], MadeFrom] = field(default_factory=dict)
+    """What the runs of each point, by its position, and of each policy must be made from."""
 
     def __len__(self) -> int:
-        return math.prod(map(len, self.vary.values())) * len(self.contenders) * len(self.seeds)
+        return len(self.points) * len(self.contenders) * len(self.seeds)
+
+    @property
+    def vary(self) -> dict[str, list[Any]]:
+        """Each key's values, once each."""
+        columns = {key: [point.labels[key] for point in self.points] for key in self.keys}
+        return {key: list({json.dumps(v): v for v in own}.values()) for key, own in columns.items()}
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {point_name(point.labels): n for n, point in enumerate(self.points)}
+
+    def position(self, cell: Cell) -> int | None:
+        return self._positions.get(point_name(cell.point))
 
     def cells(self) -> Iterator[Cell]:
-        return cells(self.vary, [contender.label for contender in self.contenders], self.seeds)
+        for point in self.points:
+            for contender in self.contenders:
+                yield from (Cell(point.labels, contender.label, seed) for seed in self.seeds)
 
 
 def make_grid(
-    scenario: Scenario, vary: Mapping[str, Iterable[Any]], contenders: list[Contender], seeds: int
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[Any]],
+    contenders: list[Contender],
+    seeds: int,
+    metrics: Mapping[str, Frozen] | None = None,
+    listed: Sequence[Mapping[str, Any]] = ({},),
 ) -> Grid:
-    """The seeds count up from the scenario's own."""
+    """Each `listed` point with each combination of `vary`. Seeds count up from the scenario's."""
     if seeds < 1:
         raise InputError(f"A study needs at least 1 seed, not {seeds}.")
-    axes = {key: _axis(scenario, key, values) for key, values in vary.items()}
-    grid = Grid(
-        scenario, axes, contenders, range(scenario.seed, scenario.seed + min(seeds, MOST_RUNS + 1))
-    )
-    if math.prod(map(len, axes.values())) * len(contenders) * seeds > MOST_RUNS:
+    axes = {key: _axis(key, values) for key, values in vary.items()}
+    if len(listed) * math.prod(map(len, axes.values())) * len(contenders) * seeds > MOST_RUNS:
         raise LimitError(
             f"The study is over the limit of {MOST_RUNS:,} runs. Use fewer values or seeds."
         )
-    for key in axes:
-        _refuse_ignored_key(key, contenders)
-    for point in points(axes):
+    listed = [dotted(point) for point in listed]
+    keys = list(dict.fromkeys(key for point in listed for key in point))
+    for key in set(keys) & axes.keys():
+        raise InputError(f"{key} is both varied and in the points. Keep one.")
+    keys += axes
+    for key in keys:
+        _refuse_unusable_key(key, contenders, scenario)
+    scenario = with_code(scenario, frozen=True)
+    span = range(scenario.seed, scenario.seed + seeds)
+    grid, seen = Grid(scenario, keys, [], contenders, span, dict(metrics or {})), set()
+    for given in ({**point, **more} for point in listed for more in combinations(axes)):
         try:
-            _rehearse(grid, scenario.with_values(point), list(point))
+            resolved = with_code(load_scenario(scenario, given), frozen=True)
+            point = _point(resolved, keys)
+            if point_name(point.labels) in seen:
+                raise InputError("these values come twice. Keep one.")
+            seen.add(point_name(point.labels))
+            _rehearse(grid, resolved, list(given))
         except InputError as error:
-            where = ", ".join(f"{key}={value}" for key, value in point.items())
-            raise InputError(f"With {where}: {error}" if point else str(error)) from None
+            where = ", ".join(f"{key}={_brief(value)}" for key, value in given.items())
+            raise InputError(f"With {where}: {error}" if given else str(error)) from None
+        grid.points.append(point)
     return grid
 
 
-def _refuse_ignored_key(key: str, contenders: list[Contender]) -> None:
+def _brief(value: Any) -> object:
+    return "a DataFrame" if hasattr(value, "to_parquet") else getattr(value, "__name__", value)
+
+
+def _point(scenario: Scenario, keys: list[str]) -> Point:
+    """The values as the scenario holds them, so that 0 and 0.0 are the same run."""
+    tree, values = scenario.model_dump(), {}
+    for key in keys:
+        try:
+            values[key] = value_at(tree, key)
+        except (LookupError, TypeError, ValueError):
+            raise InputError(f"{key} is not set here. Give it in every point.") from None
+    return Point(storable(values), values)
+
+
+def _refuse_unusable_key(key: str, contenders: list[Contender], scenario: Scenario) -> None:
     """A row must not be labelled with a value that its run did not use."""
-    readers = {registry.label(c.name) if c.name else None for c in contenders}
+    if key in _NOT_AXES or key.startswith("sweep"):
+        raise InputError(
+            f"'{key}' cannot be varied. Use {_NOT_AXES.get(key, 'a key of the simulation')}."
+        )
+    readers = {registry.label(contender.source) for contender in contenders}
     for name, (values, options) in registry.ABLATIONS.items():
         if name in readers:
             readers.add("iparts")
@@ -73,27 +144,15 @@ def _refuse_ignored_key(key: str, contenders: list[Contender]) -> None:
             fixed = (*values, *(f"{table}.{option}" for table in tables for option in options))
             if key in fixed:
                 raise InputError(f"Policy '{name}' fixes {key}. Vary it with iparts instead.")
-    if key.startswith("policies.") and not readers & {None, key.split(".")[1]}:
+    switches = any("policy" in change.set for change in scenario.changes)
+    if key.startswith("policies.") and key.split(".")[1] not in readers and not switches:
         raise InputError(f"{key} is an option that no policy in this study reads.")
 
 
-def _axis(scenario: Scenario, key: str, given: Iterable[Any]) -> list[Any]:
-    """The values as the scenario holds them, so that 0 and 0.0 are the same run."""
-    if key in _NOT_AXES or key.startswith("sweep"):
-        raise InputError(
-            f"'{key}' cannot be varied. Use {_NOT_AXES.get(key, 'a key of the simulation')}."
-        )
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        raise InputError(f"The values of {key} should be a list, not {given!r}.")
-    values: list[Any] = []
-    for value in given:
-        value = value.tolist() if hasattr(value, "tolist") else value
-        tree: Any = load_scenario(scenario, {key: value}).model_dump(mode="json")
-        for part in key.split("."):
-            tree = tree[int(part)] if isinstance(tree, list) else tree[part]
-        if json.dumps(tree) in map(json.dumps, values):
-            raise InputError(f"{key} has the value {value!r} twice. Keep one.")
-        values.append(tree)
+def _axis(key: str, given: Iterable[Any]) -> list[Any]:
+    if isinstance(given, str) or not isinstance(given, Iterable) or hasattr(given, "columns"):
+        raise InputError(f"The values of {key} should be a list, not {_brief(given)!r}.")
+    values = [value.tolist() if hasattr(value, "tolist") else value for value in given]
     if not values:
         raise InputError(f"{key} has no values. Give some, as in --vary {key}=1,2.")
     return values
@@ -101,13 +160,24 @@ def _axis(scenario: Scenario, key: str, given: Iterable[Any]) -> list[Any]:
 
 def _rehearse(grid: Grid, scenario: Scenario, varied: Sequence[str]) -> None:
     """Set up a run at this point without starting it, which is where bad input shows."""
-    if "market.source" not in varied:
+    # Another point may turn on what this one leaves unused.
+    switches = ("market.source", "market.arrivals.rate", "market.mobility")
+    if not any(is_under(switch, *varied) for switch in switches):
         for key in set(varied) & set(unused_keys(scenario)) & set(defaults()):
             raise InputError(
                 f'a "{scenario.market.source}" market does not use {key}. Vary another key.'
             )
+    ingredients = Ingredients.of(scenario)
+    metrics = {f"metrics.{name}": code_entry(code) for name, code in grid.metrics.items()}
     for contender in grid.contenders:
-        resolved, policy = contender.make(scenario)
-        grid.inputs.update(getattr(policy, "input_files", ()))
-    World(resolved, build_population(resolved), policy, Discard())
+        own = registry.as_run_by(scenario, contender.source)
+        lineup = Lineup(contender.source, own, None, None)
+        lineup.rehearse(Schedule(own), 0)
+        code = code_made_from(own, contender.source, lineup.input_files)
+        grid.made_from[len(grid.points), contender.label] = ingredients.made_from | code | metrics
+        grid.inputs.update(map(Path, lineup.input_files))
+    Simulation.into(Discard(), ingredients, "greedy")
     grid.inputs.update(input_files(scenario))
+    codes = [*(c.source for c in grid.contenders), *dict(references(scenario, *CODE_KEYS)).values()]
+    names = (code.name or "" for code in codes if isinstance(code, Code))
+    grid.inputs.update(filter(None, map(file_of, names)))

@@ -1,80 +1,83 @@
-"""Running some of a study's runs in one process."""
+"""One run of a study, in whichever process."""
 
-import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from mcs_sim.policies.protocol import MarketView, PairNumbers, Plan, Policy, Requests, SlotView
+from mcs_sim.errors import raise_if_interrupted
+from mcs_sim.policies.plan_memo import PlanMemo
+from mcs_sim.policies.registry import as_run_by
+from mcs_sim.record.folder import versions
 from mcs_sim.record.log import Discard
 from mcs_sim.record.sweep_folder import Cell, Outcome
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.running import simulate
-from mcs_sim.sources.population import build_population
+from mcs_sim.simulation.provenance import (
+    PACKAGE,
+    ChangedInputError,
+    code_entry,
+    code_made_from,
+    market_made_from,
+)
+from mcs_sim.simulation.results import Ingredients
+from mcs_sim.simulation.stepping import Simulation
 from mcs_sim.studies.machinery.contenders import Contender
+from mcs_sim.studies.machinery.metrics import measure
+from mcs_sim.usercode.code import Frozen, describe, late_imports
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Runs of one policy and seed, which go to one process so that they can share plans."""
-
+class Job:
+    cell: Cell
     scenario: Scenario
+    """With the point's values and the seed."""
     contender: Contender
-    cells: list[Cell]
+    metrics: dict[str, Frozen] = field(default_factory=dict)
 
-    def singles(self) -> list["Batch"]:
-        return [Batch(self.scenario, self.contender, [cell]) for cell in self.cells]
-
-    def failed(self, error: str) -> list[tuple[Cell, Outcome]]:
-        return [(cell, {"error": error}) for cell in self.cells]
+    def __str__(self) -> str:
+        point = "".join(f", {key}={value}" for key, value in self.cell.point.items())
+        return f"policy '{self.cell.policy}' with seed {self.cell.seed}{point}"
 
 
-@dataclass(frozen=True)
-class _ReusingPlans:
-    """Keys a plan by all that went into it, so no list of harmless scenario keys can go stale."""
-
-    policy: Policy
-    plans: dict[bytes, Plan | PairNumbers]
-
-    def plan(self, market: MarketView) -> Plan | PairNumbers:
-        inputs = hashlib.sha256(repr((self.policy, market.effort)).encode())
-        for part in (market, market.tasks, market.workers, market.pairs):
-            for name, value in vars(part).items():
-                if isinstance(value, np.ndarray | str | float | int):
-                    array = np.ascontiguousarray(value)
-                    inputs.update(f"{name}{array.shape}".encode() + array.tobytes())
-        key = inputs.digest()
-        if key not in self.plans:
-            self.plans[key] = self.policy.plan(market)
-        return self.plans[key]
-
-    def recruit(self, slot: SlotView) -> Requests:
-        return self.policy.recruit(slot)
+Batch = list[Job]
+"""Runs of one policy and seed, which go to one process so that they can share plans."""
 
 
-def run_each(batch: Batch) -> Iterator[tuple[Cell, Outcome]]:
-    plans: dict[bytes, Any] = {}
-    for cell in batch.cells:
-        try:
-            scenario = batch.scenario.with_values({**cell.point, "seed": cell.seed})
-            scenario, policy = batch.contender.make(scenario)
-            if batch.contender.probe:
-                yield cell, {"figures": batch.contender.probe(scenario)}
-                continue
-            # Only the class's own word counts: a subclass may remember things.
-            if len(batch.cells) > 1 and vars(type(policy)).get("plan_is_pure"):
-                policy = _ReusingPlans(policy, plans)
-            manifest = simulate(scenario, build_population(scenario), policy, Discard())
-        except (Exception, SystemExit) as error:
-            yield cell, {"error": f"{type(error).__name__}: {error}"}
-        else:
-            yield (
-                cell,
-                {"figures": manifest["summary"] | manifest["risks"], "notes": manifest["notes"]},
-            )
+def run_job(job: Job, plans: PlanMemo) -> Outcome:
+    try:
+        with late_imports() as imported:
+            outcome = _measure(job, plans)
+    except ChangedInputError as error:
+        return {"mixed": str(error)}
+    except Exception as error:
+        raise_if_interrupted(error)
+        outcome = {"error": describe(error), "made_from": _made_from_if_known(job)}
+    return outcome | {"imported": imported, "versions": versions()}
 
 
-def run_batch(batch: Batch) -> list[tuple[Cell, Outcome]]:
-    return list(run_each(batch))
+def _measure(job: Job, plans: PlanMemo) -> Outcome:
+    source, probe = job.contender.source, job.contender.probe
+    scenario = as_run_by(job.scenario, source)
+    if probe:
+        figures = probe(scenario)
+        return {"figures": figures, "made_from": _made_from_if_known(job)}
+    sink = None if job.metrics else Discard()
+    run = Simulation.into(sink, Ingredients.of(scenario), source, plans).finish()
+    own = {name: measure(name, code.open(), run) for name, code in job.metrics.items()}
+    gaps = [
+        f"Some runs have no {name}, so its means are over the other seeds."
+        for name, value in own.items()
+        if value is None
+    ]
+    metrics = {f"metrics.{name}": code_entry(code) for name, code in job.metrics.items()}
+    return {
+        "figures": run.summary | run.risks | own,
+        "notes": run.notes + gaps,
+        "made_from": run.manifest["made_from"] | metrics,
+    }
+
+
+def _made_from_if_known(job: Job) -> dict[str, dict[str, str]]:
+    """A run may have failed because its input was edited, and that must not pass for its result."""
+    code = code_made_from(job.scenario, job.contender.source, ())
+    try:
+        return market_made_from(job.scenario) | code
+    except Exception:
+        return {PACKAGE: code[PACKAGE]}

@@ -1,143 +1,215 @@
 """Deciding whether a folder's finished runs belong with the runs that are asked for now."""
 
-import hashlib
 import math
-import shutil
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mcs_sim.digests import digest, file_digest
 from mcs_sim.errors import InputError
 from mcs_sim.record.folder import versions
-from mcs_sim.record.staging import refuse_overwrite
-from mcs_sim.record.sweep_folder import FORMAT, MANIFEST, Outcome, SweepFolder
-from mcs_sim.scenario.settings import defaults, validate
-from mcs_sim.studies.machinery.contenders import digest
-from mcs_sim.studies.machinery.grid import Grid
-from mcs_sim.studies.machinery.jobs import Batch, run_batch
+from mcs_sim.record.sweep_folder import (
+    FORMAT,
+    MANIFEST,
+    Cell,
+    Outcome,
+    SweepFolder,
+    combinations,
+    point_name,
+    points_of,
+)
+from mcs_sim.scenario.changes import is_under
+from mcs_sim.scenario.references import flatten, is_reference, plain_key
+from mcs_sim.scenario.settings import validate
+from mcs_sim.scenario.values import storable
+from mcs_sim.simulation.provenance import PACKAGE, MadeFrom, package_digest
+from mcs_sim.studies.machinery.format1 import change_since_format_1
+from mcs_sim.studies.machinery.grid import Grid, Point
+from mcs_sim.usercode.names import is_placeholder
 
-_PER_RUN = ("seed", "policy", "sweep")
-_TABLES = ("results.parquet", "results.csv", "intervals.csv")
-_PLOTS = ("completion", "sw", "ni", "risk", "breaking-point", "completion-map-*", "sw-map-*")
-
-
-def file_digest(path: Path) -> str | None:
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _package_digest() -> str:
-    package = Path(__file__).parents[2]
-    files = {*package.rglob("*.py"), *package.rglob("*.npz")}
-    return digest(repr([versions(), *map(file_digest, sorted(files))]).encode())
+_OF_THE_POLICY = ("policy", "policies")
 
 
-def clear_reports(path: Path) -> None:
-    """Tables and plots stand only for a sweep that has ended. A user's own files stay."""
-    for pattern in (*_TABLES, *(f"plots/{name}.png" for name in _PLOTS)):
-        for file in path.glob(pattern):
-            file.unlink(missing_ok=True)
-
-
-def admit(folder: SweepFolder, grid: Grid, *, force: bool, recheck: bool) -> None:
-    """Begin the sweep in this folder, or extend the one that is there, or refuse.
-
-    `recheck` also repeats a stored run of each policy whose code may have changed.
-    """
-    refuse_overwrite(folder.path, MANIFEST, force=True)
-    package = _package_digest()
-    manifest: dict[str, Any] = {
+def manifest_of(grid: Grid, old: dict[str, Any] | None) -> dict[str, Any]:
+    """The manifest of the grid, together with the sweep that it extends."""
+    old = old or {"vary": {}, "policies": {}, "seeds": [], "inputs": {}, "points": []}
+    vary = {
+        key: [*(known := old["vary"].get(key, [])), *(v for v in values if v not in known)]
+        for key, values in grid.vary.items()
+    }
+    labels = [point.labels for point in grid.points]
+    listed = {point_name(point): point for point in (*points_of(old), *labels)}
+    is_grid = not old.get("points") and labels == combinations(grid.vary)
+    policies = {
+        c.label: old["policies"].get(c.label, {}) | {"name": c.name, "package": installation()}
+        for c in grid.contenders
+    }
+    return {
         "format": FORMAT,
         "scenario": grid.scenario.model_dump(mode="json"),
-        "vary": grid.vary,
-        "policies": {
-            c.label: {"name": c.name, "fingerprint": c.fingerprint, "package": package}
-            for c in grid.contenders
-        },
-        "seeds": list(grid.seeds),
-        "inputs": {str(path): file_digest(path) for path in sorted(grid.inputs)},
+        "vary": {key: vary[key] for key in old["vary"] or vary},
+        "points": None if is_grid else list(listed.values()),
+        "policies": old["policies"] | policies,
+        "metrics": list(dict.fromkeys([*old.get("metrics", ()), *grid.metrics])),
+        "seeds": sorted({*old["seeds"], *grid.seeds}),
+        "inputs": old["inputs"] | {str(path): file_digest(path) for path in sorted(grid.inputs)},
         "versions": versions(),
     }
-    if force:
-        clear_reports(folder.path)
-        if (folder.path / "runs").exists():
-            shutil.rmtree(folder.path / "runs")
-    elif (folder.path / MANIFEST).exists():
-        old = folder.manifest()
-        change = _change(old, manifest, grid)
-        if change is None and recheck:
-            change = _changed_result(folder, old, package, grid)
-        if change:
-            raise InputError(
-                f"{folder.path} holds a different sweep: {change}. Choose another folder, or pass "
-                "--force to discard its runs."
-            )
-        manifest["vary"] = {
-            key: values + [value for value in grid.vary[key] if value not in values]
-            for key, values in old["vary"].items()
-        }
-        manifest["policies"] = old["policies"] | manifest["policies"]
-        manifest["inputs"] = old["inputs"] | manifest["inputs"]
-        manifest["seeds"] = sorted({*old["seeds"], *grid.seeds})
-    folder.save_manifest(manifest)
 
 
-def changed_input(manifest: dict[str, Any]) -> str | None:
-    for path, stored in manifest["inputs"].items():
-        if file_digest(Path(path)) != stored:
-            return f"the input file {path} has changed"
+def installation() -> str:
+    """Changes with any upgrade, of mcs-sim or of a library that its figures rest on."""
+    return digest(repr([versions(), package_digest()]))
+
+
+def under_stored_names(grid: Grid, folder: SweepFolder) -> Grid:
+    """Where a varied file has moved, keep the name that its runs are stored under."""
+    old = folder.manifest()
+    keys = [key for key in grid.keys if is_reference(key) and key in old["vary"]]
+    if not keys:
+        return grid
+    names, now = {}, grid.vary
+    for key in keys:
+        gone = [value for value in old["vary"][key] if value not in now[key]]
+        stored = {_content(value, old["inputs"]): value for value in gone}
+        inputs = {str(path): file_digest(path) for path in grid.inputs}
+        for value in (value for value in now[key] if value not in old["vary"][key]):
+            if (content := _content(value, inputs)) and content in stored:
+                names[key, value] = stored.pop(content)
+
+    def renamed(point: Point) -> Point:
+        moved = {key: names.get((key, point.labels[key]), point.labels[key]) for key in keys}
+        return point._replace(labels=point.labels | moved)
+
+    return replace(grid, points=list(map(renamed, grid.points)))
+
+
+def _content(value: object, inputs: dict[str, Any]) -> str:
+    """What a path, folder, glob or `file.py:name` held, or nothing if that is unknown."""
+    if not isinstance(value, str):
+        return ""
+    place, attribute = value.rsplit(":", 1) if ".py:" in value.lower() else (value, "")
+    held = [
+        d
+        for path, d in inputs.items()
+        if Path(path).is_relative_to(place) or Path(path).match(place)
+    ]
+    return repr([attribute, held]) if held else ""
+
+
+def difference(made_from: MadeFrom, expected: MadeFrom, policy: str) -> str | None:
+    """The first ingredient that both have, and with other content, in words."""
+    for key in (key for key in expected if key in made_from):
+        name = expected[key]["name"]
+        if made_from[key]["digest"] == expected[key]["digest"]:
+            continue
+        if key == PACKAGE:
+            return f"mcs-sim is not the same code as this installation of version {name}"
+        if key == "policy":
+            return f"the source of policy '{policy}' has changed, or of a module that it imports"
+        if key.startswith("metrics.") or plain_key(key).endswith(("model", "policy")):
+            return f"the code of {key}, {name}, has changed"
+        return (
+            f"{key} is another DataFrame"
+            if name == "a DataFrame"
+            else f"the input file {name} has changed"
+        )
     return None
 
 
-def _change(old: dict[str, Any], new: dict[str, Any], grid: Grid) -> str | None:
-    if old["vary"].keys() != new["vary"].keys():
+def change(folder: SweepFolder, grid: Grid) -> str | None:
+    """How the stored sweep differs from this one, if its runs cannot stand beside new ones."""
+    old = folder.manifest()
+    if old["vary"].keys() != set(grid.keys):
         return f"it varies {', '.join(old['vary']) or 'no key'}"
+    return _changed_setting(old, grid) or _changed_ingredient(folder, old, grid)
+
+
+def _changed_setting(old: dict[str, Any], grid: Grid) -> str | None:
     # Through the settings, so that a key added by a later release counts as its default.
-    first = {key: values[0] for key, values in old["vary"].items()}
-    before = defaults(validate(old["scenario"], MANIFEST).with_values(first))
-    for key, value in defaults(grid.scenario.with_values(first)).items():
-        if key.partition(".")[0] not in _PER_RUN and before[key] != value:
-            return f"{key} was {before[key]}, and is now {value}"
-    for label, policy in new["policies"].items():
-        if old["policies"].get(label, policy)["fingerprint"] != policy["fingerprint"]:
-            return f"the source of policy '{label}' has changed"
-    varies_files = any(
-        str(value) in new["inputs"] for values in new["vary"].values() for value in values
+    before, now = (
+        storable(flatten(s)) for s in (validate(old["scenario"], MANIFEST), grid.scenario)
     )
-    added = [
-        path for path in new["inputs"] if path not in old["inputs"] and not path.endswith(".npz")
-    ]
-    if added and not varies_files:
-        return f"the input file {added[0]} is new"
-    return changed_input(old)
+    for key in before | now:
+        was, value = before.get(key), now.get(key)
+        if key in ("seed", "policy") or is_under(key, *grid.keys) or was == value:
+            continue
+        # A file, a table or a user's code is compared by its content, and not by its name.
+        if not (is_reference(key) and _is_outside(key, was) and _is_outside(key, value)):
+            return f"{key} was {was}, and is now {value}"
+    for contender in grid.contenders:
+        was = old["policies"].get(contender.label, {}).get("name", contender.name)
+        if was != contender.name and not all(
+            _is_outside("policy", n or "<>") for n in (was, contender.name)
+        ):
+            return f"the source of policy '{contender.label}' has changed"
+    return None
+
+
+def _is_outside(key: str, value: object) -> bool:
+    if plain_key(key) == "policy":
+        return isinstance(value, str) and (":" in value or is_placeholder(value))
+    return value is not None
+
+
+def _changed_ingredient(folder: SweepFolder, old: dict[str, Any], grid: Grid) -> str | None:
+    shared: dict[str, MadeFrom] = {}  # for a run at another point: what no point decides
+    for (_, label), made_from in grid.made_from.items():
+        shared[label] = {
+            key: entry
+            for key, entry in (shared.get(label, {}) | made_from).items()
+            if not any(is_under(key, varied) or is_under(varied, key) for varied in grid.keys)
+        }
+    for_any = {k: v for own in shared.values() for k, v in own.items() if k not in _OF_THE_POLICY}
+    has_format_1_runs = False
+    for cell, outcome in _succeeded(folder):
+        has_format_1_runs |= "made_from" not in outcome
+        expected = grid.made_from.get((grid.position(cell), cell.policy))  # type: ignore[arg-type]
+        expected = dict(expected or shared.get(cell.policy, for_any))
+        del expected[PACKAGE]  # an upgrade is judged by its figures
+        if found := difference(outcome.get("made_from", {}), expected, cell.policy):
+            return found
+    return change_since_format_1(old, grid) if has_format_1_runs else None
+
+
+def _succeeded(folder: SweepFolder) -> Iterator[tuple[Cell, Outcome]]:
+    return ((cell, outcome) for cell, outcome in folder.finished() if "figures" in outcome)
+
+
+def to_repeat(folder: SweepFolder, grid: Grid) -> Iterator[tuple[Cell, Outcome]]:
+    """The stored runs that must come out the same again, since no digest vouches for them.
+
+    After an upgrade that is one for each policy and point, as a correction may touch only some.
+    A user's code can read more than its modules, so one of its runs is always repeated.
+    """
+    policies, seen = folder.manifest()["policies"], set()
+    labels = {contender.label for contender in grid.contenders}
+    runs = [run for run in _succeeded(folder) if run[0].policy in labels]
+    for cell, outcome in sorted(runs, key=lambda run: grid.position(run[0]) is None):
+        if grid.position(cell) is None and any(
+            is_reference(k) or "<" in str(v) for k, v in cell.point.items()
+        ):
+            continue  # its file or its object is not at hand
+        upgraded = policies[cell.policy].get("package") != installation()
+        kinds = (plain_key(key) for key in grid.made_from[0, cell.policy])
+        has_code = any(kind.endswith(("policy", "model")) for kind in kinds)
+        group = cell.policy, point_name(cell.point) if upgraded else ""
+        if (upgraded or has_code) and group not in seen:
+            seen.add(group)
+            yield cell, outcome
 
 
 def same_figures(stored: Outcome, fresh: Outcome) -> bool:
     def same(old: float | None, new: float | None) -> bool:
         return old == new if old is None or new is None else math.isclose(old, new, rel_tol=1e-9)
 
-    figures = fresh.get("figures", {})
-    return all(
-        name == "rt_ms" or same(old, figures.get(name)) for name, old in stored["figures"].items()
+    old, new = stored["figures"], fresh.get("figures")
+    return new is not None and all(same(old[n], new[n]) for n in (old.keys() & new) - {"rt_ms"})
+
+
+def refusal(folder: Path, reason: str) -> InputError:
+    return InputError(
+        f"{folder} holds a different sweep: {reason}. Choose another folder, or pass --force to "
+        "discard its runs."
     )
-
-
-def _changed_result(
-    folder: SweepFolder, old: dict[str, Any], package: str, grid: Grid
-) -> str | None:
-    """No digest covers all that a user's policy imports or reads, so those are always repeated."""
-    unproven = {
-        c.label: c
-        for c in grid.contenders
-        if c.packed or old["policies"].get(c.label, {}).get("package") != package
-    }
-    for cell, stored in folder.finished() if unproven else ():
-        if "figures" in stored and (contender := unproven.pop(cell.policy, None)):
-            [(_, fresh)] = run_batch(Batch(grid.scenario, contender, [cell]))
-            if not same_figures(stored, fresh):
-                return (
-                    f"policy '{cell.policy}' now gives other figures, so some code has changed or "
-                    "it does not draw from market.rng"
-                )
-    return None

@@ -1,22 +1,26 @@
 """Getting a grid's runs done: from the folder where it has them, and otherwise by running them."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Self
 
+from mcs_sim.errors import InputError
+from mcs_sim.output.folder import Output, claim
 from mcs_sim.record.spreadsheet import to_csv
-from mcs_sim.record.staging import write_atomically
 from mcs_sim.record.study_results import Sweep
-from mcs_sim.record.sweep_folder import Cell, Outcome, SweepFolder, open_sweep, points, tabulate
+from mcs_sim.record.sweep_folder import SWEEP, Cell, Outcome, SweepFolder, open_sweep, tabulate
 from mcs_sim.simulation.clock import Progress
+from mcs_sim.simulation.provenance import PACKAGE
+from mcs_sim.studies.machinery import resuming
 from mcs_sim.studies.machinery.executors import Execute
 from mcs_sim.studies.machinery.grid import Grid
-from mcs_sim.studies.machinery.jobs import Batch
-from mcs_sim.studies.machinery.resuming import admit, clear_reports
+from mcs_sim.studies.machinery.jobs import Batch, Job
 
 _BATCH_RUNS = 8
-_ONLINE_KEYS = ("dropout.", "messaging.")
+_ONLINE_KEYS = ("dropout.", "messaging.", "changes")
 
 
 @dataclass
@@ -31,6 +35,8 @@ class _Memory:
 
 
 class Runner:
+    """With `out`, use it in a `with`: it holds the folder from its first grid to the end."""
+
     def __init__(
         self,
         execute: Execute,
@@ -40,54 +46,143 @@ class Runner:
         progress: Progress | None = None,
     ) -> None:
         self._execute, self._force, self._progress = execute, force, progress
-        self._store = _Memory() if out is None else SweepFolder(Path(out))
-        self._admitted = False
-        self._path = None if out is None else Path(out).absolute()
+        self._store: _Memory | SweepFolder = _Memory()
+        self._path = None if out is None else Path(out)
+        self._holding = ExitStack()
+        self._output: Output | None = None
+        self._inputs: list[Path] = []
+        self._imported: dict[str, str] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._holding.__exit__(*error)
+
+    def spare(self, file: Path) -> None:
+        """One more input, which no result may replace."""
+        self._inputs.append(file)
 
     def complete(self, grid: Grid) -> Sweep:
         """The grid's results. A run that failed before is tried again."""
-        if isinstance(self._store, SweepFolder):
-            first = not self._admitted
-            admit(self._store, grid, force=self._force and first, recheck=first)
-            clear_reports(self._store.path)
-            self._admitted = True
-        done = sum(map(self._is_done, grid.cells()))
+        if self._path is not None:
+            grid = self._admit(self._path, grid)
+        self.grid = grid
+        done = sum(self._is_done(cell, grid) for cell in grid.cells())
         if self._progress:
             self._progress(done, len(grid))
-        for cell, outcome in self._execute(self._batches(grid)):
-            self._store.save(cell, outcome)
-            done += 1
-            if self._progress:
-                self._progress(done, len(grid))
-        outcomes = ((cell, self._store.outcome(cell) or {}) for cell in grid.cells())
-        return tabulate(list(grid.vary), outcomes, self._path)
+        with closing(self._execute(self._batches(grid))) as outcomes:
+            for job, outcome in outcomes:
+                self._refuse_mixing(job.cell, outcome, grid)
+                self._store.save(job.cell, _with_earlier(outcome, self._store.outcome(job.cell)))
+                done += 1
+                if self._progress:
+                    self._progress(done, len(grid))
+        runs = ((cell, self._store.outcome(cell) or {}) for cell in grid.cells())
+        path = self._path and self._path.absolute()
+        return tabulate(grid.keys, runs, path, list(grid.metrics))
 
     def write_tables(self) -> Sweep | None:
         """Tabulate all that the folder holds, which may be more than the last grid."""
-        if self._path is None:
+        if self._output is None:
             return None
-        whole = open_sweep(self._path)
-        write_atomically(self._path / "intervals.csv", to_csv(whole.intervals))
-        write_atomically(
-            self._path / "results.csv", to_csv(whole.results.rename_axis("row").reset_index())
-        )
-        write_atomically(self._path / "results.parquet", whole.results.to_parquet(index=False))
+        whole = open_sweep(self._output.path)
+        tables = {
+            "results.parquet": whole.results.to_parquet(index=False),
+            "results.csv": to_csv(whole.results.rename_axis("row").reset_index()),
+            "intervals.csv": to_csv(whole.intervals),
+        }
+        self._output.replace(SweepFolder(self._output.path).manifest(), tables)
         return whole
 
-    def _is_done(self, cell: Cell) -> bool:
-        return "figures" in (self._store.outcome(cell) or {})
+    def add_plots(self, plots: Iterable[tuple[str, bytes]]) -> None:
+        if self._output is not None:
+            self._output.add((f"plots/{name}.png", content) for name, content in plots)
+
+    def _admit(self, path: Path, grid: Grid) -> Grid:
+        """Begin the sweep in this folder, or extend the one that is there, or refuse."""
+        is_first = self._output is None
+        if self._output is None:
+            self._output = self._holding.enter_context(claim(path, SWEEP, force=self._force))
+        self._output.spare([*grid.inputs, *self._inputs])
+        folder = self._store = SweepFolder(path, self._output.drafts)
+        extends = not is_first or (self._output.earlier is not None and not self._force)
+        if extends:
+            grid = resuming.under_stored_names(grid, folder)
+            reason = resuming.change(folder, grid) or (is_first and self._recheck(folder, grid))
+            if reason:
+                raise resuming.refusal(path, reason)
+        folder.refuse_foreign(grid.cells())
+        if not extends:
+            folder.discard_runs()
+        # Tables and plots stand only for a sweep that has ended.
+        self._output.replace(resuming.manifest_of(grid, folder.manifest() if extends else None), {})
+        return grid
+
+    def _recheck(self, folder: SweepFolder, grid: Grid) -> str | None:
+        for _, outcome in folder.finished():
+            self._imported |= outcome.get("imported", {})
+        stored = {cell.name: (cell, outcome) for cell, outcome in resuming.to_repeat(folder, grid)}
+        batches = ([_job(grid, cell, with_metrics=False)] for cell, _ in stored.values())
+        with closing(self._execute(batches)) as outcomes:
+            for job, fresh in outcomes:
+                self._refuse_mixing(job.cell, fresh, grid)
+                if not resuming.same_figures(stored[job.cell.name][1], fresh):
+                    failure = f" ({fresh['error']})" if "error" in fresh else ""
+                    return (
+                        f"policy '{job.cell.policy}' now gives other figures{failure}, so some "
+                        "code has changed or it does not draw from market.rng"
+                    )
+        return None
+
+    def _refuse_mixing(self, cell: Cell, outcome: Outcome, grid: Grid) -> None:
+        """A run counts only if what it really read and ran is what the study began with."""
+        position = grid.position(cell)
+        expected = grid.made_from[position or 0, cell.policy]
+        if position is None:
+            expected = {PACKAGE: expected[PACKAGE]}
+        made_from = outcome.get("made_from", {})
+        reason = outcome.get("mixed") or resuming.difference(made_from, expected, cell.policy)
+        for module, content in outcome.get("imported", {}).items():
+            if self._imported.setdefault(module, content) != content:
+                reason = f"the module {module} has changed"
+        if reason:
+            raise InputError(
+                f"The study stopped, so as not to mix results: where a run was made, {reason}. "
+                "Put that right and run it again. A sweep keeps the runs that had finished."
+            )
+
+    def _is_done(self, cell: Cell, grid: Grid) -> bool:
+        figures = (self._store.outcome(cell) or {}).get("figures")
+        return figures is not None and grid.metrics.keys() <= figures.keys()
 
     def _batches(self, grid: Grid) -> Iterator[Batch]:
         """Seed by seed, so that a stopped sweep covers the whole grid evenly."""
         groups: dict[str, list[dict[str, object]]] = {}
-        for point in points(grid.vary):
+        for labels, _ in grid.points:
             # Points that differ only in these keys are likely to have the same plan.
-            offline = [value for key, value in point.items() if not key.startswith(_ONLINE_KEYS)]
-            groups.setdefault(repr(offline), []).append(point)
+            offline = [value for key, value in labels.items() if not key.startswith(_ONLINE_KEYS)]
+            groups.setdefault(repr(offline), []).append(labels)
         for seed in grid.seeds:
             for contender in grid.contenders:
                 for group in groups.values():
                     wanted = (Cell(point, contender.label, seed) for point in group)
-                    missing = [cell for cell in wanted if not self._is_done(cell)]
+                    missing = [cell for cell in wanted if not self._is_done(cell, grid)]
                     for start in range(0, len(missing), _BATCH_RUNS):
-                        yield Batch(grid.scenario, contender, missing[start : start + _BATCH_RUNS])
+                        yield [_job(grid, cell) for cell in missing[start : start + _BATCH_RUNS]]
+
+
+def _job(grid: Grid, cell: Cell, *, with_metrics: bool = True) -> Job:
+    position = grid.position(cell)
+    values = cell.point if position is None else grid.points[position].values
+    [contender] = (each for each in grid.contenders if each.label == cell.policy)
+    scenario = grid.scenario.with_values({**values, "seed": cell.seed})
+    return Job(cell, scenario, contender, grid.metrics if with_metrics else {})
+
+
+def _with_earlier(outcome: Outcome, earlier: Outcome | None) -> Outcome:
+    """A run that is repeated for a new metric keeps the figures that it had, even if that fails."""
+    if earlier is None or "figures" not in earlier:
+        return outcome
+    kept = {key: earlier.get(key, {}) | outcome.get(key, {}) for key in ("figures", "made_from")}
+    return outcome | kept if "figures" in outcome else earlier | {"error": outcome["error"]}

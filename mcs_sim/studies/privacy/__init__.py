@@ -1,8 +1,10 @@
 """`study_privacy`: attacks on the reports that workers send, in every privacy mode."""
 
 import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,31 +12,36 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Pairs
+from mcs_sim.output.folder import Kind, Output, claim_if_given
 from mcs_sim.policies.registry import ABLATIONS
 from mcs_sim.privacy.audit import TRIALS, epsilon_lower_bound
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.folder import versions
 from mcs_sim.record.spreadsheet import to_csv
-from mcs_sim.record.staging import refuse_overwrite, staged, write_json
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import PrivacyStudy
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.simulation.running import run
+from mcs_sim.sources.files import input_files
 from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import Probe, contenders
-from mcs_sim.studies.machinery.executors import executor
+from mcs_sim.studies.machinery.executors import Execute, executor
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.privacy.exposure import attack_in_every_way, privacy_spent
 from mcs_sim.studies.privacy.probes import attack_once
+from mcs_sim.views.pictures import pictures
 from mcs_sim.views.privacy import plot_attacks, plot_trade_off
-from mcs_sim.views.style import render
 
 MODES = ("memoized", "fresh", "none", "persistent")
 CAPS = (0.03, 0.08, 0.15, 0.25, 0.35, 0.48)
-_MANIFEST = "privacy.json"
+_TABLES = {
+    f"{name}.csv": name.replace("-", "_")
+    for name in ("table", "attacks", "spent", "audit", "trade-off")
+}
+_STUDY = Kind("privacy.json", tuple(_TABLES))
 _AUDIT_SNAPSHOTS = 3
 
 
@@ -43,6 +50,7 @@ def study_privacy(
     *,
     seeds: int = 5,
     jobs: int | None = None,
+    time_limit: float | None = None,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
@@ -53,9 +61,30 @@ def study_privacy(
         raise InputError(
             f"Policy '{scenario.policy}' fixes the privacy mode. Use iparts for this study."
         )
-    if out is not None:
-        refuse_overwrite(Path(out), _MANIFEST, force=force)
-    with executor(jobs, None) as execute:
+    with claim_if_given(out, _STUDY, force=force, inputs=input_files(scenario)) as output:
+        study = _study(scenario, seeds, executor(jobs, None, time_limit), progress)
+        if output:
+            about = {"format": 2, "seeds": seeds, "scenario": scenario.model_dump(mode="json")}
+            _save(study, about | {"versions": versions()}, output)
+    return study
+
+
+def _save(study: PrivacyStudy, about: dict[str, Any], output: Output) -> None:
+    output.replace(about, {file: to_csv(getattr(study, name)) for file, name in _TABLES.items()})
+    plots: dict[str, Callable[[], object]] = {
+        "attacks": lambda: plot_attacks(study.attacks),
+        "trade-off": lambda: plot_trade_off(study),
+    }
+    output.add(pictures((f"{name}.png", draw()) for name, draw in plots.items()))
+
+
+def _study(
+    scenario: Scenario,
+    seeds: int,
+    place: AbstractContextManager[Execute],
+    progress: Progress | None,
+) -> PrivacyStudy:
+    with place as execute:
         attacks = attack_modes(
             scenario, seeds, attack_in_every_way, Runner(execute, None, progress=progress)
         )
@@ -63,22 +92,9 @@ def study_privacy(
     runs = {mode: run(scenario.with_values({"privacy.mode": mode})) for mode in MODES}
     spent = pd.concat({mode: privacy_spent(done) for mode, done in runs.items()}, names=["mode"])
     spent = spent.reset_index("mode").reset_index(drop=True)
-    study = PrivacyStudy(
+    return PrivacyStudy(
         attacks, spent, _audit(spent, scenario.seed), trade_off, runs["memoized"].notes
     )
-    if out is not None:
-        tables = ("table", "attacks", "spent", "audit", "trade_off")
-        files = {f"{name.replace('_', '-')}.csv": to_csv(getattr(study, name)) for name in tables}
-        files |= {
-            "attacks.png": render(plot_attacks(attacks)),
-            "trade-off.png": render(plot_trade_off(study)),
-        }
-        with staged(Path(out), _MANIFEST, files, force=force) as draft:
-            for name, content in files.items():
-                (draft / name).write_bytes(content)
-            about = {"format": 1, "seeds": seeds, "scenario": scenario.model_dump(mode="json")}
-            write_json(draft / _MANIFEST, about | {"versions": versions()})
-    return study
 
 
 def attack_modes(scenario: Scenario, seeds: int, probe: Probe, runner: Runner) -> pd.DataFrame:

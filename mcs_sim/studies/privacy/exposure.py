@@ -9,8 +9,8 @@ from mcs_sim.model.market import Ints
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import EVENT_KINDS
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.world import World
-from mcs_sim.studies.machinery.contenders import contenders
+from mcs_sim.simulation.results import Ingredients
+from mcs_sim.simulation.stepping import Simulation, resolve
 from mcs_sim.studies.privacy.probes import USUAL_DRIFT, Target, across_epochs, attack_steady_intents
 
 
@@ -21,7 +21,13 @@ def privacy_spent(run: Run) -> pd.DataFrame:
     """
     workers, pairs = run.table("workers").set_index("worker"), run.table("pairs")
     sent = run.table("messages").query("kind == 'report' and direction == 'up' and delivered")
-    by_entry = sent[["epoch", "worker"]].merge(pairs).groupby(["worker", "task"])["intent"]
+    # A task is reported on at an epoch's start or when it opens, and with fresh reports after too.
+    opens = pairs["task"].map(run.table("tasks").set_index("task")["opens"])
+    first = (opens - pairs["epoch"] * run.scenario.time.slots_per_epoch).clip(lower=0)
+    keys = ["epoch", "slot", "task", "worker"]
+    said = pd.concat([pairs.assign(slot=first)[keys], run.table("reports")[keys]]).drop_duplicates()
+    said = said.merge(sent[["epoch", "slot", "worker"]]).merge(pairs)
+    by_entry = said.groupby(["worker", "task"])["intent"]
     # A persistent memo is drawn once for each value that the entry takes.
     draws = by_entry.nunique() if run.scenario.privacy.mode == "persistent" else by_entry.size()
     counts = draws.groupby("worker").agg(entry="max", vector="sum").reindex(workers.index)
@@ -41,7 +47,7 @@ class _Eavesdropper:
     def info(self, event: str, **columns: Any) -> None:
         if event in ("pairs", "reports"):
             self.belief.see_report(columns["reported"])
-        elif event == "events":
+        elif event == "events" and columns["detail"] is None:
             self._tally(self.refused, columns, columns["kind"] == EVENT_KINDS.index("refuse"))
         elif (
             event == "messages"
@@ -58,12 +64,10 @@ class _Eavesdropper:
 def through_refusals(target: Target) -> dict[str, float]:
     """The Bayes attack on the first epoch's reports, without and with the answers to offers."""
     refusal = target.scenario.dropout.refusal or 1.0
-    [contender] = contenders([target.scenario.policy])
-    scenario, policy = contender.make(
-        target.scenario.with_values({"dropout.refusal": refusal, "time.epochs": 1})
-    )
+    brief = target.scenario.with_values({"dropout.refusal": refusal, "time.epochs": 1})
+    scenario, policy = resolve(brief, None)
     heard, intent = _Eavesdropper(target), target.population.intent
-    World(scenario, target.population, policy, heard).run()
+    Simulation.into(heard, Ingredients(scenario, target.population, {}), policy).finish()
     before = heard.belief.guess()
     heard.belief.see_answers(heard.answered - heard.refused, heard.refused, refusal)
     after, asked = heard.belief.guess(), heard.answered > 0

@@ -23,6 +23,11 @@ class Target:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.population = scenario, build_population(scenario)
+        if self.population.tasks_change or self.population.built.journeys:
+            raise InputError(
+                "The attacks need tasks and workers that stay as they are. For a market that "
+                "changes, privacy_spent(run) gives the ε that was spent."
+            )
         market, epsilon = self.population.market, self.population.epsilon
         self.draws, self.mode = Draws(scenario.seed), scenario.privacy.mode
         self.report = Randomiser(self.mode, epsilon, market.pairs, self.draws).report
@@ -45,7 +50,9 @@ class Target:
         sent = self.scenario.time.slots_per_epoch if self.mode == "fresh" else 1
         for epoch in range(STEPS[-1]):
             if epoch:
-                intent = drifted(intent, self.population.market, self.draws, epoch, drift)
+                intent = drifted(
+                    intent, self.population.market, self.population.draws, epoch, drift
+                )
             yield intent, [self.report(intent, epoch, slot) for slot in range(sent)]
 
 

@@ -1,24 +1,26 @@
 """`reproduce`: the paper's evaluation, and a verdict on each of its claims."""
 
-import json
 import os
 from collections.abc import Callable
-from functools import partial
+from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
 
 from mcs_sim.errors import InputError
+from mcs_sim.output.folder import Kind, claim
 from mcs_sim.record.folder import read_manifest, versions
-from mcs_sim.record.staging import refuse_overwrite, write_atomically
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+from mcs_sim.sources.files import input_files
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.reproduction.claims import claims
 from mcs_sim.studies.reproduction.runs import evaluate
+from mcs_sim.views.pictures import workable_settings
 from mcs_sim.views.reproduction.report import REPORT, report_files
 
 _MANIFEST = "reproduction.json"
+_REPRODUCTION = Kind(_MANIFEST, (REPORT,), resumes=True)
 
 
 def reproduce(
@@ -29,6 +31,7 @@ def reproduce(
     quick: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
     force: bool = False,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> pd.DataFrame:
@@ -41,44 +44,42 @@ def reproduce(
     seeds = (3 if quick else 100) if seeds is None else seeds
     if seeds < 2:
         raise InputError("Verdicts rest on intervals, which need at least 2 seeds.")
-    refuse_overwrite(folder, _MANIFEST, force=True)
-    if (folder / _MANIFEST).exists() and not force:
-        old = read_manifest(
-            folder, _MANIFEST, "reproduction", 1, {"seeds": int, "quick": bool, "seed": int}
-        )
-        if (old["quick"], old["seed"]) != (quick, scenario.seed) or old["seeds"] > seeds:
-            raise InputError(
-                f"{folder} holds a {'quick' if old['quick'] else 'full'} reproduction with "
-                f"{old['seeds']} seeds from {old['seed']}. Choose another folder, or pass --force."
-            )
-    about = {
-        "format": 1,
-        "seeds": seeds,
-        "seed": scenario.seed,
-        "quick": quick,
-        "versions": versions(),
-    }
-    save_manifest = partial(
-        write_atomically, folder / _MANIFEST, json.dumps(about, indent=2).encode()
-    )
-
-    with executor(jobs, scheduler) as execute:
+    about = {"format": 2, "seeds": seeds, "seed": scenario.seed, "quick": quick}
+    about |= {"versions": versions()}  # type: ignore[dict-item]
+    with ExitStack() as stack:
+        inputs = input_files(scenario)
+        output = stack.enter_context(claim(folder, _REPRODUCTION, force=force, inputs=inputs))
+        if output.earlier and not force:
+            _refuse_another(folder, scenario.seed, seeds, quick)
+        execute = stack.enter_context(executor(jobs, scheduler, time_limit))
 
         def runner_for(name: str) -> Runner:
             if not (folder / _MANIFEST).exists():
-                save_manifest()
+                output.replace(about, {})
 
             def report(done: int, total: int) -> None:
-                if done < total:  # a report stands only for runs that have all ended
-                    (folder / REPORT).unlink(missing_ok=True)
+                # A report stands only for runs that have all ended.
+                if done < total and (folder / REPORT).exists():
+                    output.replace(about, {})
                 if progress:
                     progress(done, total, name)
 
-            return Runner(execute, folder / "sweeps" / name, force=force, progress=report)
+            runner = Runner(execute, folder / "sweeps" / name, force=force, progress=report)
+            return stack.enter_context(runner)
 
         evaluation = evaluate(scenario, seeds, quick, runner_for)
-    verdicts = claims(evaluation)
-    for name, content in report_files(evaluation, verdicts):
-        write_atomically(folder / name, content)
-    save_manifest()
+        verdicts = claims(evaluation)
+        output.replace(about, {})
+        with workable_settings():
+            output.add(report_files(evaluation, verdicts))
     return verdicts
+
+
+def _refuse_another(folder: Path, seed: int, seeds: int, quick: bool) -> None:
+    sections = {"seeds": int, "quick": bool, "seed": int}
+    old = read_manifest(folder, _MANIFEST, "reproduction", 2, sections)
+    if (old["quick"], old["seed"]) != (quick, seed) or old["seeds"] > seeds:
+        raise InputError(
+            f"{folder} holds a {'quick' if old['quick'] else 'full'} reproduction with "
+            f"{old['seeds']} seeds from {old['seed']}. Choose another folder, or pass --force."
+        )

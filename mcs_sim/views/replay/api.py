@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mcs_sim.record.folder import Run, open_run
-from mcs_sim.record.staging import refuse_existing, write_atomically
+from mcs_sim.output.files import claim_files, write_file
+from mcs_sim.record.folder import Run, open_run, run_files
+from mcs_sim.views.pictures import workable_settings
 from mcs_sim.views.replay import figures, listing
 from mcs_sim.views.replay.animation import animate
 from mcs_sim.views.replay.layout import Layout, lay_out
@@ -46,6 +47,8 @@ class Replay:
 
     def __init__(self, timelines: list[Timeline]) -> None:
         self._timelines, self._timeline = timelines, timelines[0]
+        folders = (timeline.run.path for timeline in timelines)
+        self._inputs = [file for folder in folders if folder for file in run_files(folder)]
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the run's tables, such as "slots"."""
@@ -129,9 +132,9 @@ class Replay:
 
         It opens on the story of `task` or `worker`. The other filters choose the slots to embed.
         """
-        refuse_existing(Path(path), force=force)
+        claim_files([Path(path)], force=force, inputs=self._inputs)
         page, notes = build_page(self._timelines, Filter(task, worker, epoch, slot, start, end))
-        write_atomically(Path(path), page.encode())
+        write_file(Path(path), page.encode())
         return notes
 
     def to_gif(
@@ -145,9 +148,10 @@ class Replay:
         force: bool = False,
     ) -> None:
         """Write an animation of the slots that pass every filter."""
-        refuse_existing(Path(path), force=force)
+        claim_files([Path(path)], force=force, inputs=self._inputs)
         numbers = self._timeline.clock.select(epoch, slot, start, end)
-        write_atomically(Path(path), animate(self._timelines, numbers))
+        with workable_settings():
+            write_file(Path(path), animate(self._timelines, numbers))
 
     @cached_property
     def _layout(self) -> Layout:

@@ -32,6 +32,11 @@ WORDING = {
     "unmet": "{task} ends the slot short: quality {value} against a demand of {demand}.",
     "out-of-time": "The slot has no time left for a request.",
     "pay": "{worker} delivers to {task} and is paid {value}.",
+    "open": "{task} opens.",
+    "close": "{task} closes.",
+    "too-far": "{worker} is too far from {task} by now. Serving it would cost {value}.",
+    "change": "A setting changes: {detail}.",
+    "script": "The script notes: {detail}",
 }
 
 
@@ -73,12 +78,16 @@ def _sentences(timeline: Timeline, rows: pd.DataFrame) -> Iterator[str]:
     tasks, workers = ([*map(short_id, ids), ""] for ids in timeline.ids.values())
     demand = timeline.tasks["demand"].tolist()
     explained, shortfalls = NOBODY, None
-    columns = (rows[name].tolist() for name in ("epoch", "slot", "kind", "task", "worker", "value"))
-    for epoch, slot, kind, task, worker, value in zip(*columns, strict=True):
+    columns = (
+        rows[name].tolist()
+        for name in ("epoch", "slot", "kind", "task", "worker", "value", "detail")
+    )
+    for epoch, slot, kind, task, worker, value, detail in zip(*columns, strict=True):
         sentence = WORDING.get(kind, "").format(
             task=tasks[task],
             worker=workers[worker],
             value=f"{value:,.2f}",
+            detail=detail,
             demand=f"{demand[task]:,.2f}",
         )
         if kind == "unmet":

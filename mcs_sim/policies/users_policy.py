@@ -1,0 +1,45 @@
+"""A user's policy as the platform calls it: in its own session, and on a copy of the market."""
+
+import inspect
+from typing import Any
+
+from mcs_sim.policies.protocol import MarketView, Offer, Poll, Requests, SlotView
+from mcs_sim.policies.window import Window
+from mcs_sim.usercode.session import Session
+
+
+class UsersPolicy:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.window = Window()
+        self.workers_move = False
+        """If so, a reply changes what the platform knows in the middle of a turn."""
+
+    def plan(self, market: MarketView) -> Any:
+        decision = self.session.call(self.session.value.plan, self.window.market(market))
+        self.window.refuse_changes()
+        return self.window.decision(decision)
+
+    def recruit(self, slot: SlotView) -> Any:
+        view = self.window.slot(slot)
+        if self.workers_move:
+            self.window.refresh()
+        requests = self.session.call(self.session.value.recruit, view)
+        return (
+            self._relay(self.session.drive(requests)) if inspect.isgenerator(requests) else requests
+        )
+
+    def _relay(self, requests: Requests) -> Requests:
+        window, answer = self.window, None
+        try:
+            while True:
+                request = requests.send(answer)  # type: ignore[arg-type]
+                if self.workers_move:
+                    window.refuse_changes()
+                is_request = isinstance(request, Poll | Offer)
+                answer = window.answer((yield window.decision(request) if is_request else request))
+                if self.workers_move:
+                    window.refresh()
+        except (StopIteration, GeneratorExit):
+            requests.close()
+        window.refuse_changes()

@@ -1,0 +1,47 @@
+"""The settings that stand for something outside the scenario: a file, a table or code."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mcs_sim.scenario.inputs import PATH_KEYS
+from mcs_sim.scenario.settings import Scenario, defaults
+
+ALL_PATH_KEYS = (*PATH_KEYS, "policies.gdrl.weights")
+CODE_KEYS = ("dropout.model", "market.pair_model", "policy")
+
+
+def plain_key(key: str) -> str:
+    """`changes.0.set.dropout.model` is `dropout.model`."""
+    return key.partition(".set.")[2] if key.startswith("changes.") else key
+
+
+def is_reference(key: str) -> bool:
+    return plain_key(key) in (*ALL_PATH_KEYS, *CODE_KEYS)
+
+
+def flatten(scenario: Scenario) -> dict[str, Any]:
+    """Every setting of a run by its dotted key, with the options and the changes spelt out."""
+    flat = defaults(scenario)
+    del flat["policies"], flat["changes"]
+    for name, options in scenario.policies.items():
+        flat |= {f"policies.{name}.{key}": value for key, value in options.items()}
+    for number, change in enumerate(scenario.changes):
+        flat[f"changes.{number}.slot"] = change.slot
+        flat |= {f"changes.{number}.set.{key}": value for key, value in change.set.items()}
+    return {key: value for key, value in flat.items() if not key.startswith("sweep.")}
+
+
+def references(scenario: Scenario, *keys: str) -> Iterator[tuple[str, Any]]:
+    """Each setting of these keys, in the changes too. The scenario's own policy is left out."""
+    for key, value in flatten(scenario).items():
+        if value is not None and key != "policy" and plain_key(key) in keys:
+            yield key, value
+
+
+def value_at(tree: Any, key: str) -> Any:
+    """The value of a dotted key in a dumped scenario."""
+    if isinstance(tree, Mapping) and key in tree:
+        return tree[key]
+    head, _, rest = key.partition(".")
+    branch = tree[int(head)] if isinstance(tree, list) else tree[head]
+    return value_at(branch, rest) if rest else branch

@@ -1,0 +1,1 @@
+"""Finding, digesting, shipping and running users' code: policies, models and metrics alike."""

@@ -1,0 +1,213 @@
+"""A user's policy, model or metric, whether it was given by name or as a Python object."""
+
+import importlib
+import re
+import sys
+import traceback
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from mcs_sim.digests import digest
+from mcs_sim.errors import InputError, causes, suggest
+from mcs_sim.usercode.fingerprint import fingerprint
+from mcs_sim.usercode.names import anchor, file_of, is_placeholder, label_of
+from mcs_sim.usercode.packing import pack, unpack
+from mcs_sim.usercode.session import Session
+from mcs_sim.usercode.sources import Source, in_library
+
+_OPENED: ContextVar[list[tuple["Frozen", Session]]] = ContextVar("opened")
+
+
+class Code:
+    """Equal code has an equal `digest`, wherever its files are."""
+
+    label: str
+    digest: str
+    name: str | None = None
+    """How to find it again, unless it was given as a Python object."""
+
+    def open(self) -> Session:
+        """A session whose `value` is the class, function or object, ready for one run."""
+        raise NotImplementedError
+
+    def frozen(self) -> "Frozen":
+        """As it is now, whatever happens to its files or its object later."""
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return self.name or f"<{self.label} {self.digest[:8]}>"
+
+    __repr__ = __str__
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Code | str) and str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+class Live(Code):
+    """An object of the running program, used as it is."""
+
+    def __init__(self, value: Any, host: object = None) -> None:
+        self.value, self.label, self._host = value, label_of(value), host
+
+    @cached_property
+    def digest(self) -> str:  # type: ignore[override]
+        return fingerprint(self.value, self._host)
+
+    def open(self) -> Session:
+        session = Session(self.label)
+        session.value = self.value
+        return session
+
+    def frozen(self) -> "Frozen":
+        try:
+            packed = pack(self.value, self._host)
+        except Exception as error:
+            raise InputError(
+                f"'{self.label}' cannot be copied: {error}. Open files and the like in its "
+                "methods, or give it as my_file.py:name."
+            ) from None
+        reader = Session(self.label, {})
+        reader.call(reader.read_ahead, packed.imports)
+        own = fingerprint(self.value, self._host)
+        return Frozen(self.label, None, own, reader.sources, pickled=packed.content)
+
+
+class Frozen(Code):
+    """Self-contained: it can go to another machine, and each session starts from the same state."""
+
+    def __init__(
+        self,
+        label: str,
+        name: str | None,
+        own_digest: str,
+        sources: Mapping[str, Source],
+        *,
+        entry: tuple[str, str] = ("", ""),
+        pickled: bytes | None = None,
+    ) -> None:
+        self.label, self.name, self.sources = label, name, dict(sources)
+        self._entry, self._pickled = entry, pickled
+        texts = sorted(self.module_digests(self.sources).items())
+        self.digest = digest(repr([own_digest, texts])) if texts else own_digest
+
+    @staticmethod
+    def module_digests(sources: Mapping[str, Source]) -> dict[str, str]:
+        return {name: digest(source.text) for name, source in sources.items()}
+
+    def frozen(self) -> "Frozen":
+        return self
+
+    def open(self, host: object = None) -> Session:
+        file = file_of(self.name or "")
+        folders = [str(file.parent)] if file else []
+        session = Session(self.label, self.sources, self._entry[0], folders)
+        _OPENED.get([]).append((self, session))
+        if self._pickled is None:
+            session.value = session.call(self._import)
+        else:
+            session.value = session.call(unpack, self._pickled, host)
+        return session
+
+    def _import(self) -> Any:
+        module_name, attribute = self._entry
+        where = file_of(self.name or "") or module_name
+        try:
+            value: Any = importlib.import_module(module_name)
+        except (ModuleNotFoundError, TypeError, ValueError) as error:
+            if isinstance(error, ModuleNotFoundError) or module_name not in self.sources:
+                raise InputError(f"Cannot import '{where}': {error}.") from None
+            raise
+        for part in attribute.split("."):
+            if not hasattr(value, part):
+                raise InputError(f"{where} has no '{attribute}'. {_hint(part, value)}")
+            value = getattr(value, part)
+        return value
+
+
+def _hint(wanted: str, module: Any) -> str:
+    own = [
+        name
+        for name, value in vars(module).items()
+        if not name.startswith("_")
+        and (callable(value) or hasattr(value, "recruit"))
+        and getattr(value, "__module__", None) == module.__name__
+    ]
+    return suggest(wanted, own) if own else "It holds no policy at all, and no function."
+
+
+def find(given: object, what: str, *, group: str = "", built_in: Iterable[str] = ()) -> Code:
+    """The code as it is now. `what` names its role, and `group` its entry points, if any."""
+    if isinstance(given, Live):
+        return Live(given.value)  # its state may have changed since it was digested
+    if isinstance(given, Code):
+        return given
+    if not isinstance(given, str):
+        return Live(given)
+    if is_placeholder(given):
+        raise InputError(f"The {what} {given} was a Python object. Pass it again.")
+    name = anchor(given, Path.cwd())
+    module, _, attribute = (part.strip() for part in name.rpartition(":"))
+    if not module:
+        installed = entry_points(group=group) if group else entry_points().select(name="")
+        if name not in installed.names:
+            known = [*built_in, *installed.names]
+            raise InputError(
+                f"Unknown {what} '{name}'. {suggest(name, known) + ' ' if known else ''}"
+                f"Give your own as my_file.py:{'MyPolicy' if what == 'policy' else 'name'}."
+            )
+        module, attribute = installed[name].module, installed[name].attr
+    if module in sys.modules and (module == "__main__" or not sys.modules[module].__spec__):
+        return Live(Frozen(name, name, "", {}, entry=(module, attribute))._import())
+    return _read(name, module, attribute, what)
+
+
+def _read(name: str, module: str, attribute: str, what: str) -> Frozen:
+    sources = {}
+    if file := file_of(name):
+        if not file.is_file():
+            raise InputError(f"The {what} file {file} does not exist.")
+        # A name of its own, so that a file called random.py hides no library.
+        module = "mcs_sim_user_" + re.sub(r"\W", "_", file.stem)
+        sources[module] = Source(str(file), file.read_bytes())
+    importlib.invalidate_caches()
+    label, entry = label_of(name), (module, attribute)
+    # Running it shows the imports that it computes, and reading it those inside its functions.
+    trial = Frozen(label, name, attribute, sources, entry=entry).open()
+    trial.call(trial.read_ahead, list(trial.sources))
+    return Frozen(label, name, attribute, trial.sources, entry=entry)
+
+
+@contextmanager
+def late_imports() -> Iterator[dict[str, str]]:
+    """The digest of each module that frozen code imports inside, by a name that it computes."""
+    sessions: list[tuple[Frozen, Session]] = []
+    digests: dict[str, str] = {}
+    token = _OPENED.set(sessions)
+    try:
+        yield digests
+    finally:
+        _OPENED.reset(token)
+        for code, session in sessions:
+            late = {n: s for n, s in session.sources.items() if n not in code.sources}
+            digests |= {f"{n} of '{code.label}'": d for n, d in code.module_digests(late).items()}
+
+
+def describe(error: BaseException) -> str:
+    """An error in one line, with the last place in a user's own code that it passed through."""
+    text = f"{type(error).__name__}: {error}"
+    # Only frames below one of ours count: those above are the program that called us.
+    for cause in reversed(list(causes(error))):
+        frames = traceback.extract_tb(cause.__traceback__)
+        for frame in reversed(frames[1:]):
+            if not in_library(frame.filename):
+                place = f"({frame.filename}, line {frame.lineno})"
+                return text if place in text else f"{text} {place}"
+    return text

@@ -1,0 +1,37 @@
+"""How code is named: `file.py:name`, `module:name`, or an object's own name."""
+
+import functools
+import os
+from pathlib import Path
+
+
+def is_file(where: str) -> bool:
+    """Whether the `where` of `where:name` is a file, rather than a module to import."""
+    return where.lower().endswith(".py")
+
+
+def file_of(name: str) -> Path | None:
+    where = name.rpartition(":")[0]
+    return Path(where) if is_file(where) else None
+
+
+def anchor(name: str, folder: Path) -> str:
+    """Make the path in `file.py:name` absolute. Other names stay as they are."""
+    file = file_of(name)
+    if file is None:
+        return name
+    return f"{os.path.normpath(folder / file.expanduser())}:{name.rpartition(':')[2]}"
+
+
+def label_of(given: object) -> str:
+    """What code is called in results and errors."""
+    if isinstance(given, str):
+        return given.rpartition(":")[2].strip()
+    if isinstance(given, functools.partial):
+        return label_of(given.func)
+    return str(getattr(given, "__name__", type(given).__name__))
+
+
+def is_placeholder(name: str) -> bool:
+    """A stored scenario has `<name digest>` where it was given a Python object."""
+    return name.startswith("<") and name.endswith(">")

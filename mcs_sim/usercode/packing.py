@@ -1,0 +1,107 @@
+"""Copying a live object whole, with the user's classes and functions that it rests on."""
+
+import dis
+import functools
+import inspect
+import io
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from mcs_sim.usercode.sources import own_modules
+
+_CACHED = type(functools.cache(len))
+
+
+class Packed(NamedTuple):
+    content: bytes
+    imports: frozenset[str]
+    """The modules that unpacking it, or calling it, may import."""
+
+
+def pack(value: object, host: object = None) -> Packed:
+    """`host` is left out of the copy, and `unpack` puts another in its place."""
+    try:
+        with _by_value(own_modules()):
+            return _Packer(host).packed(value)
+    except Exception:
+        # A module may hold a lock or an open file. It is then run afresh in place of being copied.
+        return _Packer(host).packed(value)
+
+
+def unpack(content: bytes, host: object = None) -> Any:
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, _: object) -> object:
+            return host
+
+    return Unpacker(io.BytesIO(content)).load()
+
+
+@contextmanager
+def _by_value(names: list[str]) -> Iterator[None]:
+    modules = [sys.modules[n] for n in set(names) - cloudpickle.list_registry_pickle_by_value()]
+    modules = list({module.__name__: module for module in modules}.values())
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _cached_again(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+@functools.lru_cache(maxsize=4096)
+def names_in(code: CodeType, *operations: str) -> frozenset[str]:
+    """The names that some kinds of instruction use, in this code and in the functions inside it."""
+    own = (step.argval for step in dis.get_instructions(code) if step.opname in operations)
+    inner = (names_in(each, *operations) for each in code.co_consts if inspect.iscode(each))
+    return frozenset(filter(None, own)).union(*inner)
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, host: object) -> None:
+        self._file, self._host, self._imports = io.BytesIO(), host, set[str]()
+        super().__init__(self._file)
+
+    def packed(self, value: object) -> Packed:
+        self.dump(value)
+        return Packed(self._file.getvalue(), frozenset(self._imports))
+
+    def persistent_id(self, value: object) -> str | None:
+        return "host" if value is self._host and value is not None else None
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, _CACHED):
+            return _cached_again, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, functools.cached_property):  # which holds a lock in Python 3.11
+            return type(value), (value.func,), {"attrname": value.attrname}
+        recipe = super().reducer_override(value)
+        if isinstance(value, ModuleType):
+            if value.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                self._imports.add(value.__name__)
+        elif recipe is NotImplemented:
+            if isinstance(value, type | FunctionType) and value.__module__:
+                self._imports.add(value.__module__)
+        elif isinstance(value, FunctionType):
+            self._note_function(value, recipe)
+        elif len(recipe) > 2:
+            # cloudpickle would know the class again by this id, and overwrite the user's own.
+            make, (*arguments, _tracking_id, extra), *rest = recipe
+            return make, (*arguments, None, extra), *rest
+        return recipe
+
+    def _note_function(self, function: FunctionType, recipe: Any) -> None:
+        self._imports |= names_in(function.__code__, "IMPORT_NAME")
+        # Options are checked against annotations, and the copy lacks the names that they use.
+        with suppress(Exception):
+            if function.__name__ == "__init__":
+                recipe[2][1]["__annotations__"] = inspect.get_annotations(function, eval_str=True)
