@@ -14,9 +14,11 @@ import pyarrow as pa
 
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.output.folder import Kind
+from mcs_sim.record.cards import card
 from mcs_sim.record.schema import FORMAT, SUMMARY, TABLES
 from mcs_sim.record.shelves import JSON_LINES, Filters, MemoryShelf, read_parquet
 from mcs_sim.record.upgrading import COMPLETIONS, NEW_TABLES
+from mcs_sim.record.wording import MEANINGS, figure
 from mcs_sim.scenario.settings import Scenario, validate
 
 MANIFEST = "run.json"
@@ -97,9 +99,14 @@ class Run:
         return frame
 
     def _repr_html_(self) -> str:
-        from mcs_sim.views.notebook import run_html
-
-        return run_html(self)
+        scenario, time = self.scenario, self.scenario.time
+        title = (
+            f"{scenario.policy}, seed {scenario.seed}: means over {time.epochs} × "
+            f"{time.slots_per_epoch} slots"
+        )
+        figures = {**self.summary, **self.risks}
+        rows = [(name, figure(value), MEANINGS.get(name, "")) for name, value in figures.items()]
+        return card(title, pd.DataFrame(rows, columns=["figure", "mean", "meaning"]), self.notes)
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}={value:.6g}" for name, value in self.summary.items())

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from mcs_sim.record.cards import card
+from mcs_sim.record.wording import figure, some_ids
+
 
 @dataclass(frozen=True)
 class PlanReport:
@@ -25,6 +28,14 @@ class PlanReport:
     notes: list[str] = field(repr=False)
 
     def _repr_html_(self) -> str:
-        from mcs_sim.views.notebook import plan_html
-
-        return plan_html(self)
+        title = (
+            f"Planned {len(self.teams):,} of {len(self.tasks):,} tasks, for an expected welfare of "
+            f"{figure(self.expected_welfare)} a slot"
+        )
+        tasks = self.tasks.sort_values("size", key=lambda size: size > 0, kind="stable")
+        rows = tasks[["task", "expected_welfare", "quality_risk"]].assign(
+            team=[self.unplanned.get(task) or some_ids(self.teams[task]) for task in tasks["task"]]
+        )
+        if self.upper_bound is not None:
+            title += f"; no plan exceeds {figure(self.upper_bound)}"
+        return card(title, rows, self.notes)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from mcs_sim.record.cards import card, headlines
 from mcs_sim.record.schema import TIMELINESS
 from mcs_sim.record.statistics import METRICS, intervals
 
@@ -34,9 +35,14 @@ class Sweep:
         return self.results[self.results["error"].notna()]
 
     def _repr_html_(self) -> str:
-        from mcs_sim.views.notebook import sweep_html
-
-        return sweep_html(self)
+        title = f"{len(self.results):,} runs: means a slot, with 95% intervals over the seeds"
+        failed = len(self.failures)
+        notes = [f"{failed:,} runs failed and are left out; see .failures."] * bool(failed)
+        return card(
+            title,
+            headlines(self.intervals, [*self.keys, "policy"], self.own_metrics),
+            notes + self.notes,
+        )
 
 
 @dataclass(frozen=True)
@@ -51,9 +57,12 @@ class Comparison:
     notes: list[str] = field(default_factory=list, repr=False)
 
     def _repr_html_(self) -> str:
-        from mcs_sim.views.notebook import comparison_html
-
-        return comparison_html(self)
+        own = set(self.means["metric"]) - set(METRICS)
+        means = headlines(self.means, ["policy"], own)
+        differences = headlines(self.differences, ["policy"], own)
+        return card("Means a slot, with 95% intervals over the seeds", means) + card(
+            f"Differences from {self.reference}, paired by seed", differences, self.notes
+        )
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class World:
         self.crowd.start()
         env.process(network.follow_settings(clock))
         env.process(self.platform.operate())
-        env.run(env.timeout(0))  # each now waits for the first slot
+        env.run()  # until each waits for the first slot
 
     def run_slot(self) -> None:
         self.env.run(self._begin_slot())

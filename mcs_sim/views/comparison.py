@@ -8,8 +8,9 @@ from rich.console import Group, RenderableType
 
 from mcs_sim.record.schema import RISKS
 from mcs_sim.record.study_results import Comparison
+from mcs_sim.record.wording import plus_minus
 from mcs_sim.views.style import axes, literal, plain_log_scale, series_styles
-from mcs_sim.views.text import plain, plus_minus, table
+from mcs_sim.views.text import plain, table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

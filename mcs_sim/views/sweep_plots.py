@@ -10,8 +10,8 @@ import pandas as pd
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.record.statistics import METRICS, intervals
 from mcs_sim.record.study_results import BreakingPoint, Sweep
+from mcs_sim.record.wording import MEANINGS, figure
 from mcs_sim.views.style import COLOURS, axes, literal, new_figure, series_styles
-from mcs_sim.views.text import MEANINGS, figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,8 @@ from mcs_sim.record.folder import Run
 from mcs_sim.record.plan_report import PlanReport
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import Sweep
-from mcs_sim.views.text import MEANINGS, figure, plain, plus_minus, short_id, some_ids, table
+from mcs_sim.record.wording import MEANINGS, figure, plus_minus, short_id, some_ids
+from mcs_sim.views.text import plain, table
 
 _MOST_ROWS = 100
 

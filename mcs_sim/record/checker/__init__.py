@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from mcs_sim.record.cards import card
 from mcs_sim.record.checker import decisions, events, figures, lifetimes, messages
 from mcs_sim.record.checker.tables import Tables
 from mcs_sim.record.folder import Run, open_run
@@ -45,9 +46,8 @@ class CheckReport:
         return self.ok
 
     def _repr_html_(self) -> str:
-        from mcs_sim.views.notebook import check_html
-
-        return check_html(self)
+        failed, count = int((~self.rules["passed"]).sum()), len(self.rules)
+        return card(f"{failed} of {count} rules failed" if failed else "All rules hold", self.rules)
 
 
 def check(run: Run | str | os.PathLike[str]) -> CheckReport:

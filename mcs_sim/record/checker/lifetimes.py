@@ -14,6 +14,7 @@ from mcs_sim.record.checker.tables import (
     found,
     outside_span,
 )
+from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, terms_at
 
 
 def closed_tasks(tables: Tables) -> Problems:
@@ -79,24 +80,13 @@ def wrong_terms(tables: Tables) -> Problems:
 
 def _at_their_places(tables: Tables, rows: pd.DataFrame) -> pd.DataFrame:
     """Rows of a slot and a pair, with the quality and cost that are due at the worker's place."""
-    market = tables.scenario.market
-    tasks = tables["tasks"].rename(columns={"x": "task_x", "y": "task_y"})
     rows = (
         rows.merge(tables["places"], on=[*SLOT, "worker"])
-        .merge(tasks[["task", "task_x", "task_y", "reference_variance"]])
-        .merge(tables["workers"][["worker", "capability", "cost_per_km", "privacy_cost"]])
+        .merge(tables["tasks"][["task", *TASK_TRAITS]].rename(columns=TASK_TRAITS))
+        .merge(tables["workers"][["worker", *WORKER_TRAITS]])
     )
-    start, end = (
-        np.sqrt((rows["task_x"] - rows[x]) ** 2 + (rows["task_y"] - rows[y]) ** 2)
-        for x, y in (("x", "y"), ("end_x", "end_y"))
-    )
-    noise = tables.run.manifest["source"]["variance_per_km"] * (start + end)
-    km = np.column_stack([rows["trip_km"], start, end]) @ np.array(market.distance_weights)
-    return rows.assign(
-        quality_due=1 / (rows["reference_variance"] / rows["capability"] + noise),
-        cost_due=rows["cost_per_km"] * km + rows["privacy_cost"],
-        in_reach=start <= (market.reach_km or np.inf) * (1 + 1e-12),
-    )
+    variance_per_km = tables.run.manifest["source"]["variance_per_km"]
+    return rows.assign(**terms_at(rows, tables.scenario.market, variance_per_km))
 
 
 def _unexplained_knowledge(tables: Tables) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.model.quality import team_quality
 from mcs_sim.model.tolerance import sufficient
+from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.pairing import labels
 from mcs_sim.views.replay.payload import CHARTS
 from mcs_sim.views.replay.timeline import Timeline
 from mcs_sim.views.style import COLOURS, axes, literal
-from mcs_sim.views.text import plain, short_id
+from mcs_sim.views.text import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +41,10 @@ def plot_slots(timelines: Sequence[Timeline], figure: str, ax: "Axes | None") ->
 def plot_task(timeline: Timeline, name: str, ax: "Axes | None") -> "Axes":
     task = timeline.number_of("task", name)
     name, clock = timeline.ids["task"][task], timeline.clock
-    demand, redundancy = (float(timeline.tasks[key].iloc[task]) for key in ("demand", "redundancy"))
+    redundancy, slots = float(timeline.tasks["redundancy"].iloc[task]), np.arange(clock.slots)
+    by_epoch = timeline.run.table("terms", task=name).set_index("epoch")["demand"]
+    is_open = (timeline.tasks["opens"].iloc[task] <= slots) & (slots <= timeline.last_slot[task])
+    demand = np.where(is_open, by_epoch.reindex(slots // clock.slots_per_epoch), np.nan)
     delivered = timeline.run.table("deliveries", task=name)
     qualities = []
     for rows in (delivered[delivered["stage"] == "contract"], delivered):
@@ -50,14 +54,22 @@ def plot_task(timeline: Timeline, name: str, ax: "Axes | None") -> "Axes":
             team_quality(total, np.bincount(number, minlength=clock.slots), redundancy)
         )
     contracted, final = qualities
-    ax, slots, met = _slot_axes([timeline], ax), np.arange(clock.slots), final >= sufficient(demand)
+    ax, met = _slot_axes([timeline], ax), final >= sufficient(demand)
     if met.any():
         ax.bar(slots[met], final[met], color="#8FD3BF", label="met")
-    if not met.all():
-        ax.bar(slots[~met], final[~met], color=COLOURS[1], label="short")
+    if (short := is_open & ~met).any():
+        ax.bar(slots[short], final[short], color=COLOURS[1], label="short")
     if (delivered["stage"] == "contract").any():
-        ax.plot(slots, contracted, "o", color=COLOURS[0], ms=4, label="without recruits")
-    ax.axhline(demand, color="black", linestyle="--", linewidth=1, label="demand")
+        ax.plot(
+            slots[is_open],
+            contracted[is_open],
+            "o",
+            color=COLOURS[0],
+            ms=4,
+            label="without recruits",
+        )
+    edges = np.column_stack([slots - 0.5, slots + 0.5]).ravel()
+    ax.plot(edges, demand.repeat(2), color="black", linestyle="--", linewidth=1, label="demand")
     ax.set_ylabel(f"Quality of {shown(short_id(name))}")
     _finish(ax)
     return ax
@@ -92,6 +104,11 @@ def _slot_axes(timelines: Sequence[Timeline], ax: "Axes | None") -> "Axes":
     for number in struck:
         label = "outage or shock" if number == min(struck) else None
         ax.axvspan(number - 0.5, number + 0.5, color="#F5E4EE", lw=0, zorder=0, label=label)
+    stages = (stage for timeline in timelines for stage in timeline.schedule.stages)
+    changes = {stage.slot for stage in stages if stage.changed and stage.slot < clock.slots}
+    for number in changes:
+        label = "change of settings" if number == min(changes) else None
+        ax.axvline(number - 0.5, color=COLOURS[3], linestyle=":", linewidth=1.5, label=label)
     ax.set(xlabel="Slot of the run", xlim=(-0.6, clock.slots - 0.4))
     ax.locator_params(axis="x", integer=True)
     return ax

@@ -26,10 +26,20 @@ class Layout:
     km: float
     """The drawn length of 1 km, or 0 if the market has no places."""
     note: str
+    most_open: int
+    """The most tasks that are on the map at once."""
+
+    def spots(self, places: pd.DataFrame, prefix: str = "") -> Floats:
+        """Where to draw workers who move. Those beyond the map sit in the band."""
+        drawn: Floats = self.origin + self.km * places[[f"{prefix}x", f"{prefix}y"]].to_numpy()
+        beyond = np.abs(drawn - 0.5).max(axis=1) > 0.5 - self.margin
+        if self.margin and beyond.any():
+            drawn[beyond] = _seats_in_margin(drawn[beyond] - 0.5)
+        return drawn
 
     @property
     def task_size(self) -> float:
-        return _task_size(len(self.tasks))
+        return _task_size(self.most_open)
 
     @property
     def worker_radius(self) -> float:
@@ -74,6 +84,8 @@ def lay_out(timeline: Timeline) -> Layout:
     tasks, workers = (rows[["x", "y"]].to_numpy() for rows in (timeline.tasks, timeline.workers))
     if np.isnan(tasks).any() or np.isnan(workers).any():
         return _diagram(timeline)
+    if timeline.workers_move:
+        workers = timeline.run.table("places")[["x", "y"]].to_numpy()
     rings = [np.array(r, float) for r in timeline.run.manifest.get("source", {}).get("outline", [])]
     framed = np.concatenate([tasks, *(rings or [workers])])
     low, high = framed.min(axis=0), framed.max(axis=0)
@@ -82,6 +94,11 @@ def lay_out(timeline: Timeline) -> Layout:
     margin = _MARGIN if beyond.any() else 0.0
     km = (1 - 2 * (margin + _EDGE)) / side
     origin = 0.5 - km * middle
+    outline, most_open = [origin + km * ring for ring in rings], _most_open(timeline)
+    if timeline.workers_move:  # nothing is nudged, since the marks would jump about
+        note = "Grey band: workers who are off the map, near their bearing." * bool(beyond.any())
+        first = origin + km * workers[: len(timeline.workers)]
+        return Layout(origin + km * tasks, first, outline, margin, origin, km, note, most_open)
     drawn, notes = origin + km * workers, []
     if beyond.any():
         farthest = np.hypot(*(workers[beyond] - middle).T).max()
@@ -92,12 +109,19 @@ def lay_out(timeline: Timeline) -> Layout:
         )
     true = np.concatenate([origin + km * tasks, drawn[~beyond]])
     sizes = [0.7 * _task_size(len(tasks)), 1.35 * _worker_radius(len(workers))]
-    nudged = _nudge_apart(true, np.repeat(sizes, [len(tasks), len(true) - len(tasks)]), margin)
+    radii = np.repeat(sizes, [len(tasks), len(true) - len(tasks)])
+    # Tasks that are never open together do not cover each other.
+    nudged = true if most_open < len(tasks) else _nudge_apart(true, radii, margin)
     spots, drawn[~beyond] = np.split(nudged, [len(tasks)])
     if farthest := np.hypot(*(nudged - true).T).max():
         notes.append(f"Marks are nudged apart, by up to {math.ceil(1000 * farthest / km):,} m.")
-    outline = [origin + km * ring for ring in rings]
-    return Layout(spots, drawn, outline, margin, origin, km, " ".join(notes))
+    return Layout(spots, drawn, outline, margin, origin, km, " ".join(notes), most_open)
+
+
+def _most_open(timeline: Timeline) -> int:
+    opens, slots = np.sort(timeline.tasks["opens"]), np.arange(timeline.clock.slots)
+    closed = np.sort(timeline.last_slot).searchsorted(slots)
+    return max(int((opens.searchsorted(slots, "right") - closed).max()), 1)
 
 
 def _seats_in_margin(offsets: Floats) -> Floats:
@@ -156,4 +180,4 @@ def _diagram(timeline: Timeline) -> Layout:
     angle = rank * math.pi * (3 - math.sqrt(5))  # the golden angle spreads any number evenly
     workers = tasks[home] + radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
     note = "This market has no places. Each worker is drawn beside the task that it suits best."
-    return Layout(tasks, workers, [], 0.0, np.zeros(2), 0.0, note)
+    return Layout(tasks, workers, [], 0.0, np.zeros(2), 0.0, note, count)

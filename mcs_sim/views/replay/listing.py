@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.model.market import NOBODY
+from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Timeline
-from mcs_sim.views.text import plain, short_id
+from mcs_sim.views.text import plain
 
 WORDING = {
     "epoch": "An epoch begins.",
@@ -27,7 +28,7 @@ WORDING = {
     "leave": "{worker} leaves early.",
     "notice": "The platform notices that {worker} has left {task}.",
     "join": "{worker} joins the pool.",
-    "quit": "{worker} quits the pool for good.",
+    "quit": "{worker} leaves the pool.",
     "deficit": "{task} is short: quality {value} against a demand of {demand}.",
     "unmet": "{task} ends the slot short: quality {value} against a demand of {demand}.",
     "out-of-time": "The slot has no time left for a request.",
@@ -38,6 +39,16 @@ WORDING = {
     "change": "A setting changes: {detail}.",
     "script": "The script notes: {detail}",
 }
+_SHORT = ("deficit", "unmet")
+
+
+def with_values(events: pd.DataFrame) -> pd.DataFrame:
+    """The events, with a script's value in its text."""
+    valued = (events["kind"] == "script") & events["value"].notna()
+    if not valued.any():
+        return events
+    values = events["value"].map(" ({:g})".format, na_action="ignore")
+    return events.assign(detail=events["detail"].mask(valued, events["detail"] + values))
 
 
 @dataclass(frozen=True)
@@ -70,13 +81,12 @@ def events(timeline: Timeline, wanted: Filter) -> pd.DataFrame:
     rows = wanted.during(rows[numbers.isin(wanted.slots(timeline))])
     for column, number in wanted.ids(timeline).items():
         rows = rows[rows[column] == number]
-    text = pd.Series(list(_sentences(timeline, rows)), index=rows.index, dtype=str)
+    text = pd.Series(list(_sentences(timeline, with_values(rows))), index=rows.index, dtype=str)
     return timeline.named(rows).astype({"kind": str}).assign(text=text).rename_axis("event")
 
 
 def _sentences(timeline: Timeline, rows: pd.DataFrame) -> Iterator[str]:
     tasks, workers = ([*map(short_id, ids), ""] for ids in timeline.ids.values())
-    demand = timeline.tasks["demand"].tolist()
     explained, shortfalls = NOBODY, None
     columns = (
         rows[name].tolist()
@@ -88,7 +98,9 @@ def _sentences(timeline: Timeline, rows: pd.DataFrame) -> Iterator[str]:
             worker=workers[worker],
             value=f"{value:,.2f}",
             detail=detail,
-            demand=f"{demand[task]:,.2f}",
+            demand=f"{timeline.epoch_tasks(epoch)['demand'].iloc[task]:,.2f}"
+            if kind in _SHORT
+            else "",
         )
         if kind == "unmet":
             number = epoch * timeline.clock.slots_per_epoch + slot
@@ -113,7 +125,8 @@ def event_lines(rows: pd.DataFrame) -> Iterator[str]:
     yield f"{'Event':>7} {'Time, s':>11} Epoch Slot {'Kind':<11} What happened"
     columns = (rows[name] for name in ("time", "epoch", "slot", "kind", "text"))
     for event, time, epoch, slot, kind, text in zip(rows.index, *columns, strict=True):
-        yield plain(f"{event:>7} {time:>11.3f} {epoch:>5} {slot:>4} {kind:<11} {text}").plain
+        line = f"{event:>7} {time:>11.3f} {epoch:>5} {slot:>4} {kind:<11} {text}"
+        yield plain(line.replace("\n", "\\n")).plain
 
 
 def message_lines(rows: pd.DataFrame) -> Iterator[str]:

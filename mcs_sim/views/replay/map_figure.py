@@ -1,6 +1,7 @@
 """The market at one moment as a Matplotlib map, with the marks of the page's."""
 
 import textwrap
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +32,8 @@ _TASKS = {"met": GREEN, "short": VERMILION, "waiting": "#7A838C"}
 def plot_map(timeline: Timeline, layout: Layout, moment: Moment, ax: "Axes | None") -> "Axes":
     ax = new_figure(6.6, 5.6).add_subplot() if ax is None else ax
     state = state_at(timeline, moment)
+    workers = layout.spots(state.workers) if timeline.workers_move else layout.workers
+    layout = replace(layout, tasks=layout.tasks[timeline.is_open(moment.number)], workers=workers)
     _draw_ground(ax, layout, layout.zones(timeline.slot_disruptions(moment.number)))
     _draw_workers(ax, layout, state)
     _draw_tasks(ax, layout, state)

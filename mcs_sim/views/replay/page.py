@@ -13,7 +13,7 @@ import numpy as np
 
 from mcs_sim.errors import InputError
 from mcs_sim.views.replay.listing import WORDING, Filter
-from mcs_sim.views.replay.pairing import cautions, labels
+from mcs_sim.views.replay.pairing import cautions, labels, parting
 from mcs_sim.views.replay.payload import CHARTS, run_data, slots_that_fit
 from mcs_sim.views.replay.timeline import Timeline
 
@@ -31,6 +31,13 @@ def build_page(timelines: Sequence[Timeline], wanted: Filter) -> tuple[str, list
     if not (asked := wanted.slots(first)):
         raise InputError("No slot passes all of these filters. Drop one of them.")
     numbers = slots_that_fit(timelines, asked)
+    opening = numbers[0]
+    if (parts_at := parting(timelines)) is not None and parts_at in asked:
+        if parts_at not in numbers:
+            numbers = slots_that_fit(timelines, asked[asked.index(parts_at) :])
+        opening = parts_at
+        epoch, slot = clock.locate(parts_at)
+        notes.append(f"The runs part at slot {parts_at}, which is slot {slot} of epoch {epoch}.")
     if len(numbers) < clock.slots:
         why = "as asked" if numbers == asked else "since the rest are too many to embed"
         notes.append(
@@ -49,7 +56,7 @@ def build_page(timelines: Sequence[Timeline], wanted: Filter) -> tuple[str, list
         "charts": CHARTS,
         "wording": WORDING,
         "opening": {
-            "slot": numbers[0],
+            "slot": opening,
             **{key: first.ids[key][number] for key, number in chosen.items()},
         },
     }

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.model.tolerance import sufficient
+from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.layout import Layout, lay_out
+from mcs_sim.views.replay.listing import with_values
 from mcs_sim.views.replay.mailbag import Mailbag
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Pairs, Timeline
-from mcs_sim.views.text import plain, short_id
+from mcs_sim.views.text import plain
 
 # For each run. They keep a page to some megabytes, which a browser opens in a second or so.
 MOST_EVENTS = 400_000
@@ -42,15 +44,21 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
     epochs = sorted({clock.locate(number)[0] for number in numbers})
     pairs = timeline.epoch_pairs(epochs[0])
     fresh = timeline.scenario.privacy.mode == "fresh"
-    with_reports = len(pairs.task) * len(numbers if fresh else epochs) <= MOST_REPORTS
+    most = len(pairs.task)
+    if timeline.tasks_change:
+        most = max(len(timeline.epoch_pairs(epoch).task) for epoch in epochs)
+    with_reports = most * len(numbers if fresh else epochs) <= MOST_REPORTS
     if not with_reports:
         notes.append(
-            f"The reports of {len(pairs.task):,} pairs are too many to embed, so intents are shown "
+            f"The reports of {most:,} pairs are too many to embed, so intents are shown "
             "for hired workers only."
         )
     plans, details, mailbag = {}, {}, Mailbag()
     for epoch in epochs:
         plans[epoch] = _epoch(timeline, epoch)
+        if with_reports and timeline.tasks_change:
+            own = timeline.epoch_pairs(epoch)
+            plans[epoch]["pairs"] = {"task": own.task, "worker": own.worker}
         for number in (n for n in numbers if clock.locate(n)[0] == epoch):
             details[number] = _slot(timeline, layout, number)
             mailbag.add(timeline, number)
@@ -68,15 +76,14 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
     return {
         "seed": timeline.scenario.seed,
         "checkIn": timeline.scenario.time.check_in_s,
-        "sharedPolls": timeline.scenario.messaging.polling == "per-worker",
         "task": {
             **_people(timeline, "task", layout.tasks),
-            **_columns(timeline.tasks[["budget", "demand", "redundancy"]]),
-            "enough": sufficient(timeline.tasks["demand"].to_numpy()),
+            **_columns(timeline.tasks[["redundancy", "opens", "once"]]),
+            "last": timeline.last_slot,
         },
         "worker": {
             **_people(timeline, "worker", layout.workers),
-            **_columns(timeline.workers[["assumed_prob", "epsilon"]]),
+            **_columns(timeline.workers[["epsilon"]]),
         },
         "map": {
             "outline": [ring.tolist() for ring in layout.outline],
@@ -91,6 +98,7 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
         "figures": _columns(timeline.slots[list(CHARTS)].astype(float)),
         "deficits": np.bincount(short.drop_duplicates()["number"], minlength=clock.slots),
         "shocks": np.unique(struck["epoch"] * clock.slots_per_epoch + struck["slot"]),
+        "changes": np.unique(slot_of[events["kind"].isin(["change", "script"])]),
         "epochs": plans,
         "slots": details,
     }, notes
@@ -118,17 +126,41 @@ def _with_terms(events: pd.DataFrame, pairs: Pairs) -> Data:
     pair = pairs.find(events[hires])
     quality, intent = np.zeros(len(events)), np.zeros(len(events), dtype=bool)
     quality[hires], intent[hires] = pairs.quality[pair], pairs.intent[pair]
+    events = with_values(events)
     return _columns(events.drop(columns=["epoch", "slot"]).assign(quality=quality, intent=intent))
 
 
 def _epoch(timeline: Timeline, epoch: int) -> Data:
-    plans = timeline.read("plans", epoch=epoch).sort_values("task")
+    plans = timeline.read("plans", epoch=epoch).set_index("task").reindex(timeline.tasks.index)
+    plans["bounded"] = plans["bounded"].eq(True)
+    tasks, signed = timeline.epoch_tasks(epoch), timeline.read("contracts", epoch=epoch)
+    dropout = timeline.schedule.at(epoch * timeline.clock.slots_per_epoch).dropout
+    assumed = timeline.workers["arrival_prob"].to_numpy() * (1 - dropout.rate * dropout.known)
+    assumed[signed["worker"]] = signed["believed_prob"]
     contracts = timeline.epoch_events(epoch, "contract")
     return {
         "plans": _columns(plans[["quality_risk", "bounded", "reason", "detail"]]),
+        "task": {
+            **_columns(tasks[["budget", "demand"]]),
+            "enough": sufficient(tasks["demand"].to_numpy()),
+        },
+        "worker": {"assumed_prob": assumed},
         "contracts": _with_terms(contracts, timeline.epoch_pairs(epoch)),
         "potential": timeline.epoch_events(epoch, "move")["value"].to_numpy(),
     }
+
+
+def _moved(timeline: Timeline, layout: Layout, number: int) -> Data:
+    """Where the workers are and were last known to be, and what contracted ones can deliver."""
+    places, pairs = timeline.places(number), timeline.pairs(number)
+    true, known = layout.spots(places), layout.spots(places, "known_")
+    signed = timeline.epoch_events(timeline.clock.locate(number)[0], "contract")
+    quality = np.zeros(len(places))
+    quality[signed["worker"]] = pairs.quality[pairs.find(signed)]
+    off_km = np.hypot(*(places[["x", "y"]].to_numpy() - places[["known_x", "known_y"]].to_numpy()).T)
+    known[off_km == 0] = true[off_km == 0]
+    spots = {"x": true[:, 0], "y": true[:, 1], "knownX": known[:, 0], "knownY": known[:, 1]}
+    return {**spots, "offKm": off_km, "quality": quality}
 
 
 def _slot(timeline: Timeline, layout: Layout, number: int) -> Data:
@@ -138,6 +170,8 @@ def _slot(timeline: Timeline, layout: Layout, number: int) -> Data:
     shortfalls = Shortfalls(timeline, number) if unmet else None
     presence = timeline.read("presence", epoch=epoch, slot=slot).sort_values("worker")
     return {
+        "moved": _moved(timeline, layout, number) if timeline.workers_move else None,
+        "sharedPolls": timeline.shares_polls(number),
         "events": _with_terms(events, timeline.pairs(number)),
         "why": {task: shortfalls.why(task) for task in unmet if shortfalls},
         "causes": _columns(presence[["cause"]])["cause"],

@@ -15,7 +15,8 @@ class Shortfalls:
 
     def __init__(self, timeline: Timeline, number: int) -> None:
         self._tasks = {
-            name: timeline.tasks[name].to_numpy() for name in ("budget", "demand", "redundancy")
+            name: timeline.tasks_in(number)[name].to_numpy()
+            for name in ("budget", "demand", "redundancy")
         }
         self._pairs = pairs = timeline.pairs(number)
         events = timeline.slot_events(number)
@@ -42,7 +43,7 @@ class Shortfalls:
         self._asked = mark(pairs.find(asked))
         self._answered = mark(pairs.find(asked[asked["answered"]]))
         self._silent = by_worker(asked["worker"]) & ~by_worker(asked["worker"][asked["answered"]])
-        self._shared = timeline.scenario.messaging.polling == "per-worker"
+        self._shared = timeline.shares_polls(number)
         if self._shared:  # one task's poll then answers for all
             polls = asked[asked["kind"] == "poll"]
             self._asked |= by_worker(polls["worker"])
@@ -50,7 +51,17 @@ class Shortfalls:
         offers = asked[asked["kind"] == "offer"].drop_duplicates(["task", "worker"], keep="last")
         self._offer_lost = mark(pairs.find(offers[~offers["answered"]]))
 
+        self._workers_move = timeline.workers_move
+        self._terms_are_known = not timeline.workers_move or not timeline.scenario.market.pair_model
+
     def why(self, task: int) -> str:
+        pairs, own = self._pairs, self._pairs.of_task(task)
+        far = (pairs.reported[own] & (pairs.payment[own] < pairs.cost[own])).sum()
+        if not far or not self._workers_move:
+            return self._why(task)
+        return f"{self._why(task)} Distance ruled out {far:,} more who reported willing."
+
+    def _why(self, task: int) -> str:
         pairs, own = self._pairs, self._pairs.of_task(task)
         team = own[self._counted_on[own]]
         budget, demand, redundancy = (float(column[task]) for column in self._tasks.values())
@@ -75,7 +86,7 @@ class Shortfalls:
         if not len(asked):
             return f"It had {_candidates(len(idle))}, and the policy asked none.{rest}"
         answers, free = self._answers(asked, len(idle))
-        if not len(free):
+        if not len(free) or not self._terms_are_known:
             return answers + rest
         verdict = {
             True: f"The {left} left could have met the demand with those, but they were not hired.",

@@ -9,7 +9,7 @@ import pandas as pd
 from mcs_sim.model.market import NOBODY, Bools
 from mcs_sim.model.quality import team_quality
 from mcs_sim.model.tolerance import sufficient
-from mcs_sim.views.notebook import state_html
+from mcs_sim.record.cards import card
 from mcs_sim.views.replay.clock import Moment
 from mcs_sim.views.replay.timeline import Timeline
 
@@ -23,8 +23,8 @@ class State:
     epoch: int
     slot: int
     tasks: pd.DataFrame = field(repr=False)
-    """task, x, y, budget, demand, and the `size`, `quality` and `payment` of the team at work.
-    `status` is waiting (until check-in), met or short."""
+    """The open ones: task, x, y, budget, demand, and the `size`, `quality` and `payment` of the
+    team at work. `status` is waiting (until check-in), met or short."""
     workers: pd.DataFrame = field(repr=False)
     """worker, x, y, `on_site`, and the `task` that it was hired for.
     `status` is absent, present, contracted, recruited or dropped out."""
@@ -45,7 +45,14 @@ class State:
         return graph
 
     def _repr_html_(self) -> str:
-        return state_html(self.time, self.epoch, self.slot, self.tasks, self.workers)
+        counts = [
+            f"{name}: "
+            + ", ".join(f"{n:,} {key}" for key, n in rows["status"].value_counts().items())
+            for name, rows in (("Tasks", self.tasks), ("Workers", self.workers))
+        ]
+        short_first = self.tasks.sort_values("status", key=lambda s: s != "short", kind="stable")
+        title = f"Epoch {self.epoch}, slot {self.slot}, at {self.time:,.3f} s"
+        return card(title, short_first.drop(columns=["x", "y"]), counts)
 
 
 def state_at(timeline: Timeline, moment: Moment) -> State:
@@ -71,7 +78,9 @@ def state_at(timeline: Timeline, moment: Moment) -> State:
     status[worker[dropped]] = "dropped out"
     hired_for = np.full(count, NOBODY)
     hired_for[worker] = task
-    workers = timeline.workers[["x", "y"]].assign(status=status, on_site=on_site, task=hired_for)
+    workers = timeline.places(moment.number)[["x", "y"]].assign(
+        status=status, on_site=on_site, task=hired_for
+    )
     workers.insert(0, "worker", np.arange(count))
     tasks = _tasks(timeline, moment, assignments[assignments["at_work"]])
     return State(
@@ -87,7 +96,8 @@ def jobs_of(timeline: Timeline, number: int, events: pd.DataFrame) -> pd.DataFra
     epoch, slot = timeline.clock.locate(number)
     hired = events[events["kind"].isin(["contract", "recruit"])]
     if slot:
-        hired = pd.concat([timeline.epoch_events(epoch, "contract"), hired])
+        signed = timeline.epoch_events(epoch, "contract")
+        hired = pd.concat([signed[timeline.is_open(number)[signed["task"]]], hired])
     jobs = hired[["task", "worker"]].assign(stage=hired["kind"]).reset_index(drop=True)
     lost = events["worker"][events["kind"].isin(["no-show", "notice"])]
     # Refusing an offer costs a worker nothing: it may yet be recruited for another task.
@@ -97,7 +107,7 @@ def jobs_of(timeline: Timeline, number: int, events: pd.DataFrame) -> pd.DataFra
 
 
 def _tasks(timeline: Timeline, moment: Moment, at_work: pd.DataFrame) -> pd.DataFrame:
-    tasks, task = timeline.tasks, at_work["task"].to_numpy()
+    tasks, task = timeline.tasks_in(moment.number), at_work["task"].to_numpy()
     size = np.bincount(task, minlength=len(tasks))
     total = np.bincount(task, at_work["quality"], len(tasks))
     quality = team_quality(total, size, tasks["redundancy"])
@@ -109,4 +119,4 @@ def _tasks(timeline: Timeline, moment: Moment, at_work: pd.DataFrame) -> pd.Data
         quality=quality,
         payment=np.bincount(task, at_work["payment"], len(tasks)).astype(float),
         status="waiting" if waiting else status,
-    )
+    )[timeline.is_open(moment.number)]

@@ -13,13 +13,18 @@ import pyarrow.compute as pc
 from mcs_sim.errors import InputError
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints
 from mcs_sim.record.folder import Run
+from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, terms_at
+from mcs_sim.record.wording import short_id, some_ids
+from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.views.replay.clock import Clock, Moment
-from mcs_sim.views.text import short_id, some_ids
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """The pairs as they stood in one slot, in order of task and then worker."""
+    """The pairs as they stood in one slot, in order of task and then worker.
+
+    A pair whose worker has moved out of reach has an infinite cost.
+    """
 
     task: Ints
     worker: Ints
@@ -62,6 +67,15 @@ class Timeline:
         numbers = self.events["epoch"] * time.slots_per_epoch + self.events["slot"]
         self.first_events = np.searchsorted(numbers, np.arange(self.clock.slots + 1))
         self.disruptions = run.table("disruptions")
+        self.schedule = Schedule(self.scenario)
+        self.workers_move = self.scenario.market.mobility != "none"
+        closings = self.events["kind"] == "close"
+        self.last_slot = np.full(len(self.tasks), self.clock.slots - 1)
+        """For each task, the last slot in which it was open."""
+        self.last_slot[self.events["task"][closings]] = numbers[closings]
+        self.tasks_change = bool(closings.any() or self.tasks["opens"].any())
+        self.epoch_tasks: Callable[[int], pd.DataFrame] = lru_cache(1)(self._read_tasks)
+        self.places: Callable[[int], pd.DataFrame] = lru_cache(1)(self._read_places)
         # Messages and pairs can run to many millions of rows, so only the latest are kept.
         self.exchanges: Callable[[int], pd.DataFrame] = lru_cache(1)(self._read_exchanges)
         self.epoch_pairs: Callable[[int], Pairs] = lru_cache(1)(self._read_pairs)
@@ -106,6 +120,18 @@ class Timeline:
         hint = f"Did you mean '{nearest[0]}'?" if nearest else f"It has {some_ids(ids, 6)}."
         raise InputError(f"The run has no {column} '{name}'. {hint}")
 
+    def is_open(self, number: int) -> Bools:
+        """For each task, whether it is open in this slot."""
+        is_open: Bools = (self.tasks["opens"].to_numpy() <= number) & (number <= self.last_slot)
+        return is_open
+
+    def tasks_in(self, number: int) -> pd.DataFrame:
+        """All the run's tasks, with the budgets and demands of this slot."""
+        return self.epoch_tasks(self.clock.locate(number)[0])
+
+    def shares_polls(self, number: int) -> bool:
+        return self.schedule.at(number).messaging.polling == "per-worker"
+
     def slot_events(self, number: int) -> pd.DataFrame:
         return self.events.iloc[self.first_events[number] : self.first_events[number + 1]]
 
@@ -125,6 +151,21 @@ class Timeline:
         rows = self.disruptions
         return rows[(rows["epoch"] == epoch) & (rows["slot"] == slot)]
 
+    def _read_tasks(self, epoch: int) -> pd.DataFrame:
+        tasks, terms = self.tasks.copy(), self._terms[self._terms["epoch"] == epoch]
+        tasks.loc[terms["task"], ["budget", "demand"]] = terms[["budget", "demand"]].to_numpy()
+        return tasks
+
+    @cached_property
+    def _terms(self) -> pd.DataFrame:
+        return self.read("terms")
+
+    def _read_places(self, number: int) -> pd.DataFrame:
+        if not self.workers_move:
+            return self.workers[["x", "y"]]
+        epoch, slot = self.clock.locate(number)
+        return self.read("places", epoch=epoch, slot=slot).sort_values("worker", ignore_index=True)
+
     def _read_pairs(self, epoch: int) -> Pairs:
         rows = self.read("pairs", epoch=epoch).sort_values(["task", "worker"])
         return Pairs(**{name: rows[name].to_numpy() for name in rows.columns.drop("epoch")})
@@ -132,10 +173,33 @@ class Timeline:
     def _slot_pairs(self, number: int) -> Pairs:
         epoch, slot = self.clock.locate(number)
         pairs = self.epoch_pairs(epoch)
-        if not slot or self.scenario.privacy.mode != "fresh":
-            return pairs
-        later = self.read("reports", epoch=epoch, slot=slot).sort_values(["task", "worker"])
-        return replace(pairs, reported=later["reported"].to_numpy())
+        if slot and self.scenario.privacy.mode == "fresh":
+            later, reported = self.read("reports", epoch=epoch, slot=slot), pairs.reported.copy()
+            reported[pairs.find(later)] = later["reported"]
+            pairs = replace(pairs, reported=reported)
+        return self._moved(pairs, number) if self.workers_move else pairs
+
+    def _moved(self, pairs: Pairs, number: int) -> Pairs:
+        """A user's pair model is not run, so with one only what was logged in the slot is new."""
+        market, (epoch, slot) = self.scenario.market, self.clock.locate(number)
+        rows = {name: self.tasks[own].to_numpy()[pairs.task] for own, name in TASK_TRAITS.items()}
+        of_workers = {**self.places(number), **self.workers[WORKER_TRAITS]}
+        rows |= {name: column.to_numpy()[pairs.worker] for name, column in of_workers.items()}
+        due = terms_at(rows, market, self.run.manifest["source"]["variance_per_km"])
+        quality, cost = due["quality_due"], due["cost_due"]
+        if market.pair_model is not None:
+            quality, cost = pairs.quality.copy(), pairs.cost.copy()
+        delivered, events = (
+            self.read("deliveries", epoch=epoch, slot=slot),
+            self.slot_events(number),
+        )
+        declined = events[events["kind"] == "too-far"]
+        quality[pairs.find(delivered)] = delivered["quality"]
+        cost[pairs.find(delivered)], cost[pairs.find(declined)] = (
+            delivered["cost"],
+            declined["value"],
+        )
+        return replace(pairs, quality=quality, cost=np.where(due["in_reach"], cost, np.inf))
 
     def _read_exchanges(self, number: int) -> pd.DataFrame:
         """A row for each request and its reply, in order of sending."""

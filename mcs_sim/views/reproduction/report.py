@@ -12,10 +12,10 @@ from mcs_sim.record.published import beside_the_paper
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import Evaluation
+from mcs_sim.record.wording import plus_minus
 from mcs_sim.views.reproduction.figures import NAMES, exhibits
 from mcs_sim.views.reproduction.latex import to_latex
 from mcs_sim.views.style import render
-from mcs_sim.views.text import plus_minus
 
 REPORT = "report.html"
 _MOST_NOTES = 8

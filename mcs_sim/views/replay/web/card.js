@@ -51,6 +51,10 @@ function legendOf(run, state, focus) {
     ],
     state.truth && !focus && el("p", {}, "Unwilling: hired on a flipped report."),
     focus && run.pairs && el("p", {}, `Palest: ${why}.`),
+    focus &&
+      state.truth &&
+      state.detail.moved &&
+      el("p", {}, "Dotted: from where it was last known."),
     el("p", {}, run.map.note),
   ];
 }
@@ -68,8 +72,18 @@ export function addCard(parent, data, run, choose) {
   const canvas = el("canvas", { role: "img", "aria-label": "Map of tasks and workers" });
   const [legend, caption] = [el("div", { class: "legend" }), el("p", { class: "caption" })];
   const view = el("div", { class: "view" }, canvas);
-  parent.append(el("section", { class: "map" }, el("h2", {}, run.label), view, legend, caption));
-  const under = (event) => nearest(canvas, run, event.offsetX, event.offsetY);
+  parent.append(
+    el(
+      "section",
+      { class: "map" },
+      el("h2", { title: run.label }, run.label),
+      view,
+      legend,
+      caption,
+    ),
+  );
+  let shown = null;
+  const under = (event) => nearest(canvas, shown, event.offsetX, event.offsetY);
   canvas.addEventListener("click", (event) => choose(under(event)));
   canvas.addEventListener("mousemove", (event) => {
     const found = under(event);
@@ -77,8 +91,9 @@ export function addCard(parent, data, run, choose) {
     canvas.style.cursor = found ? "pointer" : "";
   });
   return (state, focus) => {
-    drawMap(canvas, run, state, focus);
-    refill(legend, state && legendOf(run, state, focus));
-    refill(caption, captionOf(data, run, state));
+    shown = state;
+    drawMap(canvas, state?.run ?? run, state, focus);
+    refill(legend, state && legendOf(state.run, state, focus));
+    refill(caption, captionOf(data, state?.run, state));
   };
 }

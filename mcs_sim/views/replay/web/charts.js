@@ -27,13 +27,15 @@ function addChart(parent, name, runs, onClick) {
     /** Each value is level across its slot or move. */
     draw(label, series, share) {
       title.textContent = label;
-      const values = series.flatMap((each) => [...each]);
+      const values = series.flatMap((each) => [...each]).filter(Number.isFinite);
       const low = roundOut(values.reduce((a, b) => Math.min(a, b), 0));
       const high = share ? 1 : roundOut(values.reduce((a, b) => Math.max(a, b), 0)) || 1;
       const width = Math.max(1, ...series.map((each) => each.length));
       const paths = series.map((each) =>
         Array.from(each, (value, i) => {
-          return `${i ? "V" : "M0 "}${(high - value) / (high - low)}H${(i + 1) / width}`;
+          if (Number.isNaN(value)) return ""; // a slot with no open task
+          const start = Number.isFinite(each[i - 1]) ? "V" : `M${i / width} `;
+          return `${start}${(high - value) / (high - low)}H${(i + 1) / width}`;
         }).join(""),
       );
       const layer = (kind) =>
@@ -66,7 +68,9 @@ function addFigure(parent, data, name, go) {
   return (cursor) =>
     chart.follow(
       cursor.time / (slots * length),
-      series.map((values) => write(values[cursor.slot])),
+      series.map((values) =>
+        Number.isNaN(values[cursor.slot]) ? "–" : write(values[cursor.slot]),
+      ),
     );
 }
 

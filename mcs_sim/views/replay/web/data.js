@@ -47,6 +47,7 @@ export function reportsOf(run, state, kind, number) {
   const [own, other] = [run.pairs[kind], run.pairs[kind === "task" ? "worker" : "task"]];
   const found = new Map();
   for (let i = own.indexOf(number); i >= 0; i = own.indexOf(number, i + 1)) {
+    if (!state.open(run.pairs.task[i])) continue;
     found.set(other[i], { reported: Boolean(flags[i] & 1), intent: Boolean(flags[i] & 2) });
   }
   return found;

@@ -56,6 +56,7 @@ export function sentence(wording, run, event) {
     task: () => nameOf(run, "task", event.task),
     worker: () => nameOf(run, "worker", event.worker),
     value: () => fixed(event.value),
+    detail: () => event.detail,
     demand: () => fixed(run.task.demand[event.task]),
   };
   const template = wording[event.kind] ?? event.kind;

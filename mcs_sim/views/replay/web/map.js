@@ -25,12 +25,15 @@ function frameOf(canvas, run) {
   return { side, left, point, at, radius: Math.max(1, run.map.workerRadius * side) };
 }
 
-export function nearest(canvas, run, x, y) {
+export function nearest(canvas, state, x, y) {
+  if (!state) return null;
+  const { run } = state;
   const frame = frameOf(canvas, run);
   let best = null;
   let shortest = REACH;
   for (const kind of ["task", "worker"]) {
     run[kind].id.forEach((id, number) => {
+      if (kind === "task" && !state.open(number)) return;
       const [px, py] = frame.at(kind, number);
       const box = kind === "task" ? (run.map.taskSize * frame.side) / 2 : 0;
       const distance = Math.hypot(px - x, py - y) - box;
@@ -64,9 +67,14 @@ export function drawMap(canvas, run, state, focus) {
     return !reports || reports.get(number)?.[state.truth ? "intent" : "reported"] ? 0.85 : DIMMED;
   };
   drawLinks(pen, frame, links, own, Boolean(focus));
+  if (state.truth && state.detail.moved && focus) {
+    const followed = focus.kind === "worker" ? [focus.number] : own.map((link) => link.worker);
+    for (const worker of followed) drawTrail(pen, frame, state.detail.moved, worker);
+  }
   drawWorkers(pen, frame, state, focus, strength);
   const size = run.map.taskSize * frame.side;
   state.tasks.forEach(({ status, quality }, i) => {
+    if (status === "closed") return;
     pen.globalAlpha = strength("task", i);
     const demand = run.task.demand[i];
     taskMark(
@@ -78,7 +86,8 @@ export function drawMap(canvas, run, state, focus) {
     );
   });
   pen.globalAlpha = 1;
-  if (spot) drawSpotlight(pen, frame, run, spot, own, size);
+  if (spot && (spot.kind === "worker" || state.open(spot.number)))
+    drawSpotlight(pen, frame, run, spot, own, size);
 }
 
 function drawGround(pen, frame, { margin, outline, km, scaleKm }) {
@@ -118,6 +127,18 @@ function drawLinks(pen, frame, links, own, dimmed) {
     paint(pen, null, link.dropped ? INK.dark : colour, lit ? 1.8 : 1);
   }
   pen.setLineDash([]);
+}
+
+/** From where the platform had the worker as the slot began, to where it is. */
+function drawTrail(pen, frame, { knownX, knownY, offKm }, worker) {
+  if (!offKm[worker]) return;
+  const known = frame.point([knownX[worker], knownY[worker]]);
+  pen.globalAlpha = 1;
+  pen.setLineDash([1.5, 3]);
+  trace(pen, [known, frame.at("worker", worker)]);
+  paint(pen, null, INK.grey, 1.5);
+  pen.setLineDash([]);
+  disc(pen, ...known, 2, INK.grey);
 }
 
 function drawWorkers(pen, frame, state, focus, strength) {

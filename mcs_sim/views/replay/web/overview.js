@@ -1,14 +1,37 @@
 // What the panel tells while nobody is chosen: the plan's moves, or the slot's troubles.
 
-import { counted, el, fixed, listOf, nameOf } from "./dom.js";
+import { counted, el, fixed, listOf, nameOf, sentence } from "./dom.js";
 import { aside, line, tableOf, truthLine, verdict } from "./story.js";
 
 const MOST_MOVES_SHOWN = 9;
 const MOST_TROUBLES = 100;
 
 /** A run that has the panel `alone` has room to explain each short task. */
-export const overview = (run, state, alone) =>
-  state.planning ? planMoves(run, state) : slotTroubles(run, state, alone);
+export const overview = (wording, run, state, alone) => [
+  news(wording, run, state),
+  state.planning ? planMoves(run, state) : slotTroubles(run, state, alone),
+];
+
+const openCount = (state) => state.tasks.filter((task) => task.status !== "closed").length;
+
+/** What a script did in this slot, and the tasks that came and went. */
+function news(wording, run, state) {
+  const of = (...kinds) => state.events.filter((event) => kinds.includes(event.kind));
+  const tasks = (label, events) =>
+    events.length > 0 &&
+    line(
+      label,
+      listOf(events, (e) => nameOf(run, "task", e.task), 8),
+      ".",
+    );
+  return [
+    of("change", "script")
+      .slice(0, MOST_TROUBLES)
+      .map((event) => el("p", { class: "change" }, sentence(wording, run, event))),
+    tasks("Opened: ", of("open")),
+    tasks("Closed: ", of("close")),
+  ];
+}
 
 function planMoves(run, state) {
   const moves = [];
@@ -34,7 +57,7 @@ function planMoves(run, state) {
   return [
     line(
       el("b", {}, `Move ${moves.length} of ${state.epoch.potential.length}. `),
-      `${planned} of ${counted(state.tasks.length, "task")} have a team. `,
+      `${planned} of ${counted(openCount(state), "task")} have a team. `,
       "In each move one task changes its team. The potential is the welfare that the planner expects.",
     ),
     tableOf("moves", ["Move", "Change", "Gain", "Potential"], rows.reverse()),
@@ -48,7 +71,8 @@ function slotTroubles(run, state, explain) {
     truthLine(state, `${kind === "outage" ? "An" : "A"} ${kind} hits ${counted(size, "worker")}.`),
   );
   const signed = `${counted(contracts.length, "contract")}`;
-  if (!state.checkedIn) return [struck, line(`Workers are arriving. The epoch has ${signed}.`)];
+  if (!state.checkedIn)
+    return [struck, line(`Workers are arriving. The platform holds ${signed}.`)];
   const failed = fixed(contracts.filter((job) => job.dropped).length, 0);
   const deficits = new Set(state.events.filter((e) => e.kind === "deficit").map((e) => e.task));
   const short = state.tasks.flatMap((task, i) => (task.status === "short" ? [i] : []));
@@ -65,7 +89,7 @@ function slotTroubles(run, state, explain) {
       ),
     );
   const more = short.length - rows.length;
-  const met = `${fixed(state.tasks.length - short.length, 0)} of ${counted(state.tasks.length, "task")}`;
+  const met = `${fixed(openCount(state) - short.length, 0)} of ${counted(openCount(state), "task")}`;
   return [
     struck,
     line(

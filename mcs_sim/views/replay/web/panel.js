@@ -12,7 +12,7 @@ export function fillPanel(panel, { data, cursor, chosen }, states, focuses) {
   const sections = (kind, title, content) =>
     data.runs.map((run, side) => {
       const heading = [title, pair && run.label].filter(Boolean).join(": ");
-      const body = content(run, states[side], focuses[side]);
+      const body = content(states[side].run, states[side], focuses[side]);
       return body && el("section", { class: kind }, heading && el("h3", {}, heading), body);
     });
   if (!states[0]) {
@@ -22,7 +22,9 @@ export function fillPanel(panel, { data, cursor, chosen }, states, focuses) {
   if (!chosen) {
     const title = states.some((state) => state.planning) ? "The plan forms" : "This slot";
     const hint = aside("Click a task or a worker, here or on the map, for its story.");
-    const overviews = sections("overview", "", (run, state) => overview(run, state, !pair));
+    const overviews = sections("overview", "", (run, state) =>
+      overview(data.wording, run, state, !pair),
+    );
     refill(panel, el("h2", {}, title), overviews, hint);
     return;
   }

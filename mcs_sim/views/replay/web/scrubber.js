@@ -1,4 +1,4 @@
-// The marks behind the scrubber: epochs, each slot's deficits, shocks, and slots not embedded.
+// The marks behind the scrubber: epochs, each slot's deficits, shocks, changes, and slots not embedded.
 
 import { byId, el, fixed } from "./dom.js";
 
@@ -23,6 +23,9 @@ export function markTrack(track, data) {
     });
   });
   for (const slot of new Set(data.runs.flatMap((run) => [...run.shocks]))) add("shock", slot, 1);
+  const changes = new Set(data.runs.flatMap((run) => [...run.changes]));
+  for (const slot of changes) add("change", slot, 0);
+  byId("change-key").hidden = !changes.size;
   let gap = 0;
   for (let slot = 0; slot <= slots; slot++) {
     if (slot < slots && !data.runs[0].slots[slot]) continue;

@@ -4,20 +4,34 @@ import { happened, slotStart } from "./cursor.js";
 import { NOBODY, rowsOf } from "./data.js";
 
 /** The platform learns of these only through messages, if at all. */
-export const UNSEEN = new Set(["arrive", "leave", "join", "quit"]);
+export const UNSEEN = new Set(["arrive", "leave", "join", "quit", "too-far"]);
 
-/** Null for a slot that is not embedded. */
+export const isOpen = (run, task, slot) =>
+  run.task.opens[task] <= slot && slot <= run.task.last[task];
+
+/** Null for a slot that is not embedded. Its `run` has the terms and the places of the moment. */
 export function stateAt(data, side, cursor, truth) {
-  const run = data.runs[side];
-  const detail = run.slots[cursor.slot];
+  const whole = data.runs[side];
+  const detail = whole.slots[cursor.slot];
   if (!detail) return null;
-  const epoch = run.epochs[Math.floor(cursor.slot / data.clock.perEpoch)];
+  const epoch = whole.epochs[Math.floor(cursor.slot / data.clock.perEpoch)];
   const events = happened(data, cursor, side);
   const opening = cursor.slot % data.clock.perEpoch === 0;
-  const books = fold(opening ? events : [...rowsOf(epoch.contracts), ...events]);
+  const open = (task) => isOpen(whole, task, cursor.slot);
+  const signed = opening ? [] : rowsOf(epoch.contracts).filter((job) => open(job.task));
+  const books = fold([...signed, ...events]);
+  const messages = rowsOf(detail.messages).filter((message) => message.time < cursor.time);
+  const run = {
+    ...whole,
+    task: { ...whole.task, ...epoch.task },
+    worker: { ...whole.worker, ...epoch.worker, ...placesOf(detail.moved, messages, truth) },
+    pairs: epoch.pairs ?? whole.pairs,
+  };
   const checkedIn = cursor.time >= slotStart(data, cursor.slot) + run.checkIn;
   const state = {
     ...books,
+    run,
+    open,
     detail,
     epoch,
     events,
@@ -27,17 +41,29 @@ export function stateAt(data, side, cursor, truth) {
     moves: opening
       ? events.filter((event) => event.kind === "move").length
       : epoch.potential.length,
-    messages: rowsOf(detail.messages).filter((message) => message.time < cursor.time),
+    messages,
     ended: cursor.time >= slotStart(data, cursor.slot + 1),
     settled: events.length === detail.events.time.length,
   };
   state.settled &&= state.ended;
   for (const job of books.jobs.values()) {
+    if (detail.moved && job.kind === "contract") job.quality = detail.moved.quality[job.worker];
     // The platform finds out at the slot's end who failed to deliver.
     job.dropped = job.writtenOff || (books.left.has(job.worker) && (truth || state.ended));
     job.atWork = !job.dropped && books.arrived.has(job.worker) && (truth || checkedIn);
   }
   return { ...state, workers: workerStatuses(run, state), tasks: taskStates(run, state) };
+}
+
+/** The platform has a worker where it was at its last reply. */
+function placesOf(moved, messages, truth) {
+  if (!moved) return {};
+  if (truth) return { x: moved.x, y: moved.y };
+  const [x, y] = [moved.knownX.slice(), moved.knownY.slice()];
+  for (const { worker, answered } of messages) {
+    if (answered && worker !== NOBODY) [x[worker], y[worker]] = [moved.x[worker], moved.y[worker]];
+  }
+  return { x, y };
 }
 
 function fold(events) {
@@ -91,6 +117,7 @@ function taskStates(run, state) {
     task.quality = task.sum / (1 + Math.max(task.size - 1, 0) * run.task.redundancy[i]);
     const outcome = task.quality >= run.task.enough[i] ? "met" : "short";
     task.status = state.checkedIn ? outcome : "waiting";
+    if (!state.open(i)) task.status = "closed";
   });
   return tasks;
 }

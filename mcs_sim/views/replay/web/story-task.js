@@ -2,29 +2,46 @@
 
 import { reportsOf } from "./data.js";
 import { counted, el, fixed, listOf, nameOf, percent, total } from "./dom.js";
+import { isOpen } from "./state.js";
 import { aside, at, CAUSES, line, tell, truthLine, verdict } from "./story.js";
 
 const MOST_CELLS = 90;
 
 export function taskStory(data, run, state, task, cursor) {
   const { demand, budget, redundancy } = run.task;
+  const lifetime = lifetimeLine(data, run, task);
+  if (!state.open(task)) {
+    const when = cursor.slot < run.task.opens[task] ? "It has not opened yet." : "It has closed.";
+    return [lifetime, slotStrip(data, run, task, cursor), line(when)];
+  }
   return [
     aside(
       `Demand ${fixed(demand[task])} · budget ${fixed(budget[task])} · `,
       `redundancy ${fixed(redundancy[task])}`,
     ),
+    lifetime,
     slotStrip(data, run, task, cursor),
     reportsLine(run, state, task),
-    planLines(run, state, task),
+    planLines(data, run, state, task, cursor),
     tell(state, "task", task, taskTellers(run, state, task)),
     outcomeLine(run, state, task),
   ];
 }
 
-/** A cell for each slot near the cursor, which leads to that slot's end. */
+function lifetimeLine({ clock }, run, task) {
+  const [first, last, once] = [run.task.opens[task], run.task.last[task], run.task.once[task]];
+  if (!first && last === clock.slots - 1 && !once) return null;
+  if (first >= clock.slots) return aside("It opens after the run's end.");
+  const span = first === last ? `in slot ${first}` : `from slot ${first} to slot ${last}`;
+  return aside(`Open ${span} of the run${once ? ", to be done once" : ""}.`);
+}
+
+/** A cell for each open slot near the cursor, which leads to that slot's end. */
 function slotStrip(data, run, task, cursor) {
-  const slots = Object.keys(run.slots).map(Number);
-  const first = Math.floor(slots.indexOf(cursor.slot) / MOST_CELLS) * MOST_CELLS;
+  const slots = Object.keys(run.slots)
+    .map(Number)
+    .filter((slot) => isOpen(run, task, slot));
+  const first = Math.floor(Math.max(slots.indexOf(cursor.slot), 0) / MOST_CELLS) * MOST_CELLS;
   const cells = slots.slice(first, first + MOST_CELLS).map((slot) => {
     const outcome = run.slots[slot].why[task] ? "short" : "met";
     const { perEpoch } = data.clock;
@@ -37,7 +54,7 @@ function slotStrip(data, run, task, cursor) {
     );
   });
   const short = slots.filter((slot) => run.slots[slot].why[task]).length;
-  const noun = slots.length < data.clock.slots ? "embedded slot" : "slot";
+  const noun = Object.keys(run.slots).length < data.clock.slots ? "embedded slot" : "slot";
   return [
     aside(`It ends short in ${short} of ${counted(slots.length, noun)}:`),
     el("div", { class: "strip" }, cells),
@@ -60,7 +77,10 @@ function reportsLine(run, state, task) {
 
 const workersOf = (run, items) => listOf(items, (item) => nameOf(run, "worker", item.worker));
 
-function planLines(run, state, task) {
+function planLines(data, run, state, task, cursor) {
+  if (run.task.opens[task] > cursor.slot - (cursor.slot % data.clock.perEpoch)) {
+    return line("It opened after this epoch's plan, so it has only recruits.");
+  }
   if (state.planning) {
     const draft = [...state.draft].flatMap(([worker, own]) => (own === task ? [{ worker }] : []));
     const team = draft.length ? ["its team is ", workersOf(run, draft)] : "it has no team";
@@ -102,7 +122,8 @@ function taskTellers(run, state, task) {
     const sent = `It sent ${counted(total(requests, "count"), noun)}`;
     const each = [...new Map(requests.map((request) => [request.worker, request])).values()];
     const names = !requests[0].summed && [", to ", listOf(each, (r) => who([r]), 8)];
-    const shared = noun === "poll" && run.sharedPolls && " Tasks share the answers to polls.";
+    const shared =
+      noun === "poll" && state.detail.sharedPolls && " Tasks share the answers to polls.";
     return line(sent, names, `; ${answered ? fixed(answered, 0) : "none"} answered.`, shared);
   };
   return {
@@ -110,6 +131,7 @@ function taskTellers(run, state, task) {
       state.truth
         ? line("At check-in, ", absences(events), ".")
         : line(who(events), " did not answer the check-in."),
+    "too-far": (events) => truthLine(state, "Too far away by now: ", who(events), "."),
     refuse: (events) => line(who(events), " refused to serve."),
     deficit: (events) => {
       const [quality, demand] = [events.at(-1).value, run.task.demand[task]];

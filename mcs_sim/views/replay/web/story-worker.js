@@ -10,9 +10,14 @@ export function workerStory(run, state, worker) {
   return [
     workerFacts(run, worker),
     workerReports(run, state, worker),
+    state.detail.moved?.offKm[worker] > 0 &&
+      truthLine(
+        state,
+        `It is ${fixed(state.detail.moved.offKm[worker])} km from where it last replied.`,
+      ),
     contractLine(run, state, worker),
     cause && truthLine(state, `In this slot it ${cause}.`),
-    tell(state, "worker", worker, workerTellers(run)),
+    tell(state, "worker", worker, workerTellers(run, state)),
     job && !job.intent && truthLine(state, "In truth it does not want that task."),
     state.ended &&
       (job?.atWork
@@ -62,7 +67,7 @@ function contractLine(run, state, worker) {
   return line("It has a contract with ", task, ` for the epoch, at ${fixed(job.value)} a slot.`);
 }
 
-function workerTellers(run) {
+function workerTellers(run, state) {
   const tasks = (items) =>
     listOf([...new Set(items.map((item) => item.task))], (task) => nameOf(run, "task", task), 5);
   const asked = (noun) => (requests) =>
@@ -73,9 +78,10 @@ function workerTellers(run) {
     );
   return {
     join: () => line("It joined the pool."),
-    quit: () => line("It quit the pool for good."),
+    quit: () => line("It left the pool."),
     arrive: ([event]) => line(`${at(event)}, it arrived.`),
     "no-show": () => line("The platform heard no answer to its check-in."),
+    "too-far": (events) => truthLine(state, "By now it is too far from ", tasks(events), "."),
     refuse: (events) => line("It refused to serve ", tasks(events), "."),
     poll: asked("poll"),
     offer: asked("offer"),

@@ -8,7 +8,7 @@ const MOST_MESSAGES = 400;
 
 export const CAUSES = {
   "not joined": "had not joined the pool",
-  quit: "had quit the pool",
+  quit: "had left the pool",
   shock: "stayed away in a shock",
   outage: "could not be reached in an outage",
   chance: "stayed away by chance",

@@ -1,0 +1,56 @@
+"""Figures and ids as words, for whatever shows a result."""
+
+from collections.abc import Sequence
+
+MEANINGS = {
+    "sw": "social welfare",
+    "sw_paper": "social welfare by the paper's sum",
+    "tu": "task utility",
+    "wu": "worker utility",
+    "insw": "interaction-normalised welfare",
+    "completion": "share of tasks that met their demand",
+    "ni": "online exchanges",
+    "il_ms": "interaction latency, ms",
+    "iec_mj": "interaction energy, mJ",
+    "rt_ms": "time to decide online, ms",
+    "paid": "money paid to workers",
+    "absent": "share of the pool that did not come",
+    "rounds": "waves of online messages",
+    "staffing_s": "time to staff the tasks, simulated s",
+    "on_time": "share of once-only tasks done by their deadline",
+    "wait_slots": "slots that those waited to be done",
+    "planned": "share of tasks with a contract",
+    "promised_risk": "quality risk of contracted teams, as planned",
+    "contract_failure": "share of contracted teams that fell short",
+    "mismatch_risk": "mismatch risk of contracts, by the paper",
+    "mismatch_posterior": "chance that a contracted worker is unwilling",
+    "unwilling": "share of deliveries by unwilling workers",
+}
+_LONGEST_ID = 24
+
+
+def short_id(name: str) -> str:
+    """Traces have ids of 128 characters."""
+    name = name.replace("\n", "\\n")
+    return name if len(name) <= _LONGEST_ID else f"{name[:10]}…{name[-6:]}"
+
+
+def some_ids(names: Sequence[str], most: int = 12) -> str:
+    shown = ", ".join(map(short_id, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def figure(value: float | None) -> str:
+    if value is None or value != value:
+        return "–"
+    return f"{value:,.1f}" if abs(value) >= 100 else f"{value:.3f}"
+
+
+def plus_minus(mean: float, high: float, sign: str = "") -> str:
+    """A mean with the half-width of its interval, to the same decimals."""
+    if mean != mean:
+        return "–"
+    size = abs(mean) if high != high else max(abs(mean), high - mean)
+    decimals = 0 if size >= 100 else 1 if size >= 10 else 3
+    text = f"{mean:{sign},.{decimals}f}"
+    return text if high != high else f"{text} ± {high - mean:,.{decimals}f}"
