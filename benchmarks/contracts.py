@@ -13,8 +13,8 @@ from mcs_sim.policies.draft import fill_greedily
 from mcs_sim.policies.online_only import OnlineOnly
 from mcs_sim.policies.protocol import MarketView, Requests, SlotView
 from mcs_sim.record.statistics import intervals
+from mcs_sim.record.wording import plus_minus
 from mcs_sim.scenario.arguments import parse_settings
-from mcs_sim.views.text import plus_minus
 
 SEEDS = 10
 REPLY_S = [10, 60]

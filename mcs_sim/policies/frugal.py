@@ -15,17 +15,14 @@ from mcs_sim.policies.protocol import Offer, Requests, SlotView
 class _Unpolled(Baseline):
     """Remembers a slot's declined offers, for when it is asked again after a setback."""
 
-    _slot: tuple[int, int] | None = field(init=False, repr=False, default=None)
     _declined: Ints = field(init=False, repr=False, default_factory=no_pairs)
 
     def _worth_trying(self, slot: SlotView) -> Ints:
         """The candidates whose worker is not known to be absent."""
-        if self._slot != (slot.epoch, slot.slot):
-            self._slot, self._declined = (slot.epoch, slot.slot), no_pairs()
-        table, declined = slot.market.pairs, self._declined
-        # The platform drops a refused pair from its task's candidates, but not an unanswered one.
-        asked_about = np.isin(table.task[declined], table.task[slot.candidates])
-        self._declined = declined[~asked_about | np.isin(declined, slot.candidates)]
+        if slot.reason == "check-in":
+            self._declined = no_pairs()
+        # One who refused is present, and may take another task.
+        self._declined = np.setdiff1d(self._declined, slot.setbacks)
         return _without_workers_of(self._declined, slot.candidates, slot)
 
 

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from mcs_sim.record.statistics import intervals
+from mcs_sim.record.cards import card, headlines
+from mcs_sim.record.schema import TIMELINESS
+from mcs_sim.record.statistics import METRICS, intervals
 
 
 @dataclass(frozen=True)
@@ -15,20 +17,32 @@ class Sweep:
     keys: list[str]
     path: Path | None
     notes: list[str] = field(default_factory=list, repr=False)
+    own_metrics: list[str] = field(default_factory=list, repr=False)
+
+    @property
+    def metrics(self) -> list[str]:
+        """The figures that the runs have, ours and the user's own."""
+        timely = [name for name in TIMELINESS if name in self.results]
+        return [*METRICS, *timely, *self.own_metrics]
 
     @property
     def intervals(self) -> pd.DataFrame:
         """The `mean` of each `metric` over the `seeds`, with its 95% interval `low` to `high`."""
-        return intervals(self.results, [*self.keys, "policy"])
+        return intervals(self.results, [*self.keys, "policy"], self.metrics)
 
     @property
     def failures(self) -> pd.DataFrame:
         return self.results[self.results["error"].notna()]
 
     def _repr_html_(self) -> str:
-        from mcs_sim.views.notebook import sweep_html
-
-        return sweep_html(self)
+        title = f"{len(self.results):,} runs: means a slot, with 95% intervals over the seeds"
+        failed = len(self.failures)
+        notes = [f"{failed:,} runs failed and are left out; see .failures."] * bool(failed)
+        return card(
+            title,
+            headlines(self.intervals, [*self.keys, "policy"], self.own_metrics),
+            notes + self.notes,
+        )
 
 
 @dataclass(frozen=True)
@@ -43,9 +57,12 @@ class Comparison:
     notes: list[str] = field(default_factory=list, repr=False)
 
     def _repr_html_(self) -> str:
-        from mcs_sim.views.notebook import comparison_html
-
-        return comparison_html(self)
+        own = set(self.means["metric"]) - set(METRICS)
+        means = headlines(self.means, ["policy"], own)
+        differences = headlines(self.differences, ["policy"], own)
+        return card("Means a slot, with 95% intervals over the seeds", means) + card(
+            f"Differences from {self.reference}, paired by seed", differences, self.notes
+        )
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ from rich.console import Group, RenderableType
 from mcs_sim.record.checker import CheckReport
 from mcs_sim.record.folder import Run
 from mcs_sim.record.plan_report import PlanReport
+from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import Sweep
-from mcs_sim.views.text import MEANINGS, figure, plain, plus_minus, short_id, some_ids, table
+from mcs_sim.record.wording import MEANINGS, figure, plus_minus, short_id, some_ids
+from mcs_sim.views.text import plain, table
 
 _MOST_ROWS = 100
 
@@ -73,12 +75,14 @@ def check_summary(report: CheckReport) -> RenderableType:
 
 def sweep_summary(sweep: Sweep) -> RenderableType:
     metrics = ["completion", "sw", "ni", "promised_risk", "contract_failure"]
+    more_metrics = [name for name in sweep.metrics if name not in METRICS]
     by, rows = [*sweep.keys, "policy"], []
     for labels, group in sweep.intervals.groupby(by, sort=False):
-        own = {row["metric"]: row for row in group.to_dict("records")}
-        spreads = (plus_minus(own[metric]) for metric in metrics[:2])
-        rows.append((*labels, *spreads, *(figure(own[metric]["mean"]) for metric in metrics[2:])))
-    headers = [*by, "completion", "sw", "ni", "risk", "fell short"]
+        found = {row["metric"]: row for row in group.to_dict("records")}
+        spreads = (plus_minus(found[metric]) for metric in metrics[:2])
+        means = (figure(found[metric]["mean"]) for metric in metrics[2:])
+        rows.append((*labels, *spreads, *means, *(plus_minus(found[n]) for n in more_metrics)))
+    headers = [*by, "completion", "sw", "ni", "risk", "fell short", *more_metrics]
     legend = (
         "Means a slot, ± 95% intervals over seeds. Of contracted teams, 'risk' is the share that "
         "was promised to fall short."

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from mcs_sim.record.statistics import intervals, paired_differences
-from mcs_sim.views.text import plus_minus
+from mcs_sim.record.wording import plus_minus
 
 NEARLY_ALL = [1.0, 1.0, 0.7]
 RUNS = pd.DataFrame(

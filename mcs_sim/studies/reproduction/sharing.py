@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mcs_sim.record.statistics import METRICS
-from mcs_sim.record.sweep_folder import points
+from mcs_sim.record.sweep_folder import combinations
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import Contender, contenders
@@ -37,7 +37,7 @@ class SharedRuns:
     ) -> pd.DataFrame:
         """A row for each policy, seed and value of at most one key, named by its last word."""
         vary = vary or {}
-        scenarios = [(point, base.with_values(point)) for point in points(vary)]
+        scenarios = [(point, base.with_values(point)) for point in combinations(vary)]
         lacking: dict[tuple[int, ...], list[str]] = {}
         for policy in policies:
             held = [_identity(scenario, policy) in self._held for _, scenario in scenarios]

@@ -12,11 +12,11 @@ from mcs_sim.record.published import READINGS, beside_the_paper
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import Evaluation
+from mcs_sim.record.wording import plus_minus
 from mcs_sim.views.reproduction.figures import exhibits, shown_name
 from mcs_sim.views.reproduction.latex import to_latex
 from mcs_sim.views.reproduction.verdicts import claim_rows, summary_rows, under_reading
 from mcs_sim.views.style import render
-from mcs_sim.views.text import plus_minus
 
 REPORT = "report.html"
 _MOST_NOTES = 8
