@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mcs_sim.model.market import Floats, Ints, Market
+from mcs_sim.model.market import Floats, Ints, Market, Pairs
 from mcs_sim.policies.baseline import Baseline
 from mcs_sim.policies.draft import fill_greedily
 from mcs_sim.policies.protocol import Offer, Poll, Requests, SlotView
@@ -26,6 +26,11 @@ class PrivateMeans:
         self.total, self.count, self.releases = np.zeros((3, arms))
         self._waiting_total, self._waiting_count = np.zeros((2, arms))
         self._epsilon, self._rng = epsilon, rng
+
+    def make_room(self, arms: int) -> None:
+        if arms > len(self.count):
+            for name in ("total", "count", "releases", "_waiting_total", "_waiting_count"):
+                setattr(self, name, np.pad(old := getattr(self, name), (0, arms - len(old))))
 
     def add(self, arms: Ints, rewards: Floats) -> None:
         np.add.at(self._waiting_total, arms, np.clip(rewards, 0, 1))
@@ -52,41 +57,66 @@ class PrivateMeans:
         )
 
 
+class Arms:
+    """The arm that each pair pulls. An arm keeps its meaning while tasks come and go."""
+
+    def __init__(self, kind: str) -> None:
+        self.count = 0
+        self._kind = kind
+        self._band_edges: Floats | None = None
+        self._arm_of_key: dict[int, int] = {}
+        self._latest: tuple[Pairs, Ints] | None = None
+
+    def of(self, market: Market) -> Ints:
+        if self._latest is None or self._latest[0] is not market.pairs:
+            self._latest = market.pairs, self._assign(market)
+            self.count = max(self.count, int(self._latest[1].max(initial=0)) + 1)
+        return self._latest[1]
+
+    def _assign(self, market: Market) -> Ints:
+        tasks, workers, pairs = market.tasks, market.workers, market.pairs
+        if self._kind == "worker" or not len(pairs):
+            return pairs.worker
+        east = tasks.x[pairs.task] - workers.x[pairs.worker]
+        distance = np.hypot(east, tasks.y[pairs.task] - workers.y[pairs.worker])
+        if self._band_edges is None and self._kind == "distance":
+            if np.isnan(distance).any():
+                self._kind = "pair"
+            else:
+                self._band_edges = np.quantile(distance, _BAND_EDGES)
+        if self._band_edges is not None:
+            return np.searchsorted(self._band_edges, distance)
+        known = self._arm_of_key
+        return np.array([known.setdefault(key, len(known)) for key in market.keys().tolist()])
+
+
 @dataclass
 class PrivateBandit(Baseline):
     epsilon: PositiveFloat = 1.0
     max_quality: PositiveFloat = 55.0
     exploration: NonNegativeFloat = 1.0
     arms: Literal["distance", "worker", "pair"] = "distance"
-    _arm_of: Ints = field(init=False, repr=False)
-    _means: PrivateMeans | None = field(init=False, repr=False, default=None)
+    _arms: Arms | None = field(init=False, repr=False, default=None)
+    _means: PrivateMeans = field(init=False, repr=False)
     _rounds: int = field(init=False, repr=False, default=0)
 
     def recruit(self, slot: SlotView) -> Requests:
-        market = slot.market
-        if self._means is None:
-            self._arm_of = self._assign_arms(market)
-            self._means = PrivateMeans(self._arm_of.max(initial=0) + 1, self.epsilon, market.rng)
+        if self._arms is None:
+            self._arms = Arms(self.arms)
+            self._means = PrivateMeans(0, self.epsilon, slot.market.rng)
+        then, delivered = slot.past or (slot.market, slot.feedback)
+        pulled, arm_of = self._arms.of(then)[delivered], self._arms.of(slot.market)
+        self._means.make_room(self._arms.count)
         # The only true qualities that this policy reads, and they go straight into the noise.
-        rewards = market.pairs.quality[slot.feedback] / self.max_quality
-        self._means.add(self._arm_of[slot.feedback], rewards)
+        self._means.add(pulled, then.pairs.quality[delivered] / self.max_quality)
         self._rounds += 1
-        hoped = self._believing(slot, self._means.upper_bounds(self._rounds, self.exploration))
+
+        def believing(rewards: Floats) -> SlotView:
+            pairs = replace(slot.market.pairs, quality=(self.max_quality * rewards)[arm_of])
+            return replace(slot, market=replace(slot.market, pairs=pairs))
+
+        hoped = believing(self._means.upper_bounds(self._rounds, self.exploration))
         # Judged by its hopes, a demand would seem met too soon.
-        draft = self.draft(hoped, judged=self._believing(slot, self._means.estimates()))
+        draft = self.draft(hoped, judged=believing(self._means.estimates()))
         fill_greedily(draft, (yield Poll(slot.candidates)))
         yield Offer(draft.pairs)
-
-    def _believing(self, slot: SlotView, rewards: Floats) -> SlotView:
-        pairs = replace(slot.market.pairs, quality=(self.max_quality * rewards)[self._arm_of])
-        return replace(slot, market=replace(slot.market, pairs=pairs))
-
-    def _assign_arms(self, market: Market) -> Ints:
-        tasks, workers, pairs = market.tasks, market.workers, market.pairs
-        if self.arms == "worker":
-            return pairs.worker
-        east = tasks.x[pairs.task] - workers.x[pairs.worker]
-        distance = np.hypot(east, tasks.y[pairs.task] - workers.y[pairs.worker])
-        if self.arms == "pair" or not len(pairs) or np.isnan(distance).any():
-            return np.arange(len(pairs))
-        return np.searchsorted(np.quantile(distance, _BAND_EDGES), distance)

@@ -249,6 +249,22 @@ def test_the_bandit_reads_no_quality_but_its_feedback(small):
     assert decisions[0] and decisions[0] == decisions[1]
 
 
+@pytest.mark.parametrize("arms", ["distance", "worker", "pair"])
+def test_the_bandit_learns_from_every_delivery_while_tasks_come_and_go(small, arms, monkeypatch):
+    heard, add = [], PrivateMeans.add
+    monkeypatch.setattr(PrivateMeans, "add", lambda *given: (heard.append(given[1:]), add(*given)))
+    values = {
+        "market.arrivals": {"rate": 2, "lifetime_slots": [1, 3]},
+        "policies.dpcmab.arms": arms,
+    }
+    run = mcs_sim.run(small.with_values(values), policy="dpcmab")
+    told = run.table("deliveries").query("not (epoch == 1 and slot == 3)")
+    pulled, rewards = map(np.concatenate, zip(*heard, strict=True))
+    assert sorted(55 * rewards) == pytest.approx(sorted(told["quality"]))
+    distinct = {"worker": ["worker"], "pair": ["task", "worker"]}.get(arms)
+    assert len(set(pulled)) == len(told.groupby(distinct)) if distinct else pulled.max() < 9
+
+
 def test_each_reward_is_clipped_and_enters_one_laplace_release():
     arms, epsilon = np.arange(4000), 0.5
     calm, moved = (PrivateMeans(len(arms), epsilon, np.random.default_rng(0)) for _ in range(2))
