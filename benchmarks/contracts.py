@@ -23,7 +23,7 @@ MARKETS = {
     "100 workers": {"market.workers": 100},
     "600 workers": {"market.workers": 600},
     "large teams": {
-        "market": {"tasks": 15, "budget": 700, "demand": [90, 120], "redundancy": [0.02, 0.1]}
+        "market": {"tasks": 25, "budget": 480, "demand": [60, 80], "redundancy": [0.02, 0.1]}
     },
     "30% surprise dropout": {"dropout.rate": 0.3},
 }

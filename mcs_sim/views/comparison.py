@@ -47,10 +47,10 @@ def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
 
     for policy, style in series_styles(list(sw.index)).items():
         x, y = ni["mean"][policy], sw["mean"][policy]
-        ax.errorbar(
-            x, y, spread(sw, policy), spread(ni, policy), "none", ecolor=style["color"], capsize=3
-        )
-        ax.plot(x, y, linestyle="", markersize=7, label=literal(policy), **style)
+        bars = {"ecolor": style["color"], "elinewidth": 0.8, "capsize": 3}
+        ax.errorbar(x, y, spread(sw, policy), spread(ni, policy), "none", **bars)
+        # Hollow, since policies often have nearly the same figures.
+        ax.plot(x, y, ls="", markersize=9, markerfacecolor="none", label=literal(policy), **style)
     if ni["mean"].min() > 0 and ni["mean"].max() > 10 * ni["mean"].min():
         plain_log_scale(ax, "x")
     ax.set(xlabel="Online exchanges a slot (ni)", ylabel="Social welfare a slot (sw)")
