@@ -34,6 +34,28 @@ command("replay", "run", "--html", "run.html")
 policies = "iparts,iparts-plus,greedy,myopic,osm,dpcmab,gdrl,nop,nomem,nor,noon"
 command("compare", "paper", *small, "--policies", policies, "--seeds", "1", "--out", "compare")
 
+Path("mine.py").write_text(
+    "import functools\n"
+    "@functools.cache\ndef half(): return 0.5\n"
+    "def shy(crowd): return half()\n"
+    "def rows(run): return len(run.table('deliveries'))\n"
+)
+lively = ["--set", "market.arrivals.rate=1", "--set", "market.mobility=waypoint"]
+lively += ["--set", "changes=[{slot=3, set={dropout.model='mine.py:shy'}}]"]
+study = ["--vary", "dropout.rate=0,0.3", "--metrics", "mine.py:rows", "--seeds", "2", "--jobs", "2"]
+for _resumed in range(2):
+    assert "plot could not" not in command(
+        "sweep", "paper", *small, *lively, *study, "--out", "sweep"
+    )
+command("rerun", "sweep", "--row", "3", "--out", "row")
+for folder in ("row", "format-1/run"):
+    command("check", folder)
+    command("replay", folder, "--html", "page.html", "--gif", "page.gif", "--to", "1", "--force")
+    command("replay", folder, "--slot", "1")
+command("verify", "greedy")
+command("init", "starter.toml")
+command("reproduce", "--quick", "--seeds", "2", "--out", "reproduction")
+
 header = "taxi_id,trip_start_timestamp,pickup_community_area,dropoff_community_area,"
 header += "pickup_latitude,pickup_longitude,dropoff_latitude,dropoff_longitude\n"
 rows = (
@@ -48,5 +70,6 @@ assert len(scenarios) > 2
 for scenario in scenarios:
     command("run", scenario.stem, *small, "--set", "market.trace.path=trips.csv")
 
+command("trace", "trips.csv")
 assert 'pip install ".[train]"' in command("train", code=2)
 print("The installed package works.")

@@ -7,7 +7,12 @@ import numpy as np
 from mcs_sim.model.market import Floats, Ints
 from mcs_sim.model.quality import team_quality
 from mcs_sim.model.tolerance import NO_GAIN, spendable
-from mcs_sim.policies.protocol import SlotView
+from mcs_sim.policies.protocol import PairNumbers, SlotView
+
+
+def _numbers(pairs: PairNumbers) -> Ints:
+    numbers = pairs if isinstance(pairs, np.ndarray | np.integer | int) else list(pairs)
+    return np.asarray(numbers, dtype=None if np.size(numbers) else np.int64)
 
 
 class Draft:
@@ -26,8 +31,9 @@ class Draft:
         self._free = np.ones(len(market.workers), dtype=bool)
         self._free[market.pairs.worker[slot.serving]] = False
 
-    def gain(self, pairs: Ints) -> Floats:
+    def gain(self, pairs: PairNumbers) -> Floats:
         """The exact welfare that each pair would add by itself."""
+        pairs = _numbers(pairs)
         market, task = self.market, self.market.pairs.task[pairs]
         redundancy = market.tasks.redundancy[task]
         added = market.pairs.quality[pairs] - redundancy * self.quality[task]
@@ -35,8 +41,9 @@ class Draft:
         gain: Floats = market.quality_value * added - market.pairs.cost[pairs]
         return gain
 
-    def feasible(self, pairs: Ints) -> Ints:
+    def feasible(self, pairs: PairNumbers) -> Ints:
         """Those of the pairs whose worker is still free and whose payment still fits."""
+        pairs = _numbers(pairs)
         table = self.market.pairs
         fits = table.payment[pairs] <= self.budget_left[table.task[pairs]]
         feasible: Ints = pairs[fits & self._free[table.worker[pairs]]]

@@ -43,5 +43,5 @@ def value_at(tree: Any, key: str) -> Any:
     if isinstance(tree, Mapping) and key in tree:
         return tree[key]
     head, _, rest = key.partition(".")
-    branch = tree[int(head)] if isinstance(tree, list) else tree[head]
+    branch = tree[int(head)] if isinstance(tree, list | tuple) else tree[head]
     return value_at(branch, rest) if rest else branch

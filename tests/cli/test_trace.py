@@ -55,3 +55,12 @@ def test_headers_are_shown_and_never_obeyed(cli):
     Path("a.csv").write_text("[red]car\x1b[2J,time,lat,lon\na,2024-01-01,1,1\n")
     outcome = cli("trace", "a.csv", "--set", "market.trace.columns.vehicle=red car 2J")
     assert "[red]car\\x1b[2J" in outcome.out
+
+
+def test_a_quoted_glob_reaches_us_whole_on_windows(monkeypatch):
+    from mcs_sim.cli import app
+
+    calls = []
+    monkeypatch.setattr(app, "app", lambda *given, **options: calls.append(options))
+    app.main([])
+    assert calls[0]["windows_expand_args"] is False

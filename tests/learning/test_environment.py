@@ -1,3 +1,4 @@
+import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -6,7 +7,13 @@ import mcs_sim
 
 
 def test_passes_gymnasiums_checker(small):
-    check_env(mcs_sim.RecruitingEnv(small), skip_render_check=True)
+    kind = mcs_sim.RecruitingEnv
+    env = gymnasium.make("mcs_sim/Recruiting-v0", scenario=small, render_mode="ansi").unwrapped
+    assert isinstance(env, kind)
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step(0)
+    check_env(env)
+    assert len(env.render().splitlines()) == 8
 
 
 def test_greedy_play_returns_the_simulations_welfare(small):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -13,16 +14,19 @@ from pandas.testing import assert_frame_equal
 
 import mcs_sim
 from mcs_sim.policies.greedy import Greedy
+from mcs_sim.studies.machinery import waiting
+from tests.waiting import wait_for
 
 # With HOLD set, one run writes its process id there and hangs, so that a kill lands mid-run.
 POLICY = """
 import os, time
+import neighbour
 from mcs_sim.policies.greedy import Greedy
 
 class Held(Greedy):
     def plan(self, market):
         hold = os.environ.get("HOLD")
-        if hold and len(market.workers) == 31:
+        if hold and len(market.workers) == neighbour.HELD_AT:
             try:
                 with open(hold, "x") as file:
                     file.write(str(os.getpid()))
@@ -45,18 +49,11 @@ def figures(results):
     return results.drop(columns="rt_ms")
 
 
-def wait_for(condition):
-    for _ in range(2400):
-        if result := condition():
-            return result
-        time.sleep(0.05)
-    pytest.fail("gave up waiting")
-
-
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     (folder / "held.py").write_text(POLICY)
+    (folder / "neighbour.py").write_text("HELD_AT = 31")
     (folder / "s.toml").write_text(SCENARIO)
     return folder / "s.toml", figures(mcs_sim.sweep(folder / "s.toml", jobs=1).results)
 
@@ -65,8 +62,8 @@ def study(tmp_path_factory):
 def start(tmp_path):
     started = []
 
-    def launch(*arguments):
-        environment = {**os.environ, "HOLD": str(tmp_path / "hold")}
+    def launch(*arguments, **more):
+        environment = {**os.environ, "HOLD": str(tmp_path / "hold"), **more}
         command = [sys.executable, "-m", *map(str, arguments)]
         started.append(
             subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=subprocess.DEVNULL)
@@ -105,13 +102,48 @@ def test_a_killed_sweep_resumes_to_the_same_result_and_leaves_no_worker(study, s
     )
 
 
-def test_dask_gives_the_same_result_even_when_a_worker_is_killed(study, start, tmp_path):
-    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    start("dask", "scheduler", "--port", 0, "--scheduler-file", "scheduler.json", *quiet)
+QUIET = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture
+def address(start, tmp_path):
+    start("dask", "scheduler", "--port", 0, "--scheduler-file", "scheduler.json", *QUIET)
     file = tmp_path / "scheduler.json"
-    address = json.loads(wait_for(lambda: file.exists() and file.read_text()))["address"]
+    return json.loads(wait_for(lambda: file.exists() and file.read_text()))["address"]
+
+
+def test_a_cluster_with_no_worker_says_so_and_one_with_other_code_is_refused(
+    small, start, address, tmp_path, caplog
+):
+    other = shutil.copytree(Path(mcs_sim.__file__).parent, tmp_path / "other/mcs_sim")
+    with (other / "errors.py").open("a") as file:
+        file.write("# another release")
+
+    def start_a_worker(*_):
+        assert "has no workers" in caplog.text
+        start(
+            "dask",
+            "worker",
+            address,
+            "--nthreads",
+            1,
+            "--no-nanny",
+            *QUIET,
+            PYTHONPATH=str(other.parent),
+        )
+
+    with pytest.raises(mcs_sim.InputError, match="mcs-sim is not the same code"):
+        mcs_sim.sweep(
+            small, seeds=1, scheduler=address, out=tmp_path / "out", progress=start_a_worker
+        )
+    assert mcs_sim.open_sweep(tmp_path / "out").results.empty
+
+
+def test_dask_gives_the_same_result_even_when_a_worker_is_killed(
+    small, study, start, address, tmp_path
+):
     workers = [
-        start("dask", "worker", address, "--nthreads", 1, "--no-nanny", *quiet) for _ in range(2)
+        start("dask", "worker", address, "--nthreads", 1, "--no-nanny", *QUIET) for _ in range(2)
     ]
     sweep = start("mcs_sim", "sweep", study[0], "--scheduler", address, "--out", "out")
     held = held_process(tmp_path)
@@ -123,15 +155,27 @@ def test_dask_gives_the_same_result_even_when_a_worker_is_killed(study, start, t
     assert_frame_equal(
         figures(mcs_sim.sweep(study[0], scheduler=address).results), study[1], check_exact=True
     )
+    own = {"dropout.model": lambda crowd: 1, "market.pair_model": lambda pairs: {"payment": 50}}
+    metrics = {"rows": lambda run: len(run.table("deliveries"))}
+    scenario = small.with_values({**own, "dropout.rate": 0})
+    runs = mcs_sim.compare(
+        scenario, "greedy", metrics=metrics, seeds=1, scheduler=address, time_limit=300
+    ).runs
+    assert (runs["absent"][0], runs["paid"][0]) == (0, 50 * runs["rows"][0] / 8)
 
 
-def test_a_run_that_kills_its_process_fails_alone(small):
+def test_a_run_that_dies_or_sticks_fails_alone_and_the_wait_is_told(
+    small, tmp_path, caplog, monkeypatch
+):
     class Fatal(Greedy):
         def plan(self, market):
+            time.sleep(600 * (len(market.workers) == 22))
             return os._exit(1) if len(market.workers) == 21 else []
 
-    result = mcs_sim.sweep(
-        small, {"market.workers": [20, 21, 22]}, policies=[Fatal], seeds=1, jobs=2
-    )
-    assert result.results["error"].notna().tolist() == [False, True, False]
-    assert "died" in result.failures["error"].iloc[0]
+    monkeypatch.setattr(waiting, "PATIENCE_S", 0.2)
+    same = {"policies": [Fatal], "seeds": 1, "jobs": 1, "out": tmp_path}
+    mcs_sim.sweep(small, {"market.workers": [20, 21]}, **same)
+    mcs_sim.sweep(small, {"market.workers": [22]}, time_limit=3, **same)
+    fine, died, stuck = pd.read_parquet(tmp_path / "results.parquet")["error"]
+    assert pd.isna(fine) and "died" in died and "time limit of 3 s" in stuck
+    assert "Waiting for policy 'Fatal' with seed 1, market.workers=22" in caplog.text

@@ -1,0 +1,146 @@
+"""A stored run stands for the content that it read and ran, wherever that is."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import mcs_sim
+from mcs_sim import InputError
+from mcs_sim.studies import sweeping
+
+PROJECT = Path(__file__).parents[1] / "fixtures/format-1/project"
+IMPORTING = """
+import importlib
+from mcs_sim import Poll
+
+class Own:
+    def plan(self, market):
+        return []
+
+    def recruit(self, slot):
+        {}
+        yield Poll(slot.candidates[: helper.POLLS])
+"""
+
+
+@pytest.fixture
+def project(cli, monkeypatch):
+    monkeypatch.setattr(sweeping, "standard_plots", lambda sweep: ())
+    shutil.copytree(PROJECT, "first", ignore=shutil.ignore_patterns("out"))
+    return Path("first").absolute()
+
+
+def edit(path, old, new):
+    """Keeping the size and the date, as a tool that restores them would."""
+    stat = path.stat()
+    path.write_text(path.read_text().replace(old, new))
+    os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+
+
+def test_an_input_edited_during_a_sweep_stops_it_before_rows_mix(project):
+    def meddle(done, _total):
+        if done == 1:
+            edit(project / "tasks.csv", "120", "100")
+
+    same = {"policies": "greedy", "seeds": 2, "jobs": 1, "out": "out"}
+    with pytest.raises(InputError, match=r"not to mix results.*tasks\.csv has changed"):
+        mcs_sim.sweep(project / "study.toml", progress=meddle, **same)
+    assert len(mcs_sim.open_sweep("out").results) == 1
+    edit(project / "tasks.csv", "100", "120")
+    assert len(mcs_sim.sweep(project / "study.toml", **same).results) == 4
+
+
+def test_a_module_that_a_policy_imports_is_fixed_for_the_sweep_and_checked_on_resuming(project):
+    (project / "own.py").write_text(IMPORTING.format("import helper"))
+    (project / "helper.py").write_text("POLLS = 1  # a")
+    same = {"policies": f"{project}/own.py:Own", "seeds": 2, "jobs": 1, "out": "out"}
+
+    def meddle(done, _total):
+        edit(project / "helper.py", "1", "2")
+
+    assert set(mcs_sim.sweep(project / "study.toml", progress=meddle, **same).results["ni"]) == {1}
+    (project / "helper.py").write_text("POLLS = 1  # b")  # which changes no stored figure
+    with pytest.raises(InputError, match="or of a module that it imports"):
+        mcs_sim.sweep(project / "study.toml", **same)
+
+
+def test_a_module_whose_name_is_computed_late_cannot_mix_rows_either(project):
+    (project / "own.py").write_text(
+        IMPORTING.format("helper = importlib.import_module('hel' + 'per')")
+    )
+    (project / "helper.py").write_text("POLLS = 1")
+
+    def meddle(done, _total):
+        if done == 1:
+            edit(project / "helper.py", "1", "2")
+
+    with pytest.raises(InputError, match="the module helper of 'Own' has changed"):
+        mcs_sim.sweep(
+            project / "study.toml", policies=f"{project}/own.py:Own", jobs=1, progress=meddle
+        )
+
+
+def test_a_moved_project_resumes_and_reruns(project):
+    shutil.copy(project / "tasks.csv", project / "rich.csv")
+    edit(project / "rich.csv", "120", "240")
+
+    def sweep(home, seeds):
+        vary = {"market.tables.tasks": [home / "tasks.csv", home / "rich.csv"]}
+        return mcs_sim.sweep(
+            home / "study.toml", vary, seeds=seeds, jobs=1, out=home / "out"
+        ).results
+
+    before = sweep(project, 1)
+    moved = project.rename(project.with_name("second"))
+    after = sweep(moved, 2)
+    assert len(mcs_sim.open_sweep(moved / "out").results) == 8
+    assert set(before["rt_ms"]) <= set(after["rt_ms"])  # a run made again would time differently
+    shutil.copytree(moved, "third")
+    edit(moved / "rich.csv", "240", "999")
+    for row in (4, 7):
+        assert mcs_sim.rerun("third/out", row).summary["sw"] == after["sw"][row]
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [("tasks.csv", "120", "121", "input file"), ("own.py", "[]", "()", "source of policy 'Own'")],
+)
+def test_a_format_1_sweep_from_another_place_refuses_an_edit(cli, file, old, new, message):
+    shutil.copytree(PROJECT, "here")
+    edit(Path("here", file), old, new)
+    assert message in cli("sweep", "here/study.toml", "--jobs", 1, "--out", "here/out").err
+
+
+def test_a_format_1_sweep_from_another_place_resumes_and_keeps_the_users_plots(cli):
+    shutil.copytree(PROJECT, "here")
+    saved, plots = pd.read_parquet("here/out/results.parquet"), Path("here/out/plots")
+    shutil.copy(plots / "sw.png", plots / "sw-map-annotated.png")
+    (plots / "ni.png").write_text("mine")
+    old_plot = (plots / "sw.png").read_bytes()
+    assert mcs_sim.rerun("here/out", 3).summary["sw"] == saved["sw"][3]
+    outcome = cli("sweep", "here/study.toml", "--seeds", 2, "--jobs", 1, "--out", "here/out")
+    assert (
+        outcome.code == 0 and "ni.png is not ours" in outcome.err and "without paid" in outcome.err
+    )
+    assert set(saved["rt_ms"]) < set(pd.read_parquet("here/out/results.parquet")["rt_ms"])
+    assert (
+        (plots / "sw.png").read_bytes() != old_plot == (plots / "sw-map-annotated.png").read_bytes()
+    )
+    assert (plots / "ni.png").read_text() == "mine"
+
+
+def test_a_run_records_what_it_was_made_from(project):
+    scenario = mcs_sim.load_scenario(project / "study.toml", {"dropout.model": lambda crowd: 1})
+    run = mcs_sim.run(scenario, policy=f"{project}/own.py:Own", out="run")
+    made_from = {key: Path(entry["name"]).name for key, entry in run.manifest["made_from"].items()}
+    assert made_from == {
+        "market.tables.tasks": "tasks.csv",
+        "market.tables.workers": "workers.csv",
+        "policy": "own.py:Own",
+        "dropout.model": "<lambda>",
+        "mcs-sim": run.manifest["versions"]["mcs-sim"],
+    }
+    assert {"highspy", "scipy", "shapely"} <= run.manifest["versions"].keys()
