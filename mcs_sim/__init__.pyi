@@ -13,7 +13,6 @@ from .record.checker import check as check
 from .record.folder import Run as Run
 from .record.folder import open_run as open_run
 from .record.sweep_folder import open_sweep as open_sweep
-from .scenario.loading import init as init
 from .scenario.loading import load_scenario as load_scenario
 from .scenario.settings import Scenario as Scenario
 from .simulation.planning import plan as plan
@@ -24,6 +23,7 @@ from .studies.comparing import compare as compare
 from .studies.privacy import study_privacy as study_privacy
 from .studies.privacy.exposure import privacy_spent as privacy_spent
 from .studies.reproduction import reproduce as reproduce
+from .studies.starting import init as init
 from .studies.sweeping import rerun as rerun
 from .studies.sweeping import sweep as sweep
 from .studies.verifying import verify_policy as verify_policy

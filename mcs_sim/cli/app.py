@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from mcs_sim.cli import evaluation, policies, replay, single, studies, trace
+from mcs_sim.cli import evaluation, policies, replay, single, start, studies, trace
 from mcs_sim.cli.options import tell
 from mcs_sim.errors import InputError
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    single.init,
+    start.init,
     single.run,
     single.plan,
     single.check,

@@ -57,16 +57,3 @@ def plan(
 def check(folder: RunFolder, as_json: Json = False) -> None:
     """Verify a run's constraints and figures from its tables. Exit 1 if any fails."""
     options.finish_with(mcs_sim.check(folder), as_json)
-
-
-def init(
-    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
-    force: Force = False,
-    as_json: Json = False,
-) -> None:
-    """Write a commented starter scenario."""
-    written = mcs_sim.init(path, force=force)
-    if as_json:
-        options.show_json({"path": str(written)})
-    else:
-        options.show(f"Wrote {written}. Edit it, then: mcs-sim run {written} --out runs/first")

@@ -19,6 +19,7 @@ PATH_KEYS = (
 
 DecimalMark = Literal["auto", ".", ","]
 DateOrder = Literal["auto", "month-first", "day-first"]
+Kind = Literal["auto", "vehicles", "pedestrians", "check-ins"]
 
 
 def _valid_box(box: Any) -> Any:
@@ -92,20 +93,24 @@ class Trace(Section):
     period: Duration = "1d"
     keep_arrival_prob: ProbabilitySpan = (0.56, 0.96)
     spread: bool = True
+    kind: Annotated[Kind, Word] = "auto"
     gap: Duration = "15min"
     stop: Duration = "5min"
     streets: str | None = None
     snap_km: Positive = 1.0
     columns: Columns = Columns()
     file_per_vehicle: bool = False
+    folder_per_vehicle: bool = False
     timezone: Annotated[str, AfterValidator(_valid_zone)] | None = None
     decimal: DecimalMark = "auto"
     date_order: Annotated[DateOrder, Word] = "auto"
 
     @model_validator(mode="after")
-    def _one_region(self) -> Self:
+    def _one_of_each(self) -> Self:
         if self.box is not None and self.polygon is not None:
             raise ValueError("box and polygon are both set. Keep one")
+        if self.file_per_vehicle and self.folder_per_vehicle:
+            raise ValueError("file_per_vehicle and folder_per_vehicle are both set. Keep one")
         return self
 
 

@@ -119,15 +119,3 @@ def anchor_policy(name: str, folder: Path) -> str:
     if not is_policy_file(file):
         return name
     return f"{_absolute(file, folder)}:{attribute}"
-
-
-def init(path: str | os.PathLike[str] = "scenario.toml", *, force: bool = False) -> Path:
-    """Write a commented starter scenario, and return its path."""
-    target = Path(path)
-    if target.is_dir():
-        target /= "scenario.toml"
-    if target.exists() and not force:
-        raise InputError(f"{target} exists already. Choose another name, or pass --force.")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_bytes(bundled()["paper"].read_bytes())
-    return target

@@ -16,6 +16,7 @@ from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.simulation.world import World
+from mcs_sim.sources.diagnosis import diagnose
 from mcs_sim.sources.population import Population, build_population, notes_on
 
 
@@ -74,7 +75,11 @@ def simulate(
         "risks": world.scorer.means(RISKS),
         "search_gap": world.search_gap,
         "exchanges": world.scorer.exchanges,
-        "notes": [*notes_on(population, scenario), *world.notes()],
+        "notes": [
+            *notes_on(population, scenario),
+            *world.notes(),
+            *diagnose(population, scenario, world.scorer.means(SUMMARY)),
+        ],
         "scenario": scenario.model_dump(mode="json"),
         "versions": versions(),
         "source": population.facts,

@@ -17,8 +17,11 @@ from mcs_sim.scenario.settings import Scenario
 Stamps = tuple[tuple[Path, int, int], ...]
 
 _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|parquet|pq|json|jsonl|xls[xm]?|zip)(\.gz)?$", re.I)
-# What comes with a published trace besides its tables. `_cabs.txt` is San Francisco's index.
-_COMPANION = re.compile(r"(readme|licen[cs]e)(\.txt|\.md)?|_cabs\.txt", re.I)
+_TRACK_NAME = re.compile(r"\.(plt|gpx)(\.gz)?$", re.I)
+_VAGUE_NAME = re.compile(r"\.(xml|dat|log|out|\d+)(\.gz)?$", re.I)
+_BARE_NAME = re.compile(r"^[^.]+(\.gz)?$", re.I)
+# What comes with a published trace besides its tables: San Francisco's index, GeoLife's labels.
+_COMPANION = re.compile(r"(readme|licen[cs]e)(\.txt|\.md)?|(_cabs|labels)\.txt", re.I)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class File:
     @property
     def stem(self) -> str:
         return PurePath(str(self).removesuffix(".gz")).stem
+
+    @property
+    def is_named_as_table(self) -> bool:
+        """If not, only its content can tell whether it belongs to a trace."""
+        return any(name.search(str(self)) for name in (_TABLE_NAME, _TRACK_NAME))
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -55,14 +63,20 @@ class File:
 
 def _sort_out(names: Iterable[PurePath]) -> tuple[list[PurePath], list[PurePath]]:
     """The tables of a folder or archive, and the rest. A system's hidden files are neither."""
-    tables: list[PurePath] = []
-    others: list[PurePath] = []
-    for name in sorted(names):
-        if any(part.startswith((".", "~$", "__MACOSX")) for part in name.parts):
-            continue
-        is_aside = _COMPANION.fullmatch(name.name) or any(part[0] == "_" for part in name.parts)
-        (tables if _TABLE_NAME.search(name.name) and not is_aside else others).append(name)
-    return tables, others
+    hidden = (".", "~$", "__MACOSX")
+    shown = [name for name in sorted(names) if not any(p.startswith(hidden) for p in name.parts)]
+    own = [
+        name
+        for name in shown
+        if not _COMPANION.fullmatch(name.name) and not any(p[0] == "_" for p in name.parts)
+    ]
+
+    def named(*patterns: re.Pattern[str]) -> set[PurePath]:
+        return {name for name in own if any(pattern.search(name.name) for pattern in patterns)}
+
+    # Tracks beside a table are usually what it was converted from, and would count twice.
+    tables = (named(_TABLE_NAME) or named(_TRACK_NAME, _VAGUE_NAME)) | named(_BARE_NAME)
+    return sorted(tables), [name for name in shown if name not in tables]
 
 
 def unpack(path: Path) -> tuple[list[File], list[File]]:
@@ -79,7 +93,7 @@ def unpack(path: Path) -> tuple[list[File], list[File]]:
         return [File(path)], []
     tables, others = _sort_out(names)
     if not tables:
-        raise InputError(f"{path} holds no CSV, text, Parquet, JSON or Excel file. Check the path.")
+        raise InputError(f"{path} holds no table or track that can be read. Check the path.")
     return [File(path, names[n]) for n in tables], [File(path, names[n]) for n in others]
 
 

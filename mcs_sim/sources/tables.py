@@ -18,6 +18,7 @@ from mcs_sim.sources.formats.cells import NumberReader, ids, require
 from mcs_sim.sources.formats.layout import Layout
 from mcs_sim.sources.formats.reader import read_whole
 from mcs_sim.sources.geometry import Trips
+from mcs_sim.sources.table_places import TablePlaces, either_unit
 
 Rule = tuple[str, Callable[[Floats], Bools]]
 
@@ -28,6 +29,8 @@ _RULES: dict[str, Rule] = {
     **dict.fromkeys(["budget", "demand", "quality", "payment", "cost"], _AMOUNT),
     **dict.fromkeys(["x", "y", "end_x", "end_y"], _PLACE),
     **dict.fromkeys(["arrival_prob", "intent_prior"], _PROBABILITY),
+    **dict.fromkeys(["lon", "end_lon"], ("a longitude from -180 to 180", lambda v: abs(v) <= 180)),
+    **dict.fromkeys(["lat", "end_lat"], ("a latitude from -90 to 90", lambda v: abs(v) <= 90)),
     "redundancy": ("a number from 0 to below 1", lambda v: (v >= 0) & (v < 1)),
     "intent": ("0 or 1", lambda v: (v == 0) | (v == 1) | np.isnan(v)),
 }
@@ -48,7 +51,8 @@ class _Table:
         if path is None:
             raise InputError(f'market.source is "tables", so set market.tables.{key} to a file.')
         layout = Layout(key, {n: [n] for n in required}, {n: [n] for n in optional})
-        self.batch, self.notes = read_whole(Path(path), layout, most_rows)
+        layout, *others = either_unit(layout)
+        self.batch, self.notes = read_whole(Path(path), layout, most_rows, *others)
         reader = NumberReader(scenario.market.tables.decimal, "market.tables.decimal")
         self.numbers = reader.read(self.batch, _RULES)
         for column, values in self.numbers.items():
@@ -86,6 +90,8 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
     needed, allowed = ([], ["x", "y"]) if has_pairs else (["x", "y"], [])
     task_columns = ["task", "budget", "demand", "redundancy", *needed]
     table = _Table(scenario, "tasks", task_columns, ["intent_prior", *allowed], MOST_TASKS)
+    places = TablePlaces()
+    places.add(table.batch.place, table.numbers)
     prior = draws.within(scenario.intent.prior, "intent prior", np.arange(len(table.batch)))
     tasks = Tasks(
         table.own_ids("task"),
@@ -95,8 +101,9 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
     notes = table.notes
     worker_columns = ["worker", "arrival_prob", *needed]
     table = _Table(scenario, "workers", worker_columns, ["end_x", "end_y", *allowed], MOST_WORKERS)
+    places.add(table.batch.place, table.numbers)
     workers = Workers(table.own_ids("worker"), *map(table.number, ["x", "y", "arrival_prob"]))
-    notes += table.notes
+    notes += table.notes + places.notes()
     if has_pairs:
         return _with_listed_pairs(tasks, workers, scenario, notes)
     if ("end_x" in table.numbers) != ("end_y" in table.numbers):

@@ -11,6 +11,7 @@ def trace_summary(report: TraceReport) -> RenderableType:
     facts = [
         (name.capitalize(), f"{summary[name]:,}") for name in ("files", "rows", "vehicles", "trips")
     ]
+    facts.insert(0, ("Kind", summary["kind"]))
     if summary["first"]:
         facts.append(("Dates", f"{summary['first']} to {summary['last']}".replace("T", " ")))
         facts.append(("Periods", f"{summary['periods']:,} of {summary['period']}"))

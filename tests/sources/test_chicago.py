@@ -11,7 +11,7 @@ import mcs_sim
 from mcs_sim import InputError
 from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import build_population
-from mcs_sim.sources.traces import reading, spool
+from mcs_sim.sources.traces import scan, spool
 
 CENTRE, ELSEWHERE = (41.99, -87.66), (41.90, -87.66)
 
@@ -140,8 +140,8 @@ def test_trips_that_are_spooled_to_disk_give_the_same_market(scenario, tmp_path,
 
 
 def test_a_trace_is_parsed_once_until_it_changes(scenario, monkeypatch):
-    opened, open_table = [], reading.open_table
-    monkeypatch.setattr(reading, "open_table", lambda *a: opened.append(a) or open_table(*a))
+    opened, open_table = [], scan.open_table
+    monkeypatch.setattr(scan, "open_table", lambda *a: opened.append(a) or open_table(*a))
     base = scenario(as_portal(trips()))
     for values in ({"seed": 1}, {"seed": 2}, {"market.workers": 9}, {"market.trace.radius_km": 2}):
         build_population(base.with_values(values))

@@ -63,7 +63,7 @@ def test_unreachable_places_are_named(costs):
     with pytest.raises(InputError, match=r"task 't\d+' is 0.1\d km from the nearest.*snap_km"):
         costs(graph, snap_km=0.05)
     graph.remove_edge("3", "4")
-    with pytest.raises(InputError, match=r"no street leads from the start of the trip of 'cab'"):
+    with pytest.raises(InputError, match=r"no street leads back to any junction"):
         costs(graph)
 
 

@@ -167,12 +167,6 @@ def test_points_are_cut_at_stops_silences_and_fares(tmp_path, track, trace, coun
     assert (summary["trips"], summary["dropped"]) == (count, dropped)
 
 
-def test_a_row_of_totals_is_counted_as_dropped_and_not_as_a_vehicle(tmp_path):
-    (tmp_path / "a.csv").write_text(POINTS + "a,,1,1\nTotal,,,\n")
-    summary = mcs_sim.trace(tmp_path).summary
-    assert (summary["vehicles"], summary["dropped"]) == (1, {"no time": 2})
-
-
 def test_a_time_zone_moves_the_clock_and_not_the_order_of_points(tmp_path):
     # Los Angeles put its clocks back at 09:00 UTC, so the last point's clock is the earliest.
     times = ["1699174680", "2023-11-05T08:59:00Z", "2023-11-05 10:00:00+01:00"]

@@ -18,7 +18,14 @@ import pyarrow.csv as arrow_csv
 from mcs_sim.errors import InputError, LimitError
 from mcs_sim.scenario.text import plain_lines, wide_encoding
 from mcs_sim.sources.files import File
-from mcs_sim.sources.formats.layout import LINES_ABOVE_HEADER, Layouts, Line, Match, recognise
+from mcs_sim.sources.formats.layout import (
+    LINES_ABOVE_HEADER,
+    Layouts,
+    Line,
+    Match,
+    UnknownLayoutError,
+    recognise,
+)
 from mcs_sim.sources.formats.table import EmptyFileError, RawBatches, Table
 
 HEAD_BYTES = 1 << 17
@@ -48,7 +55,7 @@ def open_delimited(file: File, layouts: Layouts, head: bytes) -> Table:
     if not text.strip():
         raise EmptyFileError(f"{file} is empty. Add a header and at least one row.")
     if "\0" in text:
-        raise InputError(f"{file} is not a text table. Save it as CSV, Excel or Parquet.")
+        raise UnknownLayoutError(f"{file} is not a text table. Save it as CSV, Excel or Parquet.")
     lines = [
         Line(
             next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)), number, delimiter

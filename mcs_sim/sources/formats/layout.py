@@ -1,7 +1,7 @@
 """Finding the wanted columns in a table, and which of several layouts it has."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
@@ -9,6 +9,11 @@ from functools import cached_property, lru_cache
 from mcs_sim.errors import InputError
 
 LINES_ABOVE_HEADER = 50
+_DECIMAL = re.compile(r"\s*[+-]?\d+[.,]\d+\s*")
+
+
+class UnknownLayoutError(InputError):
+    """The file is not the kind of table that was asked for."""
 
 
 @lru_cache(maxsize=4096)
@@ -40,7 +45,9 @@ class Layout:
     name: str
     required: Mapping[str, Sequence[str]]
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    advice: str = ""  # follows the message about a missing column
+    keys: Mapping[str, str] = field(default_factory=dict)  # the settings that can name a column
+    is_suggested: bool = True  # whether a table that nearly fits is told what it lacks
+    refusal: str = ""  # for a layout that is known, and known not to serve
 
     def find(self, line: Line) -> dict[str, list[int]]:
         """The positions of each wanted column, under the first of its names that occurs."""
@@ -70,16 +77,16 @@ class Headerless:
     cells: Mapping[str, tuple[int, str]]
     width: int | None = None
 
-    def likeness(self, line: Line) -> int:
-        """How many of the line's cells look as they should."""
-        return sum(
+    def checks(self, line: Line) -> Iterator[bool]:
+        """Whether each of the line's cells looks as it should."""
+        return (
             position < len(line.cells) and bool(re.fullmatch(pattern, line.cells[position].strip()))
             for position, pattern in self.cells.values()
         )
 
     def fits(self, line: Line) -> bool:
         is_wider = self.width is not None and any(map(str.strip, line.cells[self.width :]))
-        return not is_wider and self.likeness(line) == len(self.cells)
+        return not is_wider and all(self.checks(line))
 
 
 Layouts = Sequence[Layout | Headerless]
@@ -123,15 +130,20 @@ def recognise(place: str, lines: Sequence[Line], layouts: Layouts) -> Match:
     for layout in named:
         if line := next(filter(layout.fits, lines), None):
             return _by_header(place, layout, line)
+    named = [layout for layout in named if layout.is_suggested]
     # Where a header is partly understood, a guess by position could contradict it.
     if not any(len(layout.find(line)) > 1 for layout in named for line in lines):
-        for other in layouts:
-            if isinstance(other, Headerless) and (line := next(filter(other.fits, lines), None)):
-                return _by_position(other, line, lines)
-    raise _mismatch(place, lines, named)
+        fitting = [(o, list(filter(o.fits, lines))) for o in layouts if isinstance(o, Headerless)]
+        # The best fit, since one damaged row can look like a row of another layout.
+        other, rows = max(fitting, key=lambda fit: len(fit[1]), default=(None, []))
+        if other and rows:
+            return _by_position(other, rows[0], lines)
+    raise UnknownLayoutError(_mismatch(place, lines, named))
 
 
 def _by_header(place: str, layout: Layout, line: Line) -> Match:
+    if layout.refusal:
+        raise UnknownLayoutError(f"{place} {layout.refusal}")
     found = layout.find(line)
     for first, *others in found.values():
         if others:
@@ -146,30 +158,39 @@ def _by_position(layout: Headerless, typical: Line, lines: Sequence[Line]) -> Ma
     first_row = min(
         line.number
         for line in lines
-        if line.delimiter == typical.delimiter and layout.likeness(line) > 1
+        if line.delimiter == typical.delimiter and sum(layout.checks(line)) > 1
     )
     positions = {column: position for column, (position, _) in layout.cells.items()}
     headers = {column: str(position + 1) for column, position in positions.items()}
     return Match(layout, typical, first_row, positions, headers)
 
 
-def _mismatch(place: str, lines: Sequence[Line], named: Sequence[Layout]) -> InputError:
+def _mismatch(place: str, lines: Sequence[Line], named: Sequence[Layout]) -> str:
     if not lines:
-        return InputError(f"{place} has no header in its first {LINES_ABOVE_HEADER} lines.")
+        return f"{place} has no header in its first {LINES_ABOVE_HEADER} lines."
     if not named:
-        return InputError(
+        return (
             f"{place}: none of its first {LINES_ABOVE_HEADER} rows has a time and coordinates in "
             "the numbered columns. Check market.trace.columns; the first column is 1."
         )
 
     def nearness(pair: tuple[Layout, Line]) -> tuple[int, bool, int]:
         found = pair[0].find(pair[1]).keys()
-        return len(found), bool(pair[0].advice), -len(pair[0].required.keys() - found)
+        return len(found), bool(pair[0].keys), -len(pair[0].required.keys() - found)
 
     layout, line = max(((layout, line) for layout in named for line in lines), key=nearness)
-    missing = [names[0] for key, names in layout.required.items() if key not in layout.find(line)]
+    missing = {key: names[0] for key, names in layout.required.items()}
+    missing = {key: name for key, name in missing.items() if key not in layout.find(line)}
+    keys = ", ".join(layout.keys[column] for column in missing if column in layout.keys)
     present = ", ".join(header[:40] for header in line.cells[:30]) or "none"
-    return InputError(
-        f"{place} lacks the column{'s' * (len(missing) > 1)} {', '.join(missing)}. Add or rename "
-        f"{'them' if len(missing) > 1 else 'it'}; its columns are: {present}.{layout.advice}"
+    if keys and not layout.find(line) and any(_DECIMAL.fullmatch(cell) for cell in line.cells):
+        return (
+            f"{place} has no header, and its columns are in no known order: {present}. "
+            f"Set {keys} to their columns' numbers, from 1."
+        )
+    return (
+        f"{place} lacks the column{'s' * (len(missing) > 1)} {', '.join(missing.values())}. Add or "
+        f"rename {'them' if len(missing) > 1 else 'it'}; its columns are: {present}."
+        + f" For other names, set {keys}."
+        * bool(keys)
     )

@@ -1,4 +1,4 @@
-"""Opening a table by its content: delimited text, Parquet, JSON or an Excel workbook."""
+"""Opening a table by its content: delimited text, Parquet, JSON, XML or an Excel workbook."""
 
 import re
 from dataclasses import replace
@@ -13,12 +13,14 @@ from mcs_sim.scenario.text import plain_lines
 from mcs_sim.sources.files import File, unpack
 from mcs_sim.sources.formats.delimited import HEAD_BYTES, open_delimited
 from mcs_sim.sources.formats.layout import Layout, Layouts, Line, recognise
+from mcs_sim.sources.formats.markup import open_markup
 from mcs_sim.sources.formats.records import open_records
 from mcs_sim.sources.formats.table import Batch, RawBatches, Table, blaming
 from mcs_sim.sources.formats.workbook import open_workbook
 
 _BATCH_ROWS = 1 << 17
 _JSON = re.compile(r"\s*(\{\s*\"|\[\s*[{\]])")
+_XML = re.compile(r"\s*<(\?xml|!--|!doctype|html|(\w+:)?gpx[\s>]|fcd-export)", re.I)
 
 
 def open_table(file: File, layouts: Layouts) -> Table:
@@ -32,12 +34,16 @@ def open_table(file: File, layouts: Layouts) -> Table:
         if head.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(f"{file} is an old or locked Excel workbook. Save it as .xlsx or CSV.")
         start = plain_lines(head[:400])
+        if _XML.match(start):
+            return open_markup(file, layouts, head)
         if _JSON.match(start) or (str(file).endswith(".json") and _JSON.search(start)):
             return open_records(file, layouts, head)
         return open_delimited(file, layouts, head)
 
 
-def read_whole(path: Path, layout: Layout, most_rows: int) -> tuple[Batch, list[str]]:
+def read_whole(
+    path: Path, layout: Layout, most_rows: int, *alternatives: Layout
+) -> tuple[Batch, list[str]]:
     """All the rows of one table, and what its user should hear about how it was read."""
     if not path.is_file():
         problem = "is a folder" if path.is_dir() else "does not exist"
@@ -45,7 +51,7 @@ def read_whole(path: Path, layout: Layout, most_rows: int) -> tuple[Batch, list[
     file, *others = unpack(path)[0]
     if others:
         raise InputError(f"{path} holds {len(others) + 1:,} tables. Unzip it, and name one.")
-    table = open_table(file, [layout])
+    table = open_table(file, [layout, *alternatives])
     too_long = LimitError(f"{table.place} is over the limit of {most_rows:,} rows for this table.")
     if (table.stated_rows or 0) > most_rows:
         raise too_long

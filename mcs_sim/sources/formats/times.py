@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,23 @@ from numpy.typing import NDArray
 
 from mcs_sim.model.market import Floats, Ints
 from mcs_sim.scenario.inputs import Trace
+from mcs_sim.sources.formats.cells import require
 from mcs_sim.sources.formats.table import Batch
 
 Times = NDArray[np.datetime64]
 
 NO_TIME = np.iinfo(np.int64).min  # NaT, as a number
 _NUMERIC_DATE = r"^(?P<first>\d{1,2})[/.\-](?P<second>\d{1,2})[/.\-](?P<year>\d{4}|\d{2})\b"
+# A zone follows the time of day. After it may come its name, or the year, as Foursquare has it.
 _ZONE = (
-    r"(?:(?<=[\dM])\s*(?P<utc>UTC|GMT|Z)|(?:(?<=:\d\d)(?:\.\d+)?|(?<=[AP]M))\s*(?:UTC|GMT)?"
-    r"(?P<sign>[+-])(?P<hours>\d\d)(?::?(?P<minutes>\d\d))?)$"
+    r"(?i)^(?P<clock>.*?(?:\d:\d\d(?::\d\d)?|\dT\d{4}(?:\d\d)?|\d{14})(?:[.,]\d+)?(?: ?[AP]M)?"
+    r"|.*\d(?= ?(?:UTC|GMT|Z)$)) ?"
+    r"(?:(?:UTC|GMT)? ?(?P<sign>[+\-−])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?(?: [A-Z]{2,5})?"
+    r"|UTC|GMT|Z)(?: ?\(.*\)|\[.*\])?(?P<year> \d{4})?$"
 )
+_UNREAD_ZONE = r"(?i)UTC|GMT|\dZ\b|:\d\d(?:[.,]\d+)? ?(?:[AP]M ?)?[+-]\d"
+_TIME_OF_DAY = r"^(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?)$"
+_SPELLINGS = ("%Y-%m-%d %I:%M:%S %p", "%a %b %d %H:%M:%S %Y", "mixed")
 _PORTAL_TIME = r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d [AP]M"
 _MOST_REMEMBERED = 200_000
 
@@ -30,29 +38,56 @@ class TimeReader:
     """Reads the `time` column of one file, in seconds since 1970.
 
     `rescan` reads the file afresh, to look for a date that shows whether day or month is first.
+    `in_utc` is for a file whose times are known to be UTC, though they do not say so.
     """
 
     def __init__(
-        self, settings: Trace, rescan: Callable[[], Iterable[Batch]], from_portal: bool
+        self,
+        settings: Trace,
+        rescan: Callable[[], Iterable[Batch]],
+        *,
+        from_portal: bool,
+        in_utc: bool,
     ) -> None:
         self._order: str = settings.date_order
         self._zone = settings.timezone
         self._rescan = rescan
-        self._from_portal = from_portal
+        self._from_portal, self._in_utc = from_portal, in_utc
         self._remembered: dict[str, tuple[int, float]] = {"": (NO_TIME, np.nan)}
-        self.met_unix_time = False
+        self.met_unix_time = self.met_utc = False
+        self.has_dates: bool | None = None  # unknown until a time is met
 
     def read(self, batch: Batch) -> tuple[Ints, Ints]:
         """Clock times, and times that run on evenly when the clocks change. NO_TIME is a blank."""
-        clock, offset = self._as_written(batch)
+        clock, offset = self._as_written(self._on_one_day(batch))
+        if self._in_utc:
+            offset = np.zeros(len(clock)) if offset is None else np.nan_to_num(offset)
         if offset is None:
             return clock, clock
         is_zoned = ~np.isnan(offset) & (clock != NO_TIME)
+        self.met_utc |= bool(is_zoned.any()) and not offset[is_zoned].any()
         instant = clock - np.where(is_zoned, offset, 0).astype(np.int64)
         if self._zone is not None:
             utc = pd.DatetimeIndex(instant[is_zoned].view("datetime64[s]"), tz="UTC")
             clock[is_zoned] = _seconds(utc.tz_convert(self._zone).tz_localize(None))
         return clock, instant
+
+    def _on_one_day(self, batch: Batch) -> Batch:
+        """Give times of day the date 1970-01-01, if the file's first time has none."""
+        cells = batch.columns["time"]
+        if cells.null_count == len(cells):
+            return batch
+        if pa.types.is_time(cells.type):
+            cells = cells.cast(pa.string())
+        if self.has_dates is None:
+            self.has_dates = not re.match(_TIME_OF_DAY, str(cells.drop_null()[0].as_py()))
+        if self.has_dates:
+            return batch
+        is_bare = np.asarray(pc.match_substring_regex(cells, _TIME_OF_DAY).fill_null(True))
+        problem = "expected a time of day with no date, as in the rows above, not {}."
+        require(batch, "time", is_bare, problem.format)
+        dated = pc.binary_join_element_wise("1970-01-01", cells, " ")
+        return replace(batch, columns={**batch.columns, "time": dated})
 
     def _as_written(self, batch: Batch) -> tuple[Ints, Floats | None]:
         """Clock times, and how many seconds each is ahead of UTC, where the cell tells."""
@@ -100,8 +135,11 @@ class TimeReader:
         text = pd.Series(cells, dtype=object).str.replace(r"\s+", " ", regex=True)
         zone = text.str.extract(_ZONE)
         offset = zone["hours"].astype(float) * 3600 + zone["minutes"].astype(float).fillna(0) * 60
-        offset = offset.mask(zone["sign"] == "-", -offset).mask(zone["utc"].notna(), 0)
-        text = text.str.replace(_ZONE, "", regex=True)
+        offset = offset.mask(zone["sign"] != "+", -offset)
+        offset = offset.mask(zone["clock"].notna() & zone["sign"].isna(), 0)
+        text = text.str.replace(_ZONE, r"\g<clock>\g<year>", regex=True)
+        # The parser would apply a zone that is still there, and hide that it did.
+        text = text.mask(text.str.contains(_UNREAD_ZONE), "")
         text = text.str.replace(r"^(\d{8})(\d{6})$", r"\1T\2", regex=True)
         return zip(_seconds(self._clock(batch, text)).tolist(), offset.tolist(), strict=True)
 
@@ -113,7 +151,7 @@ class TimeReader:
         # Without a year, a parser would fill in today's date.
         text = text.where(text.str.contains(r"\d{4}|[A-Za-z]{3}.*\d\d") & text.str.contains(r"\D"))
         times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
-        for spelling in ("%Y-%m-%d %I:%M:%S %p", "mixed"):
+        for spelling in _SPELLINGS:
             # "mixed" would read an impossible month as the day.
             left = (
                 times.isna()

@@ -1,23 +1,50 @@
 """The layouts that a trace may have, most particular first.
 
 Each gives a `vehicle`, a `time` and a place. A table of trips adds the trip's end, or has a whole
-`route` instead. Any other is a table of points.
+`route` or two stations instead. Any other is a table of points.
+
+To add one, describe its columns and list it in `_NAMED` or `_HEADERLESS`, with its `Traits`.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from mcs_sim.errors import InputError
-from mcs_sim.scenario.inputs import Trace
+from mcs_sim.scenario.inputs import Columns, Kind, Trace
 from mcs_sim.sources.formats.layout import Headerless, Layout, Layouts
 
-_ADVICE = " For other names, set market.trace.columns."
+
+@dataclass(frozen=True)
+class Traits:
+    """What a layout's publisher says of it, and its cells do not."""
+
+    kind: Kind = "auto"
+    in_utc: bool = False
+    preamble: int = 0  # lines above the data
+    folder_per_vehicle: bool = False
+    id_prefix: str = ""  # of a file's name
+    has_other_states: bool = False  # `occupied` has further codes, which say nothing of passengers
+
+
+_KEYS = {column: f"market.trace.columns.{column}" for column in Columns.model_fields}
 _LATITUDE = ["latitude", "lat"]
 _LONGITUDE = ["longitude", "lon", "lng", "long"]
-_TIME = ["timestamp", "datetime", "time", "ts", "unix_time", "gps_time", "recorded_at", "date"]
+_TIME = [
+    *("timestamp", "datetime", "time", "ts", "unix_time", "gps_time", "recorded_at", "date"),
+    *("checkin_time", "local_time", "utc_timestamp", "timestamp_utc", "utc_time", "time_utc"),
+]
 _STARTS = ["start", "pickup", "origin", "from"]
 _ENDS = ["end", "dropoff", "destination", "dest", "to"]
+_START_TIME = [
+    *(f"{start}_{time}" for start in [*_STARTS, "trip_start"] for time in _TIME),
+    "started_at",
+]
 _OWNERS = ["vehicle", "taxi", "cab", "car", "bus", "bike", "driver", "worker", "user", "device"]
-_VEHICLE = [*(owner + end for owner in _OWNERS for end in ("_id", "")), "medallion", "uid", "id"]
+VAGUE_IDS = ["uid", "id"]  # which may as well be the row's
+_VEHICLE = [
+    *(owner + end for owner in _OWNERS for end in ("_id", "")),
+    *("medallion", "person_id", "pedestrian_id", "participant_id", *VAGUE_IDS),
+    *("person", "pedestrian", "participant", "bike_number"),
+]
 
 
 def _prefixed(prefixes: list[str], names: list[str]) -> list[str]:
@@ -61,7 +88,7 @@ _TRIPS = Layout(
     "trips",
     {
         "vehicle": _VEHICLE,
-        "time": [*_prefixed([*_STARTS, "trip_start"], _TIME), "started_at", *_TIME],
+        "time": [*_START_TIME, *_TIME],
         "latitude": [*_prefixed([*_STARTS, "pickup_centroid"], _LATITUDE), *_LATITUDE],
         "longitude": [*_prefixed([*_STARTS, "pickup_centroid"], _LONGITUDE), *_LONGITUDE],
         "end_latitude": _prefixed([*_ENDS, "dropoff_centroid"], _LATITUDE),
@@ -72,51 +99,192 @@ _TRIPS = Layout(
         "miles": ["miles", "trip_miles", "distance_miles", "length_miles"],
         "date": ["start_date", "pickup_date", "date"],
     },
-    _ADVICE,
+    _KEYS,
+)
+_BIKES = Layout(
+    "bike-share trips",
+    {
+        "vehicle": _VEHICLE,
+        "time": _START_TIME,
+        "latitude": _prefixed(["start_station", "from_station"], _LATITUDE),
+        "longitude": _prefixed(["start_station", "from_station"], _LONGITUDE),
+        "end_latitude": _prefixed(["end_station", "to_station"], _LATITUDE),
+        "end_longitude": _prefixed(["end_station", "to_station"], _LONGITUDE),
+    },
+    keys=_KEYS,
+)
+_BETWEEN_STATIONS = Layout(
+    "bike-share trips between stations",
+    {
+        "vehicle": [*_VEHICLE, "01 - Rental Details Bike ID"],
+        "time": [*_START_TIME, "01 - Rental Details Local Start Time"],
+        "start_station": ["from_station_id", "start_station_id", "03 - Rental Start Station ID"],
+        "end_station": ["to_station_id", "end_station_id", "02 - Rental End Station ID"],
+    },
+    is_suggested=False,
+)
+STATIONS = Layout(
+    "stations",
+    {
+        "station": ["station_id", "id"],
+        "name": ["name", "station_name"],
+        "latitude": _LATITUDE,
+        "longitude": _LONGITUDE,
+    },
+    is_suggested=False,
 )
 _POINTS = Layout(
     "GPS points",
     {"vehicle": _VEHICLE, "time": _TIME, "latitude": _LATITUDE, "longitude": _LONGITUDE},
     {"occupied": ["occupied", "occupancy"], "date": ["date"]},
-    _ADVICE,
+    _KEYS,
 )
+_SHENZHEN = Layout(
+    "Shenzhen taxi points",
+    {**_POINTS.required, "vehicle": ["VehicleNum"], "time": [*_TIME, "Stime"]},
+    {**_POINTS.optional, "occupied": ["OpenStatus", "occupied", "occupancy"]},
+    _KEYS,
+)
+_GPX = Layout(
+    "GPX tracks",
+    {"time": ["trkpt time"], "latitude": ["trkpt lat"], "longitude": ["trkpt lon"]},
+    is_suggested=False,
+)
+_SUMO = Layout(
+    "SUMO floating car data",
+    {
+        "vehicle": ["fcd id"],
+        "time": ["fcd time"],
+        "latitude": ["fcd lat"],
+        "longitude": ["fcd lon"],
+    },
+    is_suggested=False,
+)
+_NAMED = [
+    (CHICAGO, Traits()),
+    (_NEW_YORK, Traits()),
+    (_PORTO, Traits()),
+    (_TRIPS, Traits()),
+    (_POINTS, Traits()),
+    (_BIKES, Traits()),
+    (_BETWEEN_STATIONS, Traits()),
+    (_SHENZHEN, Traits("vehicles")),
+    (_GPX, Traits(in_utc=True)),
+    (_SUMO, Traits()),
+]
+
+
+def _unusable(refusal: str, *columns: list[str]) -> Layout:
+    required = {names[0]: names for names in columns}
+    return Layout("unusable", required, is_suggested=False, refusal=refusal)
+
+
+_TLC_2013 = "The city's trips of 2013 and before, with a medallion column, have both."
+_UNUSABLE = [
+    _unusable(
+        "has neither vehicle ids nor coordinates, only zones, as New York has published its trips "
+        f"since 2016. It cannot give workers. {_TLC_2013}",
+        ["PULocationID"],
+        ["DOLocationID"],
+    ),
+    _unusable(
+        "has coordinates but no vehicle ids: a vendor is a maker of meters. It cannot give "
+        f"workers. {_TLC_2013}",
+        ["tpep_pickup_datetime", "lpep_pickup_datetime", "Trip_Pickup_DateTime"],
+        ["VendorID", "vendor_name"],
+    ),
+    _unusable(
+        "has an id for each ride but none for the bike or the rider, so it cannot give workers. "
+        "Take the operator's files from before 2020, which have a bike id.",
+        ["ride_id"],
+        ["rideable_type"],
+    ),
+]
 
 _DEGREES = r"[+\-−]?\d{1,3}[.,]\d+([eE][+-]?\d+)?"
+_UP_TO_90 = r"[+\-−]?[1-8]?\d[.,]\d+([eE][+-]?\d+)?"
 _A_TIME = r"\d{9,19}([.,]\d+)?|.*(\d:\d\d|\d[-/.]\d\d?[-/.]\d).*"
+_TIME_OF_DAY = r"\d\d?:\d\d\S*( ?[AP]M)?"
 _AN_ID = r".+"
-SAN_FRANCISCO = Headerless(
-    "San Francisco cab points",
-    {
-        "latitude": (0, _DEGREES),
-        "longitude": (1, _DEGREES),
-        "occupied": (2, "[01]"),
-        "time": (3, _A_TIME),
-    },
-    width=4,
-)
-_ROME = Headerless(
-    "Rome taxi points",
-    {"vehicle": (0, _AN_ID), "time": (1, _A_TIME), "point": (2, r"(?i)POINT ?\(.*\)")},
-    width=3,
-)
-_BEIJING = Headerless(
-    "Beijing taxi points",
-    {
-        "vehicle": (0, _AN_ID),
-        "time": (1, _A_TIME),
-        "longitude": (2, _DEGREES),
-        "latitude": (3, r"[+\-−]?[1-8]?\d[.,]\d+([eE][+-]?\d+)?"),
-    },
-    width=4,
-)
+_LOOKS = {
+    "vehicle": _AN_ID,
+    "time": _A_TIME,
+    "date": _A_TIME,
+    "latitude": _UP_TO_90,
+    "longitude": _DEGREES,
+    "end_latitude": _UP_TO_90,
+    "end_longitude": _DEGREES,
+    "miles": r"\d*[.,]?\d+",
+    "occupied": r"\d",
+    "point": r"(?i)POINT ?\(.*\)",
+}
+
+
+def _in_order(name: str, columns: str, **looks: str) -> Headerless:
+    """`columns` names each column of the file in turn, with a dash for one that is not read."""
+    names, looks = columns.split(), _LOOKS | looks
+    cells = {column: (at, looks[column]) for at, column in enumerate(names) if column != "-"}
+    return Headerless(name, cells, width=len(names))
+
+
+_NEW_YORK_ENDS = "miles longitude latitude end_longitude end_latitude"
+_HEADERLESS = [
+    (
+        _in_order(
+            "San Francisco cab points",
+            "latitude longitude occupied time",
+            latitude=_DEGREES,
+            occupied="[01]",
+        ),
+        Traits("vehicles", id_prefix="new_"),
+    ),
+    (_in_order("Rome taxi points", "vehicle time point"), Traits("vehicles")),
+    (_in_order("Beijing taxi points", "vehicle time longitude latitude"), Traits("vehicles")),
+    (
+        _in_order(
+            "Shenzhen taxi points", "vehicle time longitude latitude occupied -", time=_TIME_OF_DAY
+        ),
+        Traits("vehicles"),
+    ),
+    (
+        _in_order("Shanghai taxi points", "vehicle time longitude latitude - - occupied"),
+        Traits("vehicles", has_other_states=True),
+    ),
+    (_in_order("DiDi points", "vehicle - time longitude latitude"), Traits("vehicles")),
+    (
+        _in_order("Gowalla or Brightkite check-ins", "vehicle time latitude longitude -"),
+        Traits("check-ins"),
+    ),
+    (
+        _in_order("Foursquare check-ins", "vehicle - - - latitude longitude - time"),
+        Traits("check-ins", in_utc=True),
+    ),
+    (
+        _in_order("GeoLife points", "latitude longitude - - - date time", time=_TIME_OF_DAY),
+        Traits("pedestrians", in_utc=True, preamble=6, folder_per_vehicle=True),
+    ),
+    (_in_order("New York taxi trips", f"vehicle - - - - time - - - {_NEW_YORK_ENDS}"), Traits()),
+    (
+        _in_order(
+            "New York taxi trips with fares", f"vehicle - time - - {_NEW_YORK_ENDS} - - - - - - -"
+        ),
+        Traits(),
+    ),
+]
+_TRAITS = {layout.name: traits for group in (_NAMED, _HEADERLESS) for layout, traits in group}
+
+
+def traits_of(layout: Layout | Headerless) -> Traits:
+    return _TRAITS.get(layout.name, Traits())
 
 
 def layouts_for(settings: Trace) -> Layouts:
     """The layouts to try, given what the user has said about the columns."""
     given = settings.columns.given
+    ids_are_names = settings.file_per_vehicle or settings.folder_per_vehicle
     numbers = {name: column for name, column in given.items() if isinstance(column, int)}
     if numbers:
-        if "vehicle" not in numbers and not settings.file_per_vehicle:
+        if "vehicle" not in numbers and not ids_are_names:
             raise InputError("Set market.trace.columns.vehicle, or market.trace.file_per_vehicle.")
         patterns = {"vehicle": _AN_ID, "time": _A_TIME}
         cells = {
@@ -125,13 +293,13 @@ def layouts_for(settings: Trace) -> Layouts:
         }
         return [Headerless("numbered columns", cells)]
     named: list[Layout | Headerless] = []
-    for layout in (CHICAGO, _NEW_YORK, _PORTO, _TRIPS, _POINTS):
+    for layout, _ in _NAMED:
         if given.keys() <= {*layout.required, *layout.optional}:
             required = {**layout.required, **{name: [str(given[name])] for name in given}}
-            if settings.file_per_vehicle:
-                del required["vehicle"]
+            if ids_are_names:
+                required.pop("vehicle", None)
             # A length that the user named is the only one.
             taken = {*given, "km", "miles"} if given.keys() & {"km", "miles"} else given.keys()
             optional = {name: names for name, names in layout.optional.items() if name not in taken}
             named.append(replace(layout, required=required, optional=optional))
-    return named if given else [*named, SAN_FRANCISCO, _ROME, _BEIJING]
+    return named if given else [*named, *_UNUSABLE, *(layout for layout, _ in _HEADERLESS)]

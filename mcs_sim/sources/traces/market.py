@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import shapely
 
 from mcs_sim.errors import InputError
@@ -12,13 +11,14 @@ from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Floats, Ints, Workers
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.scenario.values import ends
 from mcs_sim.sources.built import Built, build_from_places, draw_tasks
 from mcs_sim.sources.geometry import Trips
-from mcs_sim.sources.traces.reading import SIDES, Reading, read_trace
-from mcs_sim.sources.traces.region import FlatMap, Region, region_name
+from mcs_sim.sources.traces.problems import refuse_unbuildable, usable_among
+from mcs_sim.sources.traces.reading import Reading, read_trace
+from mcs_sim.sources.traces.region import FlatMap, Region
 from mcs_sim.sources.traces.spool import Records
 from mcs_sim.sources.traces.streets import Streets
+from mcs_sim.sources.traces.trips import SIDES
 
 _SAME_POINT_KM = 0.025
 
@@ -26,7 +26,8 @@ _SAME_POINT_KM = 0.025
 def trace_market(scenario: Scenario, draws: Draws) -> Built:
     settings = scenario.market.trace
     trace = read_trace(settings)
-    usable = _usable_vehicles(trace, scenario)
+    refuse_unbuildable(trace, scenario)
+    usable = usable_among(trace.vehicles, settings)
     # The first n of one shuffle, so that a larger market holds every worker of a smaller one.
     shuffled = np.argsort(draws.uniform("vehicle", np.arange(len(usable))), kind="stable")
     vehicles = usable.iloc[shuffled[: scenario.market.workers]]
@@ -39,7 +40,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
     )
     if settings.spread:
         for side, places in zip(SIDES, (start, end), strict=True):
-            if trace.by_area:
+            if trace.local.by_area:
                 hidden = np.flatnonzero(np.hypot(*places.T) < _SAME_POINT_KM)
             else:
                 hidden = np.flatnonzero(chosen[f"{side}_hidden"] & region.holds(places))
@@ -51,23 +52,26 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
     workers = Workers(tuple(vehicles["vehicle"]), start[:, 0], start[:, 1], arrival_prob)
     length: Floats = chosen["km"].copy()
     unmetered = np.flatnonzero(~((length > 0) & np.isfinite(length)))
+    notes = trace.scan.notes
     if settings.streets is None:
         length[unmetered], distances = np.hypot(*(end - start)[unmetered].T), None
     else:
         streets = Streets(Path(settings.streets), flat_map, settings.snap_km, tasks, workers, end)
         length[unmetered], distances = streets.trip_lengths(unmetered), streets.to_tasks
+        notes += streets.notes
     built = build_from_places(
         tasks,
         workers,
         Trips(end[:, 0], end[:, 1], length, distances),
         scenario,
         draws,
-        layout=", ".join(trace.layouts),
-        files=[str(file) for file in trace.files],
-        passed_over=[str(file) for file in trace.passed_over],
-        notes=trace.notes,
-        rows=trace.rows,
-        dropped=trace.dropped,
+        layout=", ".join(trace.scan.layouts),
+        files=[str(file) for file in trace.scan.files],
+        passed_over=[str(file) for file in trace.scan.passed_over],
+        notes=notes,
+        kind=trace.scan.verdict.kind,
+        rows=trace.scan.rows,
+        dropped=trace.scan.dropped,
         periods=trace.presence.periods,
         vehicles=len(trace.vehicles),
         vehicles_in_area=int((trace.vehicles["trips_in_region"] > 0).sum()),
@@ -78,76 +82,23 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
     return replace(built, recorded_presence=trace.presence.of(numbers))
 
 
-def usable_among(vehicles: pd.DataFrame, settings: Trace) -> pd.DataFrame:
-    is_kept = vehicles["arrival_prob"].between(*ends(settings.keep_arrival_prob))
-    return vehicles[is_kept & (vehicles["trips_in_region"] > 0)]
-
-
-def _usable_vehicles(trace: Reading, scenario: Scenario) -> pd.DataFrame:
-    settings, wanted = scenario.market.trace, scenario.market.workers
-    periods, region = trace.presence.periods, region_name(settings)
-    if not trace.vehicles["trips"].any():
-        counts = "".join(f", {count:,} with {reason}" for reason, count in trace.dropped.items())
-        raise InputError(
-            f"{settings.path} has no trips that can be used: {trace.rows:,} rows{counts}. "
-            "See how it was read with mcs-sim trace."
-        )
-    if periods < 2:
-        raise InputError(
-            f"{settings.path}: all {trace.rows:,} rows fall in 1 period of {settings.period}, so "
-            "arrival probabilities cannot be estimated. Shorten market.trace.period, or give a "
-            "longer trace."
-        )
-    if trace.lacks_region:
-        raise InputError(
-            f"{settings.path} has rows without area numbers, so set market.trace.box or "
-            f"market.trace.polygon.{_busiest(trace)}"
-        )
-    in_region = int((trace.vehicles["trips_in_region"] > 0).sum())
-    if not in_region:
-        key = "box" if settings.box else "polygon" if settings.polygon else "area"
-        raise InputError(
-            f"{settings.path}: none of its {trace.rows:,} rows is a usable trip that starts or "
-            f"ends in {region}. Change market.trace.{key}.{_busiest(trace)}"
-        )
-    usable = usable_among(trace.vehicles, settings)
-    if len(usable) < wanted:
-        low, high = ends(settings.keep_arrival_prob)
-        raise InputError(
-            f"{settings.path}: market.workers asks for {wanted:,} vehicles. "
-            f"{region[0].upper()}{region[1:]} has {in_region:,} with a usable trip, and "
-            f"{len(usable):,} of them have an arrival probability in [{low:g}, {high:g}] over "
-            f"{periods:,} periods of {settings.period}. Lower market.workers, widen "
-            "market.trace.keep_arrival_prob, or change market.trace.period."
-        )
-    return usable
-
-
-def _busiest(trace: Reading) -> str:
-    table = trace.busiest.table()
-    if table.empty:
-        return ""
-    key = table.columns[0]
-    return f" The busiest is market.trace.{key} = {table[key].tolist()[0]}."
-
-
 def _one_trip_each(trace: Reading, vehicles: Ints, draws: Draws) -> Records:
     shares = draws.uniform("trip", np.arange(len(vehicles)))
-    own_trips = map(trace.trips_of, vehicles.tolist())
+    own_trips = map(trace.local.of, vehicles.tolist())
     return np.concatenate(
         [own[[int(u * len(own))]] for own, u in zip(own_trips, shares, strict=True)]
     )
 
 
 def _region(trace: Reading, settings: Trace) -> tuple[FlatMap, Region]:
-    if trace.by_area:
-        flat_map = FlatMap(*trace.area_centre())
+    if trace.local.by_area:
+        flat_map = FlatMap(*trace.local.area_centre())
     else:
-        flat_map = FlatMap(trace.shape.centroid.y, trace.shape.centroid.x)
-    if trace.shape is None:
+        flat_map = FlatMap(trace.local.shape.centroid.y, trace.local.shape.centroid.x)
+    if trace.local.shape is None:
         return flat_map, Region.disc(settings.radius_km)
-    region = Region.from_degrees(trace.shape, flat_map)
-    if trace.by_area and region.shape.distance(shapely.Point(0, 0)) > 10:
+    region = Region.from_degrees(trace.local.shape, flat_map)
+    if trace.local.by_area and region.shape.distance(shapely.Point(0, 0)) > 10:
         raise InputError(
             f"Area {settings.area} in {settings.boundaries} lies far from that area's trips. "
             "Give boundaries in degrees, longitude first."

@@ -21,11 +21,14 @@ SAME_PLACE_KM = 0.1  # a parked receiver wanders by tens of metres
 _TOP_SPEED_KM_S = 250 / 3600
 
 
-def cut(records: Records, gap_s: int, stop_s: int, dropped: Counter[str]) -> tuple[Rows, Rows]:
+def cut(
+    records: Records, gap_s: int, stop_s: int, dropped: Counter[str], *, keep_stays: bool
+) -> tuple[Rows, Rows]:
     """The trips of some whole vehicles, and the points that are on them.
 
     A trip is a run of points with a passenger. Where the trace does not say who is aboard, it is
-    the run between two stops. A silence longer than `gap_s` ends a trip too.
+    the run between two stops. A silence longer than `gap_s` ends a trip too. With `keep_stays`, a
+    run of points that are on no trip becomes a trip of no length.
     """
     points = _cleaned(records, dropped)
     km, seconds, is_jump = _steps(points)
@@ -41,14 +44,35 @@ def cut(records: Records, gap_s: int, stop_s: int, dropped: Counter[str]) -> tup
 
     on_trip = _covered(len(is_occupied), first, last + 1)
     is_vacant = points["occupied"] == 0
-    dropped["no passenger"] += int(is_vacant.sum())
-    dropped["no movement"] += int((~on_trip & ~is_vacant).sum())
+    if keep_stays:
+        stays = np.flatnonzero(~on_trip & ~np.append(False, is_joined & ~on_trip[:-1]))
+    else:
+        dropped["no passenger"] += int(is_vacant.sum())
+        dropped["no movement"] += int((~on_trip & ~is_vacant).sum())
     trips = where({n: points[n] for n in ("vehicle", "time", "latitude", "longitude")}, first)
     trips["end_latitude"] = points["latitude"][last]
     trips["end_longitude"] = points["longitude"][last]
     # Summed trip by trip, so that rounding does not depend on which vehicles came before.
     trips["km"] = np.add.reduceat(np.append(km, 0), np.column_stack([first, last]).ravel())[::2]
+    if keep_stays:
+        still = as_stays(where(points, stays))
+        trips = {name: np.append(values, still[name]) for name, values in trips.items()}
     return trips, where({name: points[name] for name in ("vehicle", "time")}, on_trip)
+
+
+def as_stays(points: Rows | Records) -> Rows:
+    """Each point as a trip that ends where it starts."""
+    stays = {name: points[name] for name in ("vehicle", "time", "latitude", "longitude")}
+    ends = {"end_latitude": points["latitude"], "end_longitude": points["longitude"]}
+    return {**stays, **ends, "km": np.zeros(len(points["vehicle"]))}
+
+
+def own_steps(records: Records) -> tuple[Floats, Ints]:
+    """How far and how long it is from each point to the same vehicle's next."""
+    points = _cleaned(records, Counter())
+    km, seconds, is_jump = _steps(points)
+    is_own = (np.diff(points["vehicle"]) == 0) & ~is_jump
+    return km[is_own], seconds[is_own]
 
 
 def _cleaned(records: Records, dropped: Counter[str]) -> Rows:

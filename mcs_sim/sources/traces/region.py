@@ -16,7 +16,9 @@ from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.text import read_text
 from mcs_sim.sources.files import region_file, require_file
 
-_KM_PER_DEGREE = 111.195
+KM_PER_DEGREE = 111.195
+CITY_KM = 50
+_UNMETERED_KM = 500
 _AREA_PROPERTIES = ("area_numbe", "area_num_1", "area_number")
 _MOST_ATTEMPTS = 100_000
 MOST_GEOJSON_MB = 200
@@ -32,8 +34,17 @@ def km_between(lat: Floats, lon: Floats, other_lat: Floats, other_lon: Floats) -
     """The great-circle distance, by the haversine formula."""
     north, east = np.sin(np.radians([other_lat - lat, other_lon - lon]) / 2) ** 2
     haversine = north + np.cos(np.radians(lat)) * np.cos(np.radians(other_lat)) * east
-    km: Floats = _KM_PER_DEGREE * np.degrees(2 * np.arcsin(np.sqrt(np.clip(haversine, 0, 1))))
+    km: Floats = KM_PER_DEGREE * np.degrees(2 * np.arcsin(np.sqrt(np.clip(haversine, 0, 1))))
     return km
+
+
+def is_leap(apart_km: Floats, own_km: Floats) -> Bools:
+    """Whether two places are farther apart than a trip's own length allows, if it has one.
+
+    Meters are often wrong, so nothing within a city's width is doubted.
+    """
+    leaps: Bools = apart_km > np.where(own_km > 0, CITY_KM + 2 * own_km, _UNMETERED_KM)
+    return leaps
 
 
 @dataclass(frozen=True)
@@ -44,8 +55,9 @@ class FlatMap:
     longitude: float
 
     def project(self, longitude_latitude: Floats) -> Floats:
-        scale = _KM_PER_DEGREE * np.array([np.cos(np.radians(self.latitude)), 1])
-        places: Floats = (longitude_latitude - [self.longitude, self.latitude]) * scale
+        scale = KM_PER_DEGREE * np.array([np.cos(np.radians(self.latitude)), 1])
+        degrees = longitude_latitude - [self.longitude, self.latitude]
+        places: Floats = (degrees - 360 * np.round(degrees / 360)) * scale  # the short way round
         return places
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mcs_sim.scenario.loading import load_scenario
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.sources.traces.market import usable_among
+from mcs_sim.sources.traces.problems import usable_among
 from mcs_sim.sources.traces.reading import read_trace
 from mcs_sim.sources.traces.region import region_name
 
@@ -34,8 +34,9 @@ def trace(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None)
     values = {**(values or {}), "market.trace.path": os.fspath(path)}
     settings = load_scenario(Scenario(), values).market.trace
     reading = read_trace(settings)
-    vehicles, busiest = reading.vehicles.reset_index(drop=True), reading.busiest.table()
-    times = [str(np.datetime64(time, "s")) for time in reading.span or ()]
+    scan = reading.scan
+    vehicles, busiest = reading.vehicles.reset_index(drop=True), scan.busiest.table()
+    times = [str(np.datetime64(time, "s")) for time in scan.span or ()]
     spread = {name: float(vehicles["arrival_prob"].quantile(q)) for name, q in _QUANTILES.items()}
     region = {
         "name": region_name(settings),
@@ -43,25 +44,26 @@ def trace(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None)
         "vehicles": int((vehicles["trips_in_region"] > 0).sum()),
         "usable": len(usable_among(vehicles, settings)),
     }
-    notes = reading.notes
+    notes = scan.notes
     if reading.presence.periods == 1:
         notes.append("A market needs two periods or more. Shorten market.trace.period.")
     summary = {
-        "layout": ", ".join(reading.layouts),
-        "columns": {name: dict(headers) for name, headers in reading.layouts.items()},
-        "files": len(reading.files),
-        "rows": reading.rows,
+        "layout": ", ".join(scan.layouts),
+        "kind": scan.verdict.kind,
+        "columns": {name: dict(headers) for name, headers in scan.layouts.items()},
+        "files": len(scan.files),
+        "rows": scan.rows,
         "vehicles": len(vehicles),
         "trips": int(vehicles["trips"].sum()),
         "first": min(times, default=None),
         "last": max(times, default=None),
-        "dropped": reading.dropped,
+        "dropped": scan.dropped,
         "period": settings.period,
         "periods": reading.presence.periods,
         "arrival_prob": spread if len(vehicles) else None,
-        "region": None if reading.lacks_region or not vehicles["trips"].any() else region,
+        "region": None if reading.local.lacks_region or not vehicles["trips"].any() else region,
         "busiest": busiest.head(_BUSIEST_IN_SUMMARY).to_dict("records"),
         "notes": notes,
     }
-    dropped = pd.DataFrame(list(reading.dropped.items()), columns=["reason", "rows"])
+    dropped = pd.DataFrame(list(scan.dropped.items()), columns=["reason", "rows"])
     return TraceReport(summary, vehicles, dropped, busiest)

@@ -1,5 +1,6 @@
 """A table's cells as arrays of times and places, whichever layout it has."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,10 +14,13 @@ from mcs_sim.errors import LimitError
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.sources.formats.cells import NumberReader, ids, require
+from mcs_sim.sources.formats.layout import fold
 from mcs_sim.sources.formats.table import Batch, Table
 from mcs_sim.sources.formats.times import TimeReader
-from mcs_sim.sources.traces.layouts import CHICAGO
-from mcs_sim.sources.traces.region import km_between, on_earth
+from mcs_sim.sources.traces.layouts import CHICAGO, traits_of
+from mcs_sim.sources.traces.margins import data_rows
+from mcs_sim.sources.traces.region import is_leap, km_between, on_earth
+from mcs_sim.sources.traces.stations import Stations
 
 Rows = dict[str, NDArray[Any]]
 
@@ -26,6 +30,7 @@ _NUMBERS = (
     *("latitude", "longitude", "end_latitude", "end_longitude"),
     *("start_area", "end_area", "km", "miles", "occupied"),
 )
+_UTC_HEADER = re.compile(r"^(utc|gmt)|(utc|gmt)$")
 _NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
 _PLACE = rf"\[{_NUMBER},{_NUMBER}\]"
 
@@ -61,23 +66,38 @@ class Fleet:
 class RowReader:
     """Reads one table. `own_id` is the vehicle's id where the table has no column for it."""
 
-    def __init__(self, table: Table, own_id: str, settings: Trace, fleet: Fleet) -> None:
-        self._table, self._own_id, self._fleet = table, own_id, fleet
+    def __init__(
+        self, table: Table, own_id: str, settings: Trace, fleet: Fleet, stations: Stations
+    ) -> None:
+        self._table, self._own_id, self._fleet, self._stations = table, own_id, fleet, stations
+        self._traits = traits_of(table.match.layout)
+        self._reads_occupancy = settings.kind in ("auto", "vehicles")
         self._numbers = NumberReader(settings.decimal, "market.trace.decimal")
-        self.times = TimeReader(settings, self._batches, table.match.layout.name == CHICAGO.name)
+        self.times = TimeReader(
+            settings,
+            self._batches,
+            from_portal=table.match.layout.name == CHICAGO.name,
+            in_utc=self._traits.in_utc
+            or bool(_UTC_HEADER.search(fold(table.match.headers["time"]))),
+        )
 
     def _batches(self) -> Iterator[Batch]:
-        return map(_with_dates, self._table.batches())
+        return map(_with_dates, data_rows(self._table))
 
     def __iter__(self) -> Iterator[Rows]:
         for batch in self._batches():
             rows: Rows = {**self._numbers.read(batch, _NUMBERS)}
+            rows["row"] = batch.rows
             has_ids = "vehicle" in batch.columns
             names = ids(batch, "vehicle") if has_ids else pa.repeat(self._own_id, len(batch))
             rows["vehicle"] = self._fleet.number(batch, names)
             rows["time"], rows["instant"] = self.times.read(batch)
             if "miles" in rows:
                 rows.setdefault("km", rows.pop("miles") * _KM_PER_MILE)
+            if not self._reads_occupancy:
+                rows.pop("occupied", None)
+            if "occupied" in rows and self._traits.has_other_states:
+                rows["occupied"] = np.where(rows["occupied"] > 1, np.nan, rows["occupied"])
             if "occupied" in rows:
                 is_known = np.isin(rows["occupied"], (0, 1)) | np.isnan(rows["occupied"])
                 require(batch, "occupied", is_known, "expected 0 or 1, not {}.".format)
@@ -85,6 +105,8 @@ class RowReader:
                 rows |= _points(batch)
             if "route" in batch.columns:
                 rows |= _routes(batch)
+            if "start_station" in batch.columns:
+                rows |= self._stations.places(batch)
             if "start_area" in rows:
                 for side in ("start", "end"):
                     tract = batch.columns.get(f"{side}_tract", pa.nulls(len(batch)))
@@ -136,12 +158,17 @@ def _routes(batch: Batch) -> Rows:
     first, last = offsets[:-1], offsets[1:] - 1
     steps = np.append(km_between(latitude[:-1], longitude[:-1], latitude[1:], longitude[1:]), 0)
     steps[last] = 0
+    longest = np.maximum.reduceat(steps, first)
+    # A damaged point makes a long step each way, and neither may vouch for the other.
+    is_short = steps < np.repeat(longest, last - first + 1) / 2
+    rest = np.add.reduceat(np.where(is_short, steps, 0), first)
     return {
         "latitude": latitude[first],
         "longitude": longitude[first],
         "end_latitude": latitude[last],
         "end_longitude": longitude[last],
         "km": np.add.reduceat(steps, first),
-        "strays": np.logical_or.reduceat(~on_earth(latitude, longitude), first),
+        "has_leap": is_leap(longest, rest),
+        "is_off_earth": np.logical_or.reduceat(~on_earth(latitude, longitude), first),
         "is_one_point": first == last,
     }

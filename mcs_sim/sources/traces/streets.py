@@ -21,13 +21,8 @@ MOST_GRAPHML_MB = 500
 class _Snapped:
     """Places, each with its nearest junction and the straight way there in km."""
 
-    what: str
-    ids: Sequence[str]
     node: Ints
     walk: Floats
-
-    def name(self, position: int) -> str:
-        return self.what.format(self.ids[position])
 
 
 class Streets:
@@ -46,7 +41,11 @@ class Streets:
 
         require_file(path, "market.trace.streets", MOST_GRAPHML_MB)
         self._path, self._snap_km = path, snap_km
-        self._backwards, self._degrees = _read_graph(path, stamps([path]))
+        self._backwards, self._degrees, left_out = _read_graph(path, stamps([path]))
+        self.notes = [
+            f"{path}: {left_out:,} of its {left_out + len(self._degrees):,} junctions cannot be "
+            "driven to and back from the largest part of the streets, and are left out."
+        ] * bool(left_out)
         self._junctions = KDTree(flat_map.project(self._degrees))
         self._tasks = self._snap("task '{}'", tasks.id, np.column_stack([tasks.x, tasks.y]))
         trip_starts = np.column_stack([workers.x, workers.y])
@@ -63,15 +62,14 @@ class Streets:
 
     def _snap(self, what: str, ids: Sequence[str], places: Floats) -> _Snapped:
         walk, node = self._junctions.query(places)
-        snapped = _Snapped(what, ids, node, walk)
         if far := int((walk > self._snap_km).sum()):
             raise InputError(
-                f"{self._path}: {snapped.name(int(walk.argmax()))} is {walk.max():.2f} km from the "
+                f"{self._path}: {what.format(ids[walk.argmax()])} is {walk.max():.2f} km from the "
                 f"nearest junction, and {far:,} such places are over {self._snap_km:g} km away. "
                 "Give streets that cover the region and the trips' other ends, or raise "
                 "market.trace.snap_km."
             )
-        return snapped
+        return _Snapped(node, walk)
 
     def _ways(
         self, origins: list[_Snapped], origin: Ints, goals: _Snapped, goal: Ints
@@ -87,24 +85,16 @@ class Streets:
             km[list(reached)] = list(reached.values())
             for places, length in zip(origins, lengths, strict=True):
                 length[pairs] += km[places.node[origin[pairs]]]
-        for places, length in zip(origins, lengths, strict=True):
-            if np.isinf(length).any():
-                pair = int(length.argmax())
-                raise InputError(
-                    f"{self._path}: no street leads from {self._where(places, origin[pair])} to "
-                    f"{self._where(goals, goal[pair])}. Keep only streets that all connect, as "
-                    "osmnx.truncate.largest_component(graph, strongly=True) does."
-                )
         return lengths
-
-    def _where(self, places: _Snapped, position: int) -> str:
-        longitude, latitude = self._degrees[places.node[position]]
-        return f"{places.name(position)} (near latitude {latitude:.5f}, longitude {longitude:.5f})"
 
 
 @lru_cache(maxsize=1)
-def _read_graph(path: Path, _: Stamps) -> tuple[Any, Floats]:
-    """The streets in km, each turned round so that a search starts at the goal, and the nodes."""
+def _read_graph(path: Path, _: Stamps) -> tuple[Any, Floats, int]:
+    """The largest part in which every junction leads to every other.
+
+    Gives its streets in km, each turned round so that a search starts at the goal, its junctions,
+    and how many other junctions there are.
+    """
     import networkx as nx
 
     again = "Save it with osmnx.save_graphml, unprojected."
@@ -128,7 +118,15 @@ def _read_graph(path: Path, _: Stamps) -> tuple[Any, Floats]:
         edge = numbers[goal], numbers[origin]
         if not backwards.has_edge(*edge) or km < backwards.edges[edge]["weight"]:
             backwards.add_edge(*edge, weight=km)
-    return backwards, degrees
+    parts = nx.strongly_connected_components(backwards.to_directed(as_view=True))
+    kept = sorted(max(parts, key=lambda part: (len(part), -min(part))))
+    if len(kept) == 1 < len(degrees):
+        raise InputError(
+            f"{path}: no street leads back to any junction that it leaves. Give a larger area."
+        )
+    backwards.remove_nodes_from(set(backwards).difference(kept))
+    renumbered = nx.relabel_nodes(backwards, {node: number for number, node in enumerate(kept)})
+    return renumbered, degrees[kept], len(degrees) - len(kept)
 
 
 def _number(data: dict[str, Any], key: str) -> float:

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from mcs_sim.errors import LimitError
 from mcs_sim.model.market import Bools, Floats, Ints
 from mcs_sim.sources.traces.rows import MOST_VEHICLES
+from mcs_sim.sources.traces.spool import Spool
 
+SIGHTING_FIELDS = {"vehicle": "i4", "time": "i8"}
 MOST_PRESENCE_CELLS = 500_000_000
 _CELLS_PER_DEGREE = 50  # about 2 km, the size of the paper's region
 _CELL_KEYS = 400 * _CELLS_PER_DEGREE
@@ -47,13 +49,13 @@ class Tally:
 
 
 class Presence:
-    """The periods that a trace observes, and those in which each vehicle has a trip."""
+    """The periods that a trace observes, and those in which each vehicle is present."""
 
     def __init__(self, period_s: int) -> None:
         self._period_s = period_s
         self._observed, self._active = Tally(), Tally()
 
-    def observe(self, time: Ints) -> None:
+    def observe(self, _vehicle: Ints, time: Ints, /) -> None:
         self._observed.add(pd.unique(time // self._period_s))
 
     def add(self, vehicle: Ints, time: Ints) -> None:
@@ -80,6 +82,26 @@ class Presence:
         present[row[column >= 0], column[column >= 0]] = True
         present.setflags(write=False)
         return present
+
+
+class Timeline:
+    """What `Presence` is told, kept on disk so that it can be counted in periods of any length."""
+
+    def __init__(self) -> None:
+        self._observed, self._active = Spool(SIGHTING_FIELDS), Spool(SIGHTING_FIELDS)
+
+    def observe(self, vehicle: Ints, time: Ints, /) -> None:
+        self._observed.add({"vehicle": vehicle, "time": time})
+
+    def add(self, vehicle: Ints, time: Ints) -> None:
+        self._active.add({"vehicle": vehicle, "time": time})
+
+    def presence(self, period_s: int) -> Presence:
+        presence = Presence(period_s)
+        for spool, tell in ((self._observed, presence.observe), (self._active, presence.add)):
+            for records in spool.groups():
+                tell(records["vehicle"], records["time"])
+        return presence
 
 
 class Busiest:

@@ -1,0 +1,42 @@
+"""`init`: a scenario to start from, which may be fitted to a trace."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mcs_sim.errors import InputError
+from mcs_sim.scenario.loading import bundled
+
+
+def init(
+    path: str | os.PathLike[str] = "scenario.toml",
+    *,
+    force: bool = False,
+    trace: str | os.PathLike[str] | None = None,
+    values: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write a commented starter scenario, and return its path.
+
+    With `trace`, a file, folder or glob, the scenario is a market of that trace. Its region,
+    period, range of π and sizes are chosen and tried, and a comment gives the reason for each.
+    `values` fixes keys beforehand, as in `{"market.trace.timezone": "Asia/Shanghai"}`.
+    """
+    target = Path(path)
+    if target.is_dir():
+        target /= "scenario.toml"
+    if target.exists() and not force:
+        raise InputError(f"{target} exists already. Choose another name, or pass --force.")
+    if trace is None:
+        if values:
+            raise InputError(
+                "--set is for a scenario from a trace. Give --from too, or edit the file."
+            )
+        content = bundled()["paper"].read_bytes()
+    else:
+        from mcs_sim.studies.fitting import fitted_scenario
+
+        content = fitted_scenario(os.fspath(trace), values or {}, target.parent).encode()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_bytes(content)
+    return target
