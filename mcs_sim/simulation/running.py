@@ -76,9 +76,9 @@ def simulate(
         "search_gap": world.search_gap,
         "exchanges": world.scorer.exchanges,
         "notes": [
+            *diagnose(population, scenario, world.scorer.means(SUMMARY)),
             *notes_on(population, scenario),
             *world.notes(),
-            *diagnose(population, scenario, world.scorer.means(SUMMARY)),
         ],
         "scenario": scenario.model_dump(mode="json"),
         "versions": versions(),

@@ -50,14 +50,15 @@ def fitted_scenario(trace: str, values: Mapping[str, Any], folder: Path) -> str:
         reasons["market.tasks"] = f"Even one is a stretch, so the seed matters. {thinness(advice)}"
     if tasks < scenario.market.tasks:
         reasons["market.tasks"] = f"In trials, more than {tasks:,} did not complete over half."
-    written = (
+    written: dict[str, Any] = (
         given | {key: choice.value for key, choice in chosen.items()} | {"market.tasks": tasks}
     )
     written |= {key: _relative(written[key], folder) for key in ALL_PATH_KEYS if written.get(key)}
     scan = survey.scan
     preface = [
         f"A market from {scan.rows:,} rows of {', '.join(scan.layouts)}. In trial runs with "
-        f"{_TRIAL_SEEDS} seeds, at least {int(100 * min(completions))}% of its tasks met their demand.",
+        f"{_TRIAL_SEEDS} seeds, at least {int(100 * min(completions))}% of its tasks met their "
+        "demand.",
         "Run it with: mcs-sim run FILE --out runs/first",
         *(f"Caution: {caution}" for caution in advice.cautions),
         *(f"Note: {note}" for note in scan.notes),

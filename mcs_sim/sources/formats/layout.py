@@ -85,8 +85,11 @@ class Headerless:
         )
 
     def fits(self, line: Line) -> bool:
-        is_wider = self.width is not None and any(map(str.strip, line.cells[self.width :]))
-        return not is_wider and all(self.checks(line))
+        if self.width is not None:
+            is_wider = any(map(str.strip, line.cells[self.width :]))
+            if is_wider or len(line.cells) < self.width:
+                return False
+        return all(self.checks(line))
 
 
 Layouts = Sequence[Layout | Headerless]

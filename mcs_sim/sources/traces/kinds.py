@@ -16,8 +16,7 @@ from mcs_sim.sources.traces.spool import Records
 _VEHICLE = re.compile(r"vehicle|taxi|cab|^car|^bus|bike|driver|medallion|plate|truck")
 _PERSON = re.compile(r"user|person|pedestrian|participant")
 _VENUE = re.compile(r"venue|checkin|^(poi|spot)(id)?$")
-_CLOSE_S = 900  # tracking leaves shorter silences than this, and checking in longer ones
-_RUNNING_KM_S = 15 / 3600
+_RUNNING_KM_H = 10
 _FEWEST_STEPS = 5  # to overrule the usual kind, vehicles
 
 MEANINGS = {
@@ -57,23 +56,23 @@ class KindFinder:
         self._stated.add(kind)
         self._names_people |= bool(_PERSON.search(owner))
 
-    def verdict(self, groups: Iterable[Records]) -> Verdict:
+    def verdict(self, groups: Iterable[Records], gap_s: int) -> Verdict:
         if not self._stated or "vehicles" in self._stated:
             return Verdict("vehicles")
         if len(self._stated) == 1 and "auto" not in self._stated:
-            return Verdict(min(self._stated), "their columns are those of such data")
+            return Verdict(min(self._stated), "their columns say so")
         steps = close = fast = 0
         close_km = fast_km = 0.0
         for km, seconds in map(own_steps, groups):
-            is_close = seconds <= _CLOSE_S
-            is_fast = is_close & (km > _RUNNING_KM_S * seconds)
+            is_close = seconds <= gap_s
+            is_fast = is_close & (km > _RUNNING_KM_H * seconds / 3600)
             steps, close, fast = steps + len(km), close + is_close.sum(), fast + is_fast.sum()
             close_km, fast_km = close_km + km[is_close].sum(), fast_km + km[is_fast].sum()
         if steps < _FEWEST_STEPS and not self._names_people:
             return Verdict("vehicles", "they are too few to tell")
         if 2 * close <= steps:
-            return Verdict("check-ins", "most are over 15 minutes from their owner's next")
+            return Verdict("check-ins", "most are further apart in time than market.trace.gap")
         # People ride too, so under a person's id it takes more to be counted as a vehicle.
         if 2 * fast > close if self._names_people else 2 * fast_km > close_km:
-            return Verdict("vehicles", "they move mostly at over 15 km/h")
-        return Verdict("pedestrians", "they move mostly at under 15 km/h")
+            return Verdict("vehicles", f"they move mostly at over {_RUNNING_KM_H} km/h")
+        return Verdict("pedestrians", f"they move mostly at under {_RUNNING_KM_H} km/h")

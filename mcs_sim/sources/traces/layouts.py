@@ -179,7 +179,7 @@ def _unusable(refusal: str, *columns: list[str]) -> Layout:
     return Layout("unusable", required, is_suggested=False, refusal=refusal)
 
 
-_TLC_2013 = "The city's trips of 2013 and before, with a medallion column, have both."
+_TLC_2013 = "The city's trips of 2013, with a medallion column, have both."
 _UNUSABLE = [
     _unusable(
         "has neither vehicle ids nor coordinates, only zones, as New York has published its trips "
@@ -215,7 +215,7 @@ _LOOKS = {
     "end_latitude": _UP_TO_90,
     "end_longitude": _DEGREES,
     "miles": r"\d*[.,]?\d+",
-    "occupied": r"\d",
+    "occupied": r"\d([.,]0+)?",
     "point": r"(?i)POINT ?\(.*\)",
 }
 
@@ -227,7 +227,9 @@ def _in_order(name: str, columns: str, **looks: str) -> Headerless:
     return Headerless(name, cells, width=len(names))
 
 
-_NEW_YORK_ENDS = "miles longitude latitude end_longitude end_latitude"
+_TAXIS, _CHECK_INS = Traits("vehicles"), Traits("check-ins", in_utc=True)
+_SNAP = "Gowalla or Brightkite check-ins"
+_ENDS_2013 = "miles longitude latitude end_longitude end_latitude"
 _HEADERLESS = [
     (
         _in_order(
@@ -238,38 +240,30 @@ _HEADERLESS = [
         ),
         Traits("vehicles", id_prefix="new_"),
     ),
-    (_in_order("Rome taxi points", "vehicle time point"), Traits("vehicles")),
-    (_in_order("Beijing taxi points", "vehicle time longitude latitude"), Traits("vehicles")),
-    (
-        _in_order(
-            "Shenzhen taxi points", "vehicle time longitude latitude occupied -", time=_TIME_OF_DAY
-        ),
-        Traits("vehicles"),
+    (_in_order("Rome taxi points", "vehicle time point"), _TAXIS),
+    (_in_order("Beijing taxi points", "vehicle time longitude latitude"), _TAXIS),
+    *(
+        (
+            _in_order(_SHENZHEN.name, f"vehicle time longitude latitude {last}", time=_TIME_OF_DAY),
+            _TAXIS,
+        )
+        for last in ("occupied", "occupied -")
     ),
     (
         _in_order("Shanghai taxi points", "vehicle time longitude latitude - - occupied"),
         Traits("vehicles", has_other_states=True),
     ),
-    (_in_order("DiDi points", "vehicle - time longitude latitude"), Traits("vehicles")),
-    (
-        _in_order("Gowalla or Brightkite check-ins", "vehicle time latitude longitude -"),
-        Traits("check-ins"),
-    ),
-    (
-        _in_order("Foursquare check-ins", "vehicle - - - latitude longitude - time"),
-        Traits("check-ins", in_utc=True),
-    ),
+    (_in_order("DiDi points", "vehicle - time longitude latitude"), _TAXIS),
+    # Either SNAP's own spelling of times or a long id tells a venue from a taxi's speed.
+    (_in_order(_SNAP, "vehicle time latitude longitude -", time=r"[\d-]+T[\d:]+Z"), _CHECK_INS),
+    (_in_order(_SNAP, "vehicle time latitude longitude venue", venue=r"\w{4,}"), _CHECK_INS),
+    (_in_order("Foursquare check-ins", "vehicle - - - latitude longitude - time"), _CHECK_INS),
     (
         _in_order("GeoLife points", "latitude longitude - - - date time", time=_TIME_OF_DAY),
         Traits("pedestrians", in_utc=True, preamble=6, folder_per_vehicle=True),
     ),
-    (_in_order("New York taxi trips", f"vehicle - - - - time - - - {_NEW_YORK_ENDS}"), Traits()),
-    (
-        _in_order(
-            "New York taxi trips with fares", f"vehicle - time - - {_NEW_YORK_ENDS} - - - - - - -"
-        ),
-        Traits(),
-    ),
+    (_in_order(_NEW_YORK.name, f"vehicle - - - - time - - - {_ENDS_2013}"), Traits()),
+    (_in_order(_NEW_YORK.name, f"vehicle - time - - {_ENDS_2013} - - - - - - -"), Traits()),
 ]
 _TRAITS = {layout.name: traits for group in (_NAMED, _HEADERLESS) for layout, traits in group}
 

@@ -33,7 +33,7 @@ def data_rows(table: Table) -> Iterator[Batch]:
             yield batch
         batch = following
     while len(batch) and _holds_totals(_cells(batch, -1)):
-        batch = without(batch, -1, "totals")
+        batch = without(batch, -1, "totals or a remark")
     if len(batch):
         yield batch
 
@@ -57,5 +57,5 @@ def _holds_totals(cells: dict[str, str]) -> bool:
     if labelled == {"vehicle"}:  # which could be a real id
         return is_summed or "time" not in cells
     # The label may be in a column that is not read.
-    is_bare = not cells.keys() & {"vehicle", "latitude", "point", "route"}
+    is_bare = not cells.keys() & {"latitude", "point", "route"}
     return bool(labelled) or ("time" not in cells and (is_summed or is_bare))

@@ -58,7 +58,8 @@ def thinness(advice: Advice | None) -> str:
     return (
         f"At best its region has {advice.vehicles:,} vehicle{'s' * (advice.vehicles != 1)}, with "
         f"{advice.present:.1f} present in an average one of {advice.periods:,} periods, and one "
-        f"task needs about {FEWEST_PRESENT}. Give a trace with more vehicles, or more rows for each."
+        f"task needs about {FEWEST_PRESENT}. Give a trace with more vehicles, or more rows "
+        "for each."
     )
 
 

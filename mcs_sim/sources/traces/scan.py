@@ -65,11 +65,11 @@ class Scan:
             [f for f in files if f not in others],
             [*passed_over, *others],
         )
-        is_given = settings.kind != "auto"
-        self.verdict = (
-            Verdict(settings.kind) if is_given else self._kinds.verdict(self._points.groups())
-        )
-        self._cut_points()
+        gap_s, stop_s = (int(duration(d).total_seconds()) for d in (settings.gap, settings.stop))
+        self.verdict = Verdict(settings.kind)
+        if settings.kind == "auto":
+            self.verdict = self._kinds.verdict(self._points.groups(), gap_s)
+        self._cut_points(gap_s, stop_s)
         del self._points, self._placeless, self._strays  # and their temporary files
 
     @property
@@ -228,9 +228,8 @@ class Scan:
             )
             self._notes = {note: None, **self._notes}
 
-    def _cut_points(self) -> None:
-        settings, kind = self._settings, self.verdict.kind
-        gap_s, stop_s = (int(duration(d).total_seconds()) for d in (settings.gap, settings.stop))
+    def _cut_points(self, gap_s: int, stop_s: int) -> None:
+        kind = self.verdict.kind
         for records in self._points.groups():
             if kind == "check-ins":
                 self._add_trips(as_stays(records))
