@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -24,13 +26,11 @@ def fitted_scenario(trace: str, values: Mapping[str, Any], folder: Path) -> str:
     """The text of a scenario file that is to lie in `folder`."""
     base = load_scenario("trace", {**values, "market.source": "trace", "market.trace.path": trace})
     settings, named = base.market.trace, list(_dotted(values))
+    names, tree = ("market.source", "market.trace.path", *named), base.model_dump()
     given = {
-        key: value
-        for key, value in defaults(base).items()
-        if any(
-            f"{name}.".startswith(f"{key}.")
-            for name in ("market.source", "market.trace.path", *named)
-        )
+        key: reduce(getitem, key.split("."), tree)
+        for key in defaults()
+        if any(f"{name}.".startswith(f"{key}.") for name in names)
     }
     survey = survey_trace(settings)
     refuse_tripless(survey.scan, settings)
@@ -101,4 +101,4 @@ def _relative(path: str, folder: Path) -> str:
     if not Path(path).is_relative_to(home.parent) or home.parent == home.parent.parent:
         return Path(path).as_posix()
     name = Path(os.path.relpath(path, home)).as_posix()
-    return f"./{name}" if name.startswith("~") else name
+    return Path(path).as_posix() if name.startswith("~") else name  # which would mean home

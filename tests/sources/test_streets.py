@@ -80,3 +80,13 @@ def test_a_file_that_is_not_a_street_map_is_refused(costs, tmp_path):
     graph.nodes["1"]["x"] = "445000.5"
     with pytest.raises(InputError, match=r"longitude and latitude.*unprojected"):
         costs(graph)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_a_one_way_dead_end_is_left_out(samples, population_of, seed):
+    trace = {"streets": samples / "one_way_stub.graphml", "box": [13.399, 52.519, 13.411, 52.527]}
+    population = population_of(samples / "one_way_trips.csv", 2, seed, **trace)
+    assert "1 of its 5 junctions" in population.facts["notes"][0]
+    d1 = dict(zip(population.market.workers.id, population.market.pairs.cost, strict=False))
+    assert d1["b"] == pytest.approx(2 * 0.68, abs=0.03)
+    assert (population.market.pairs.quality > 0).all()

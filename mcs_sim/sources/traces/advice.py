@@ -71,14 +71,22 @@ def advise(survey: Survey, market: MarketSettings, fixed: Collection[str]) -> Ad
         for period, presence in periods:
             advice = _advice(region, period, presence, market, "keep_arrival_prob" in fixed)
             is_sound = presence.periods >= _FEW_PERIODS
-            if is_sound and advice.tasks >= min(_ENOUGH_TASKS, market.tasks):
-                return advice
             options[is_sound].append(advice)
+            if is_sound and advice.tasks == market.tasks:
+                return advice
+            if is_sound and advice.tasks >= _ENOUGH_TASKS:
+                return _first_good(options[True])
     for alike in options.values():
-        if most := max((advice.tasks for advice in alike), default=0):
-            return next(advice for advice in alike if 2 * advice.tasks >= most)
+        if any(advice.tasks for advice in alike):
+            return _first_good(alike)
     alike = options[True] or options[False]
     return max(alike, key=lambda advice: round(advice.present), default=None)
+
+
+def _first_good(options: list[Advice]) -> Advice:
+    """A later option is further from the paper's, which only twice the tasks make up for."""
+    most = max(advice.tasks for advice in options)
+    return next(advice for advice in options if 2 * advice.tasks >= most)
 
 
 def _periods(survey: Survey, settings: Trace, is_fixed: bool) -> list[tuple[Choice, Presence]]:

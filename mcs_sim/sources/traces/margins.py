@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from mcs_sim.sources.formats.table import Batch, Table
 
+_MOST_TOTALS = 5
 _LABEL = re.compile(r"(?i)(grand |sub)?(totals?|sum|average|mean|count)\s*:?")
 _VALUE = re.compile(r"\d[:/.,-]\d|^[+-]?\d+$|^\[\]$")
 _BEYOND_DEGREES = re.compile(r"[+-]?(18[1-9]|19\d|[2-9]\d\d|\d{4,})([.,]\d*)?")
@@ -32,7 +33,9 @@ def data_rows(table: Table) -> Iterator[Batch]:
         if len(batch):
             yield batch
         batch = following
-    while len(batch) and _holds_totals(_cells(batch, -1)):
+    for _ in range(_MOST_TOTALS):
+        if not len(batch) or not _holds_totals(_cells(batch, -1), "vehicle" in batch.columns):
+            break
         batch = without(batch, -1, "totals or a remark")
     if len(batch):
         yield batch
@@ -49,7 +52,7 @@ def _holds_units(cells: dict[str, str]) -> bool:
     return bool(facts) and not any(map(_VALUE.search, facts))
 
 
-def _holds_totals(cells: dict[str, str]) -> bool:
+def _holds_totals(cells: dict[str, str], has_ids: bool) -> bool:
     labelled = {name for name, text in cells.items() if _LABEL.fullmatch(text)}
     is_summed = any(
         _BEYOND_DEGREES.fullmatch(cells.get(name, "")) for name in ("latitude", "longitude")
@@ -58,4 +61,5 @@ def _holds_totals(cells: dict[str, str]) -> bool:
         return is_summed or "time" not in cells
     # The label may be in a column that is not read.
     is_bare = not cells.keys() & {"latitude", "point", "route"}
+    is_bare |= has_ids and "vehicle" not in cells
     return bool(labelled) or ("time" not in cells and (is_summed or is_bare))

@@ -1,0 +1,49 @@
+"""A market with one shortage is told of that one, and of no other."""
+
+import re
+
+import pytest
+
+import mcs_sim
+
+CAUSES = "Too few workers|Low π|Distance|Budget|Demand|Dropout|Payment"
+BASE = {"market.tasks": 10, "market.workers": 50, "time.epochs": 1, "time.slots_per_epoch": 4}
+
+
+def diagnosis(values):
+    run = mcs_sim.run(mcs_sim.load_scenario("paper", BASE | values))
+    return run.summary["completion"], " ".join(n for n in run.notes if n.startswith("Only"))
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ({"market.workers": 4}, "Too few workers"),
+        ({"intent.prior": 0.01, "privacy.mode": "none"}, "Too few workers"),
+        ({"market.arrival_prob": 0.03}, "Low π"),
+        ({"dropout.rate": 0.95}, "Dropout"),
+        ({"market.side_km": 25}, "Distance"),
+        ({"market.reach_km": 0.15}, "Distance"),
+        ({"market.reach_km": 1e-6}, "Distance"),
+        ({"market.cost_per_km": 60}, "Distance"),
+        ({"market.budget": 41}, "Budget"),
+        ({"market.demand": 400}, "Demand"),
+        ({"privacy.cost": 500}, "Payment"),
+    ],
+    ids=str,
+)
+def test_a_run_that_completes_almost_nothing_says_why(values, cause):
+    completion, note = diagnosis(values)
+    assert f"Only {completion:.0%} of tasks" in note
+    assert set(re.findall(CAUSES, note)) == {cause}
+
+
+def test_two_shortages_are_both_named():
+    note = diagnosis({"market.workers": 6, "market.arrival_prob": 0.2})[1]
+    assert set(re.findall(CAUSES, note)) == {"Too few workers", "Low π"}
+
+
+def test_a_sound_market_is_not_blamed():
+    assert diagnosis({})[1] == ""
+    note = diagnosis({"messaging.loss": 0.99, "messaging.retries": 0})[1]
+    assert "look at the policy" in note and not re.search(CAUSES, note)
