@@ -1,6 +1,6 @@
 """CPU time and memory of reading a generated trace in each layout, and one ten times as long.
 
-    python -m benchmarks.layouts [--rows 300000] [LAYOUT ...]
+    python -m benchmarks.layouts [--rows 200000] [LAYOUT ...]
 
 Each measurement is a fresh process, timed after its imports. The files are deleted afterwards.
 """
@@ -109,7 +109,7 @@ def read(folder: Path, rows: int) -> Cost:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rows", type=int, default=300_000, help="rows of the smaller trace")
+    parser.add_argument("--rows", type=int, default=200_000, help="rows of the smaller trace")
     parser.add_argument("layouts", nargs="*", metavar="LAYOUT", help=", ".join(SHAPES))
     arguments = parser.parse_args()
     fewer = arguments.rows // VEHICLES * VEHICLES
@@ -122,7 +122,8 @@ def main() -> None:
         small, large = costs
         print(
             f"{name:11} CPU {small.cpu_s:5.1f} s, {large.cpu_s:5.1f} s "
-            f"(× {large.cpu_s / small.cpu_s:.1f})  peak {small.peak_mb:.0f} MB, {large.peak_mb:.0f} MB",
+            f"(× {large.cpu_s / small.cpu_s:.1f})  "
+            f"peak {small.peak_mb:.0f} MB, {large.peak_mb:.0f} MB",
             flush=True,
         )
 

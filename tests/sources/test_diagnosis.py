@@ -26,7 +26,7 @@ def diagnosis(values):
         ({"market.reach_km": 0.15}, "Distance"),
         ({"market.reach_km": 1e-6}, "Distance"),
         ({"market.cost_per_km": 60}, "Distance"),
-        ({"market.budget": 41}, "Budget"),
+        ({"market.budget": 30}, "Budget"),
         ({"market.demand": 400}, "Demand"),
         ({"privacy.cost": 500}, "Payment"),
     ],

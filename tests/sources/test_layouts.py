@@ -133,7 +133,7 @@ def test_trips_between_stations_take_their_places_from_the_table_beside_them(
     trips = "trip_id,starttime,bikeid,from_station_id,to_station_id\n"
     trips += "1,6/29/2016 23:35,480,85,28\n2,6/30/2016 08:00,480,28,85\n3,6/30/2016 09:00,7,85,99\n"
     (tmp_path / "Divvy_Trips.csv").write_text(trips)
-    with pytest.raises(InputError, match="stations' ids but no coordinates. Put the operator's"):
+    with pytest.raises(InputError, match=r"stations' ids but no coordinates. Put the operator's"):
         mcs_sim.trace(tmp_path)
     stations = "id,name,latitude,longitude,dpcapacity\n28,A,41.90,-87.63,15\n85,B,41.91,-87.63,9\n"
     (tmp_path / "Divvy_Stations.csv").write_text(stations)

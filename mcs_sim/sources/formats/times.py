@@ -29,8 +29,10 @@ _ZONE = (
 )
 _UNREAD_ZONE = r"(?i)UTC|GMT|\dZ\b|:\d\d(?:[.,]\d+)? ?(?:[AP]M ?)?[+-]\d"
 _TIME_OF_DAY = r"^(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?)$"
-_SPELLINGS = ("%Y-%m-%d %I:%M:%S %p", "%a %b %d %H:%M:%S %Y", "mixed")
+_SPELLINGS = ("%Y-%m-%d %I:%M:%S %p", "mixed")
 _PORTAL_TIME = r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d [AP]M"
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_YEAR_LAST = rf"^\w{{3}} ({'|'.join(_MONTHS)}) (\d\d) (\d\d:\d\d:\d\d) ([+-]\d{{4}}) (\d{{4}})$"
 _MOST_REMEMBERED = 200_000
 
 
@@ -104,9 +106,12 @@ class TimeReader:
             cells = cells.cast(pa.string())
         except pa.ArrowException:
             raise batch.error("time", 0, f"expected times, not {cells.type}.") from None
-        if re.match(r"\d{4}-", cells[0].as_py() or ""):
-            with suppress(pa.ArrowInvalid):
+        first = cells[0].as_py() or ""
+        with suppress(pa.ArrowInvalid):
+            if re.match(r"\d{4}-", first):
                 return _iso_times(cells)
+            if re.match(_YEAR_LAST, first):
+                return _iso_times(_with_year_first(cells))
         coded = cells.fill_null("").dictionary_encode()
         clock, offset = self._distinct(batch, coded.dictionary)
         codes = np.asarray(coded.indices)
@@ -206,6 +211,14 @@ def _iso_times(cells: pa.Array) -> tuple[Ints, Floats | None]:
     instant = _seconds(cells.cast(pa.timestamp("us", "UTC")))
     clock = _seconds(pc.utf8_slice_codeunits(cells, 0, 19).cast(pa.timestamp("s")))
     return clock, (clock - instant).astype(np.float64)
+
+
+def _with_year_first(cells: pa.Array) -> pa.Array:
+    """Foursquare's spelling as ISO 8601, since parsing it cell by cell is ten times slower."""
+    cells = pc.replace_substring_regex(cells, _YEAR_LAST, r"\5-\1-\2T\3\4")
+    for number, month in enumerate(_MONTHS, 1):
+        cells = pc.replace_substring(cells, month, f"{number:02}")
+    return cells
 
 
 def _unix_times(cells: pa.Array) -> Ints:
