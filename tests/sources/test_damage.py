@@ -103,6 +103,11 @@ def test_rows_of_data_at_the_edges_are_still_counted(traced):
     assert (summary["rows"], summary["vehicles"]) == (3, 2)
 
 
+def test_a_zone_known_only_by_its_letters_is_refused(traced):
+    with pytest.raises(InputError, match="is not a time"):
+        traced("id,time,lat,lon\na,Mon May 07 02:00:00 CST 2012,1,1\n")
+
+
 def test_foursquares_times_move_to_the_time_zone(samples):
     for columns in ({}, {"time": "utcTimestamp"}):
         trace = {"timezone": "America/New_York", "columns": columns}

@@ -14,9 +14,10 @@ from mcs_sim.scenario.text import plain_lines, wide_encoding
 from mcs_sim.sources.files import File
 from mcs_sim.sources.formats.layout import Layouts, Line, UnknownLayoutError, recognise
 from mcs_sim.sources.formats.table import RawBatches, Table
+from mcs_sim.sources.traces.region import KM_PER_DEGREE
 
 _BLOCK_BYTES = 1 << 20
-_METRES_PER_DEGREE = 111_195
+_METRES_PER_DEGREE = round(1000 * KM_PER_DEGREE)
 _COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
 _ROOT = re.compile(r"<(?:\w+:)?([A-Za-z][\w.-]*)")
 

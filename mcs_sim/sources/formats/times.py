@@ -27,7 +27,9 @@ _ZONE = (
     r"(?:(?:UTC|GMT)? ?(?P<sign>[+\-−])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?(?: [A-Z]{2,5})?"
     r"|UTC|GMT|Z)(?: ?\(.*\)|\[.*\])?(?P<year> \d{4})?$"
 )
-_UNREAD_ZONE = r"(?i)UTC|GMT|\dZ\b|:\d\d(?:[.,]\d+)? ?(?:[AP]M ?)?[+-]\d"
+_UNREAD_ZONE = (
+    r"(?i)UTC|GMT|\dZ\b|:\d\d(?:[.,]\d+)? ?(?:[AP]M ?)?(?:[+-]\d|(?-i:[A-Z]{1,3}[SDE]T)\b)"
+)
 _TIME_OF_DAY = r"^(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?)$"
 _SPELLINGS = ("%Y-%m-%d %I:%M:%S %p", "mixed")
 _PORTAL_TIME = r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d [AP]M"
@@ -143,7 +145,7 @@ class TimeReader:
         offset = offset.mask(zone["sign"] != "+", -offset)
         offset = offset.mask(zone["clock"].notna() & zone["sign"].isna(), 0)
         text = text.str.replace(_ZONE, r"\g<clock>\g<year>", regex=True)
-        # The parser would apply a zone that is still there, and hide that it did.
+        # The parser would apply or ignore a zone that is still there, and say nothing.
         text = text.mask(text.str.contains(_UNREAD_ZONE), "")
         text = text.str.replace(r"^(\d{8})(\d{6})$", r"\1T\2", regex=True)
         return zip(_seconds(self._clock(batch, text)).tolist(), offset.tolist(), strict=True)
