@@ -28,6 +28,10 @@ def diagnose(
         "The market's workers, π, distances and budgets would do for a typical task, so look at "
         "the policy and at the keys under dropout, privacy and messaging."
     )
+    starts, stops = population.shifts
+    pool_changes = starts.any() or np.isfinite(stops).any() or scenario.market.mobility != "none"
+    if population.tasks_change or pool_changes or scenario.changes:
+        causes += " This goes by the first tasks and all the workers, before anything changed."
     return [f"Only {completion:.0%} of tasks met their demand. {causes}"]
 
 
@@ -40,7 +44,7 @@ def _shortages(population: Population, scenario: Scenario, came: float) -> Itera
         return
     demand, redundancy, budget = map(np.median, (tasks.demand, tasks.redundancy, tasks.budget))
     quality, payment = np.median(pairs.quality), np.median(pairs.payment)
-    from_places = "variance_per_km" in population.facts
+    from_places = "variance_per_km" in population.facts and scenario.market.pair_model is None
 
     if (unpaid := np.mean(pairs.cost > pairs.payment)) > 0.5:
         cause, mend = (

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from mcs_sim.errors import InputError
-from mcs_sim.scenario.loading import ALL_PATH_KEYS, load_scenario
+from mcs_sim.output.files import refuse_inputs
+from mcs_sim.scenario.loading import load_scenario
+from mcs_sim.scenario.references import ALL_PATH_KEYS
 from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.scenario.writing import toml_text
 from mcs_sim.simulation.running import run
 from mcs_sim.sources.diagnosis import diagnose
+from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import build_population
 from mcs_sim.sources.traces.advice import REGION_KEYS, Advice, advise
 from mcs_sim.sources.traces.problems import refuse_tripless, thinness
@@ -22,9 +25,10 @@ _TRIAL_SEEDS = 3
 _LEAST_COMPLETION = 0.5
 
 
-def fitted_scenario(trace: str, values: Mapping[str, Any], folder: Path) -> str:
-    """The text of a scenario file that is to lie in `folder`."""
+def fitted_scenario(trace: str, values: Mapping[str, Any], target: Path) -> str:
+    """The text of a scenario file that is to be written to `target`."""
     base = load_scenario("trace", {**values, "market.source": "trace", "market.trace.path": trace})
+    refuse_inputs([target], input_files(base))
     settings, named = base.market.trace, list(_dotted(values))
     names, tree = ("market.source", "market.trace.path", *named), base.model_dump()
     given = {
@@ -53,7 +57,9 @@ def fitted_scenario(trace: str, values: Mapping[str, Any], folder: Path) -> str:
     written: dict[str, Any] = (
         given | {key: choice.value for key, choice in chosen.items()} | {"market.tasks": tasks}
     )
-    written |= {key: _relative(written[key], folder) for key in ALL_PATH_KEYS if written.get(key)}
+    for key in ALL_PATH_KEYS:
+        if isinstance(written.get(key), str):
+            written[key] = _relative(written[key], target.parent)
     scan = survey.scan
     preface = [
         f"A market from {scan.rows:,} rows of {', '.join(scan.layouts)}. In trial runs with "

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mcs_sim.errors import InputError
+from mcs_sim.output.files import claim_files, write_file
 from mcs_sim.scenario.loading import bundled
 
 
@@ -25,8 +26,7 @@ def init(
     target = Path(path)
     if target.is_dir():
         target /= "scenario.toml"
-    if target.exists() and not force:
-        raise InputError(f"{target} exists already. Choose another name, or pass --force.")
+    claim_files([target], force=force)
     if trace is None:
         if values:
             raise InputError(
@@ -36,7 +36,6 @@ def init(
     else:
         from mcs_sim.studies.fitting import fitted_scenario
 
-        content = fitted_scenario(os.fspath(trace), values or {}, target.parent).encode()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_bytes(content)
+        content = fitted_scenario(os.fspath(trace), values or {}, target).encode()
+    write_file(target, content)
     return target

@@ -43,6 +43,12 @@ def test_two_shortages_are_both_named():
     assert set(re.findall(CAUSES, note)) == {"Too few workers", "Low π"}
 
 
+def test_a_market_that_changes_says_which_state_was_judged():
+    changes = [{"slot": 1, "set": {"dropout.rate": 1}}]
+    note = diagnosis({"changes": changes, "time.slots_per_epoch": 8})[1]
+    assert "Dropout" in note and "before anything changed" in note
+
+
 def test_a_sound_market_is_not_blamed():
     assert diagnosis({})[1] == ""
     note = diagnosis({"messaging.loss": 0.99, "messaging.retries": 0})[1]

@@ -29,6 +29,13 @@ def test_check_ins_are_known_by_their_silences_under_any_header(samples, traced)
     assert shares(traced(frame.rename(columns={"user_id": "id"}).to_csv(index=False))) == expected
 
 
+def test_a_data_frame_is_judged_as_its_file_is(samples):
+    frame = pd.read_csv(samples / "checkins_header.csv")
+    scenario = mcs_sim.load_scenario("trace", {"market.trace.path": frame})
+    with pytest.raises(mcs_sim.InputError, match=r"would run.*market.workers=6"):
+        mcs_sim.plan(scenario)
+
+
 def test_a_worker_stands_at_one_of_its_own_check_ins(samples, population_of):
     frame = pd.read_csv(samples / "checkins_header.csv", dtype={"user_id": str})
     market = population_of(samples / "checkins_header.csv", 6, box=AUSTIN).market

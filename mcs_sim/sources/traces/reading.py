@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mcs_sim.scenario.frames import Frame
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.values import duration
 from mcs_sim.sources.files import File, Stamps, region_file, stamps, trace_paths, unpack
@@ -38,12 +39,16 @@ class _Source(NamedTuple):
 
     @classmethod
     def of(cls, settings: Trace) -> "_Source":
+        if isinstance(settings.path, Frame):  # the settings themselves hold its digest
+            return cls((), (), ())
         paths, others = trace_paths(settings.path)
         return cls(tuple(paths), tuple(others), stamps(paths))
 
     def scan(
         self, settings: Trace, presence: Presence | Timeline, trips: LocalTrips | AllTrips
     ) -> Scan:
+        if isinstance(settings.path, Frame):
+            return Scan(settings, [File.of(settings.path)], [], presence, trips)
         unpacked = [unpack(path) for path in self.paths]
         passed_over = [*map(File, self.others), *(file for _, rest in unpacked for file in rest)]
         files = [file for tables, _ in unpacked for file in tables]
