@@ -32,3 +32,4 @@ def trace(
         options.show_json(report.summary)
     else:
         options.show(trace_summary(report))
+        options.show("For a scenario that suits it: mcs-sim init city.toml --from PATH")

@@ -7,7 +7,7 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import IO, Any, cast
 
@@ -20,12 +20,13 @@ from mcs_sim.usercode.names import is_placeholder
 
 Stamps = tuple[str | None, ...]
 
+_FEW_MEMBERS = 16
 _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|parquet|pq|json|jsonl|xls[xm]?|zip)(\.gz)?$", re.I)
 _TRACK_NAME = re.compile(r"\.(plt|gpx)(\.gz)?$", re.I)
 _VAGUE_NAME = re.compile(r"\.(xml|dat|log|out|\d+)(\.gz)?$", re.I)
 _BARE_NAME = re.compile(r"^[^.]+(\.gz)?$", re.I)
 # What comes with a published trace besides its tables: San Francisco's index, GeoLife's labels.
-_COMPANION = re.compile(r"(readme|licen[cs]e)(\.txt|\.md)?|(_cabs|labels)\.txt", re.I)
+_COMPANION = re.compile(r"((.*[_ -])?readme|licen[cs]e)(\.txt|\.md)?|(_cabs|labels)\.txt", re.I)
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class File:
     path: Path
     member: str | None = None
     frame: Frame | None = None
+    archive: zipfile.ZipFile | None = field(default=None, compare=False)  # if it is held open
 
     @classmethod
     def of(cls, frame: Frame) -> "File":
@@ -60,7 +62,7 @@ class File:
                 io.BytesIO(self.frame.content) if self.frame else self.path.open("rb")
             )
             if self.member is not None:
-                archive = stack.enter_context(zipfile.ZipFile(stream))
+                archive = self.archive or stack.enter_context(zipfile.ZipFile(stream))
                 try:
                     stream = stack.enter_context(archive.open(self.member))
                 except RuntimeError as error:  # a password, or a method that Python lacks
@@ -90,8 +92,11 @@ def _sort_out(names: Iterable[PurePath]) -> tuple[list[PurePath], list[PurePath]
     return sorted(tables), [name for name in shown if name not in tables]
 
 
-def unpack(path: Path) -> tuple[list[File], list[File]]:
-    """The tables in a zip archive and its other members. Any other file is one table."""
+def unpack(path: Path, holder: ExitStack | None = None) -> tuple[list[File], list[File]]:
+    """The tables in a zip archive and its other members. Any other file is one table.
+
+    `holder` keeps an archive of many tables open, since each opening reads its whole index.
+    """
     with path.open("rb") as stream:
         if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
             return [File(path)], []
@@ -105,7 +110,12 @@ def unpack(path: Path) -> tuple[list[File], list[File]]:
     tables, others = _sort_out(names)
     if not tables:
         raise InputError(f"{path} holds no table or track that can be read. Check the path.")
-    return [File(path, names[n]) for n in tables], [File(path, names[n]) for n in others]
+    held = None
+    if holder is not None and len(tables) > _FEW_MEMBERS:
+        held = holder.enter_context(zipfile.ZipFile(path))
+    return [File(path, names[n], archive=held) for n in tables], [
+        File(path, names[n]) for n in others
+    ]
 
 
 def trace_paths(pattern: str | None) -> tuple[list[Path], list[Path]]:

@@ -116,6 +116,17 @@ def test_geolife_is_read_from_its_archive_and_its_times_are_utc(samples, tmp_pat
         assert facts(report, "rows", "kind", "first") == [16, "pedestrians", "2009-03-01T16:00:00"]
 
 
+def test_the_index_of_an_archive_is_not_read_again_for_each_member(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "taxis.zip", "w") as archive:
+        archive.writestr("dataset_readme.txt", "Taxis")
+        for taxi in range(40):
+            archive.writestr(f"{taxi}.txt", f"{taxi},2008-02-03 00:00:32,116.69,39.85\n")
+    openings, opener = [], zipfile.ZipFile
+    monkeypatch.setattr(zipfile, "ZipFile", lambda file: openings.append(file) or opener(file))
+    assert mcs_sim.trace(tmp_path / "taxis.zip").summary["vehicles"] == 40
+    assert len(openings) <= 2
+
+
 def test_files_without_an_extension_are_judged_by_their_content(samples, tmp_path):
     folder = shutil.copytree(samples / "shanghai", tmp_path / "taxis")
     (folder / "Makefile").write_text("all:\n\tunzip taxis.zip\n")

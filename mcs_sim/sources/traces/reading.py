@@ -1,5 +1,6 @@
 """Reading a trace for one region and period, or surveying it for all of them."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -49,10 +50,11 @@ class _Source(NamedTuple):
     ) -> Scan:
         if isinstance(settings.path, Frame):
             return Scan(settings, [File.of(settings.path)], [], presence, trips)
-        unpacked = [unpack(path) for path in self.paths]
-        passed_over = [*map(File, self.others), *(file for _, rest in unpacked for file in rest)]
-        files = [file for tables, _ in unpacked for file in tables]
-        return Scan(settings, files, passed_over, presence, trips)
+        with ExitStack() as holder:
+            unpacked = [unpack(path, holder) for path in self.paths]
+            others = [*map(File, self.others), *(file for _, rest in unpacked for file in rest)]
+            files = [file for tables, _ in unpacked for file in tables]
+            return Scan(settings, files, others, presence, trips)
 
 
 class Survey:
