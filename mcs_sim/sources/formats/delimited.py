@@ -30,6 +30,7 @@ from mcs_sim.sources.formats.table import EmptyFileError, RawBatches, Table
 
 HEAD_BYTES = 1 << 17
 BLOCK_BYTES = 1 << 24
+_BLOCK_LINES = 60_000  # memory goes by rows, so short lines come in smaller blocks
 _LONGEST_LINE = 1 << 24
 _DELIMITERS = ",;\t| "
 _LINE_END = re.compile(rb"\r\n|\r|\n")
@@ -69,19 +70,23 @@ def open_delimited(file: File, layouts: Layouts, head: bytes) -> Table:
     is_padded = f'{match.line.delimiter} "' in text or (
         match.line.delimiter == " " and "  " in text
     )
+    size = min(BLOCK_BYTES, _BLOCK_LINES * len(head) // (text.count("\n") + 1))
     notes: dict[str, str] = {}
     return Table(
-        str(file), match, lambda: _Parser(file, match, notes).read(encoding, is_padded), notes=notes
+        str(file),
+        match,
+        lambda: _Parser(file, match, notes).read(encoding, is_padded, size),
+        notes=notes,
     )
 
 
-def _blocks(file: File, encoding: str | None, skipped_lines: int) -> Iterator[bytes]:
+def _blocks(file: File, encoding: str | None, skipped_lines: int, size: int) -> Iterator[bytes]:
     """Whole lines, in UTF-8 unless the file is in a code page."""
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     with file.open() as stream:
         rest, is_first = b"", True
         while True:
-            data = stream.read(max(BLOCK_BYTES, HEAD_BYTES) if is_first else BLOCK_BYTES)
+            data = stream.read(max(size, HEAD_BYTES) if is_first else size)
             is_last = not data
             if decoder:
                 data = decoder.decode(data, is_last).encode()
@@ -124,9 +129,9 @@ class _Parser:
         self._short_rows, self._first_short_row = 0, 0
         self._unfinished = b""  # a row whose quoted cell goes on in the next block
 
-    def read(self, encoding: str | None, is_padded: bool) -> RawBatches:
+    def read(self, encoding: str | None, is_padded: bool, size: int) -> RawBatches:
         try:
-            for block in _blocks(self._file, encoding, self._match.first_row):
+            for block in _blocks(self._file, encoding, self._match.first_row, size):
                 block, self._unfinished = self._unfinished + block, b""
                 columns = (None if is_padded else self._regular(block)) or self._irregular(block)
                 count = len(next(iter(columns.values())))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mcs_sim.model.market import Ints
 from mcs_sim.sources.traces.rows import Rows
 
-RUN_ROWS = 500_000
+RUN_ROWS = 200_000
 
 Records = NDArray[Any]
 
