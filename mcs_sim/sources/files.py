@@ -7,7 +7,7 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import IO, Any, cast
 
@@ -20,9 +20,13 @@ from mcs_sim.usercode.names import is_placeholder
 
 Stamps = tuple[str | None, ...]
 
+_FEW_MEMBERS = 16
 _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|parquet|pq|json|jsonl|xls[xm]?|zip)(\.gz)?$", re.I)
-# What comes with a published trace besides its tables. `_cabs.txt` is San Francisco's index.
-_COMPANION = re.compile(r"(readme|licen[cs]e)(\.txt|\.md)?|_cabs\.txt", re.I)
+_TRACK_NAME = re.compile(r"\.(plt|gpx)(\.gz)?$", re.I)
+_VAGUE_NAME = re.compile(r"\.(xml|dat|log|out|\d+)(\.gz)?$", re.I)
+_BARE_NAME = re.compile(r"^[^.]+(\.gz)?$", re.I)
+# What comes with a published trace besides its tables: San Francisco's index, GeoLife's labels.
+_COMPANION = re.compile(r"((.*[_ -])?readme|licen[cs]e)(\.txt|\.md)?|(_cabs|labels)\.txt", re.I)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class File:
     path: Path
     member: str | None = None
     frame: Frame | None = None
+    archive: zipfile.ZipFile | None = field(default=None, compare=False)  # if it is held open
 
     @classmethod
     def of(cls, frame: Frame) -> "File":
@@ -44,6 +49,11 @@ class File:
     def stem(self) -> str:
         return PurePath(str(self).removesuffix(".gz")).stem
 
+    @property
+    def is_named_as_table(self) -> bool:
+        """If not, only its content can tell whether it belongs to a trace."""
+        return any(name.search(str(self)) for name in (_TABLE_NAME, _TRACK_NAME))
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """The content, unpacked. Gzip is known by its first bytes, whatever the name says."""
@@ -52,7 +62,7 @@ class File:
                 io.BytesIO(self.frame.content) if self.frame else self.path.open("rb")
             )
             if self.member is not None:
-                archive = stack.enter_context(zipfile.ZipFile(stream))
+                archive = self.archive or stack.enter_context(zipfile.ZipFile(stream))
                 try:
                     stream = stack.enter_context(archive.open(self.member))
                 except RuntimeError as error:  # a password, or a method that Python lacks
@@ -66,18 +76,27 @@ class File:
 
 def _sort_out(names: Iterable[PurePath]) -> tuple[list[PurePath], list[PurePath]]:
     """The tables of a folder or archive, and the rest. A system's hidden files are neither."""
-    tables: list[PurePath] = []
-    others: list[PurePath] = []
-    for name in sorted(names):
-        if any(part.startswith((".", "~$", "__MACOSX")) for part in name.parts):
-            continue
-        is_aside = _COMPANION.fullmatch(name.name) or any(part[0] == "_" for part in name.parts)
-        (tables if _TABLE_NAME.search(name.name) and not is_aside else others).append(name)
-    return tables, others
+    hidden = (".", "~$", "__MACOSX")
+    shown = [name for name in sorted(names) if not any(p.startswith(hidden) for p in name.parts)]
+    own = [
+        name
+        for name in shown
+        if not _COMPANION.fullmatch(name.name) and not any(p[0] == "_" for p in name.parts)
+    ]
+
+    def named(*patterns: re.Pattern[str]) -> set[PurePath]:
+        return {name for name in own if any(pattern.search(name.name) for pattern in patterns)}
+
+    # Tracks beside a table are usually what it was converted from, and would count twice.
+    tables = (named(_TABLE_NAME) or named(_TRACK_NAME, _VAGUE_NAME)) | named(_BARE_NAME)
+    return sorted(tables), [name for name in shown if name not in tables]
 
 
-def unpack(path: Path) -> tuple[list[File], list[File]]:
-    """The tables in a zip archive and its other members. Any other file is one table."""
+def unpack(path: Path, holder: ExitStack | None = None) -> tuple[list[File], list[File]]:
+    """The tables in a zip archive and its other members. Any other file is one table.
+
+    `holder` keeps an archive of many tables open, since each opening reads its whole index.
+    """
     with path.open("rb") as stream:
         if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
             return [File(path)], []
@@ -90,8 +109,13 @@ def unpack(path: Path) -> tuple[list[File], list[File]]:
         return [File(path)], []
     tables, others = _sort_out(names)
     if not tables:
-        raise InputError(f"{path} holds no CSV, text, Parquet, JSON or Excel file. Check the path.")
-    return [File(path, names[n]) for n in tables], [File(path, names[n]) for n in others]
+        raise InputError(f"{path} holds no table or track that can be read. Check the path.")
+    held = None
+    if holder is not None and len(tables) > _FEW_MEMBERS:
+        held = holder.enter_context(zipfile.ZipFile(path))
+    return [File(path, names[n], archive=held) for n in tables], [
+        File(path, names[n]) for n in others
+    ]
 
 
 def trace_paths(pattern: str | None) -> tuple[list[Path], list[Path]]:

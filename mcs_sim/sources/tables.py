@@ -21,6 +21,7 @@ from mcs_sim.sources.formats.layout import Layout
 from mcs_sim.sources.formats.reader import read_whole
 from mcs_sim.sources.geometry import Trips
 from mcs_sim.sources.pairing import Listed
+from mcs_sim.sources.table_places import TablePlaces, either_unit
 
 Rule = tuple[str, Callable[[Floats], Bools]]
 
@@ -36,6 +37,8 @@ _RULES: dict[str, Rule] = {
     **dict.fromkeys(["budget", "demand", "quality", "payment", "cost"], _AMOUNT),
     **dict.fromkeys(["x", "y", "end_x", "end_y"], _PLACE),
     **dict.fromkeys(["arrival_prob", "intent_prior"], _PROBABILITY),
+    **dict.fromkeys(["lon", "end_lon"], ("a longitude from -180 to 180", lambda v: abs(v) <= 180)),
+    **dict.fromkeys(["lat", "end_lat"], ("a latitude from -90 to 90", lambda v: abs(v) <= 90)),
     "redundancy": ("a number from 0 to below 1", lambda v: (v >= 0) & (v < 1)),
     **dict.fromkeys(["intent", "once"], _FLAG),
     **dict.fromkeys(["opens", "closes", "starts", "ends"], _SLOT),
@@ -57,8 +60,9 @@ class _Table:
         if path is None:
             raise InputError(f'market.source is "tables", so set market.tables.{key} to a file.')
         layout = Layout(key, {n: [n] for n in required}, {n: [n] for n in optional})
+        layout, *others = either_unit(layout)
         self.batch, self.notes = read_whole(
-            Path(path) if isinstance(path, str) else path, layout, most_rows
+            Path(path) if isinstance(path, str) else path, layout, most_rows, *others
         )
         reader = NumberReader(scenario.market.tables.decimal, "market.tables.decimal")
         self.numbers = reader.read(self.batch, _RULES)
@@ -112,6 +116,8 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
         ["intent_prior", "opens", "closes", "once", *allowed],
         MOST_TASKS,
     )
+    places = TablePlaces()
+    places.add(table.batch.place, table.numbers)
     prior = draws.within(scenario.intent.prior, "intent prior", np.arange(len(table.batch)))
     opens, closes = table.lifetime("opens", "closes")
     tasks = Tasks(
@@ -135,8 +141,9 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
         ["end_x", "end_y", "starts", "ends", *allowed],
         MOST_WORKERS,
     )
+    places.add(table.batch.place, table.numbers)
     workers = Workers(table.own_ids("worker"), *map(table.number, ["x", "y", "arrival_prob"]))
-    notes += table.notes
+    notes += table.notes + places.notes()
     shifts = table.lifetime("starts", "ends")
     if has_pairs:
         return replace(_with_listed_pairs(tasks, workers, scenario, notes), shifts=shifts)
