@@ -6,8 +6,13 @@ import numpy as np
 
 from mcs_sim.model.market import NOBODY, Floats, Ints
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient
-from mcs_sim.policies.protocol import SlotView
+from mcs_sim.policies.protocol import PairNumbers, SlotView
 from mcs_sim.solvers.densest import densest_pair
+
+
+def _numbers(pairs: PairNumbers) -> Ints:
+    numbers = pairs if isinstance(pairs, np.ndarray | np.integer | int) else list(pairs)
+    return np.asarray(numbers, dtype=None if np.size(numbers) else np.int64)
 
 
 class Draft:
@@ -29,8 +34,9 @@ class Draft:
         self.free[market.pairs.worker[slot.serving]] = False
         self._total = market.total_by_task(slot.serving, market.pairs.quality)
 
-    def gain(self, pairs: Ints) -> Floats:
+    def gain(self, pairs: PairNumbers) -> Floats:
         """The exact welfare that each pair would add by itself."""
+        pairs = _numbers(pairs)
         market, task = self.market, self.market.pairs.task[pairs]
         redundancy = market.tasks.redundancy[task]
         added = market.pairs.quality[pairs] - redundancy * self.quality[task]
@@ -38,8 +44,9 @@ class Draft:
         gain: Floats = market.quality_value * added - market.pairs.cost[pairs]
         return gain
 
-    def feasible(self, pairs: Ints) -> Ints:
+    def feasible(self, pairs: PairNumbers) -> Ints:
         """Those of the pairs whose worker is still free and whose payment still fits."""
+        pairs = _numbers(pairs)
         table = self.market.pairs
         task = table.task[pairs]
         fits = self.hiring[task] & (table.payment[pairs] <= self.budget_left[task])

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from mcs_sim.errors import InputError, suggest
-from mcs_sim.output.files import claim_files, write_file
 from mcs_sim.scenario.references import ALL_PATH_KEYS, CODE_KEYS, plain_key
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, merge, validate
@@ -104,13 +103,3 @@ def anchored(value: Any, folder: Path, key: str = "") -> Any:
         return os.path.normpath(folder / Path(value).expanduser())
     is_code = plain_key(key) in CODE_KEYS or key.startswith(("sweep.policies.", "sweep.metrics."))
     return anchor(value, folder) if is_code else value
-
-
-def init(path: str | os.PathLike[str] = "scenario.toml", *, force: bool = False) -> Path:
-    """Write a commented starter scenario, and return its path."""
-    target = Path(path)
-    if target.is_dir():
-        target /= "scenario.toml"
-    claim_files([target], force=force)
-    write_file(target, bundled()["paper"].read_bytes())
-    return target

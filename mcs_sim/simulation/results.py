@@ -17,6 +17,7 @@ from mcs_sim.record.shelves import JSON_LINES, FolderShelf
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.provenance import MadeFrom, code_entry, code_made_from, reading
 from mcs_sim.simulation.world import World
+from mcs_sim.sources.diagnosis import diagnose
 from mcs_sim.sources.population import Population, build_population, notes_on
 from mcs_sim.usercode.code import Code
 
@@ -52,7 +53,11 @@ def manifest_of(
         "risks": world.scorer.means(RISKS),
         "search_gap": world.search_gap,
         "exchanges": world.scorer.exchanges,
-        "notes": [*notes_on(population, scenario), *world.notes()],
+        "notes": [
+            *diagnose(population, scenario, world.scorer.means(SUMMARY)),
+            *notes_on(population, scenario),
+            *world.notes(),
+        ],
         "scenario": scenario.model_dump(mode="json"),
         "made_from": {
             **ingredients.made_from,
