@@ -22,9 +22,7 @@ MARKETS = {
     "default": {},
     "100 workers": {"market.workers": 100},
     "600 workers": {"market.workers": 600},
-    "large teams": {
-        "market": {"tasks": 25, "budget": 480, "demand": [60, 80], "redundancy": [0.02, 0.1]}
-    },
+    "large teams": {"market": {"tasks": 20, "budget": 600, "redundancy": [0.02, 0.1]}},
     "30% surprise dropout": {"dropout.rate": 0.3},
 }
 
