@@ -92,6 +92,19 @@ def test_the_period_and_the_region_follow_the_trace(cli, shape, period, is_wider
     assert runs_well(cli)
 
 
+@pytest.mark.parametrize(
+    ("shape", "caution"),
+    [
+        ({"hours": 1}, "who is on the move just then"),
+        ({"users": 200, "each": 1}, "just one period"),
+    ],
+)
+def test_a_weak_estimate_of_presence_comes_with_a_caution(cli, shape, caution):
+    check_ins(**shape)
+    fitted(cli, "visits.csv")
+    assert caution in Path("city.toml").read_text(encoding="utf-8").replace("\n#", "")
+
+
 def test_one_busy_person_does_not_choose_the_region(cli):
     frame = check_ins()
     pd.concat([frame, *[frame.query("user == 60")] * 100]).to_csv("visits.csv", index=False)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from mcs_sim.model.market import Floats, Ints
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.settings import MarketSettings
-from mcs_sim.scenario.values import ends
+from mcs_sim.scenario.values import duration, ends
 from mcs_sim.sources.traces.reading import Survey
 from mcs_sim.sources.traces.region import KM_PER_DEGREE
 from mcs_sim.sources.traces.tallies import Presence
@@ -194,6 +195,11 @@ def _advice(
     if presence.periods < _FEW_PERIODS:
         cautions.append(
             f"π rests on only {presence.periods} periods. A longer trace would mend that."
+        )
+    if duration(period.value) < timedelta(hours=1):
+        cautions.append(
+            f"A period of {period.value} tells who is on the move just then, not who turns up "
+            "from day to day."
         )
     choices = [*region.choices, period, keep, *sizes]
     return Advice(choices, tasks, present, len(shares), presence.periods, cautions)

@@ -157,7 +157,9 @@ def _moved(timeline: Timeline, layout: Layout, number: int) -> Data:
     signed = timeline.epoch_events(timeline.clock.locate(number)[0], "contract")
     quality = np.zeros(len(places))
     quality[signed["worker"]] = pairs.quality[pairs.find(signed)]
-    off_km = np.hypot(*(places[["x", "y"]].to_numpy() - places[["known_x", "known_y"]].to_numpy()).T)
+    off_km = np.hypot(
+        *(places[["x", "y"]].to_numpy() - places[["known_x", "known_y"]].to_numpy()).T
+    )
     known[off_km == 0] = true[off_km == 0]
     spots = {"x": true[:, 0], "y": true[:, 1], "knownX": known[:, 0], "knownY": known[:, 1]}
     return {**spots, "offKm": off_km, "quality": quality}
