@@ -1,5 +1,5 @@
 import subprocess
 import sys
 
-for name in ("solver", "hard_cases", "slot", "city", "sweeps", "planner", "traces"):
+for name in ("solver", "hard_cases", "slot", "changing", "city", "sweeps", "planner", "traces"):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

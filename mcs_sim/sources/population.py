@@ -111,6 +111,8 @@ def unused_keys(scenario: Scenario) -> list[str]:
         "trace": ("tables", "side_km", "arrival_prob"),
         "tables": ("trace", "side_km", "arrival_prob", *_DRAWN_TASKS),
     }[settings.source]
+    if settings.source == "trace" and settings.tables.tasks is not None:
+        unused = ("tables.workers", "tables.pairs", *unused[1:], "tasks", *_DRAWN_TASKS[2:])
     prefixes = [f"market.{name}" for name in unused]
     if settings.arrivals.rate:  # new tasks are drawn
         prefixes = [key for key in prefixes if key.partition(".")[2] not in _DRAWN_TASKS[2:]]

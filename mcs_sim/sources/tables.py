@@ -105,9 +105,15 @@ class _Table:
         require(self.batch, column, is_first, problem.format)
 
 
-def tables_market(scenario: Scenario, draws: Draws) -> Built:
-    has_pairs = scenario.market.tables.pairs is not None
-    needed, allowed = ([], ["x", "y"]) if has_pairs else (["x", "y"], [])
+def _place_columns(scenario: Scenario) -> tuple[list[str], list[str]]:
+    """Those that a table needs and those that it may have. With listed pairs, none is needed."""
+    has_pairs = scenario.market.source == "tables" and scenario.market.tables.pairs is not None
+    return ([], ["x", "y"]) if has_pairs else (["x", "y"], [])
+
+
+def listed_tasks(scenario: Scenario, draws: Draws, places: TablePlaces) -> tuple[Tasks, list[str]]:
+    """The tasks of `market.tables.tasks`, and what to say of how they were read."""
+    needed, allowed = _place_columns(scenario)
     task_columns = ["task", "budget", "demand", "redundancy", *needed]
     table = _Table(
         scenario,
@@ -116,7 +122,6 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
         ["intent_prior", "opens", "closes", "once", *allowed],
         MOST_TASKS,
     )
-    places = TablePlaces()
     places.add(table.batch.place, table.numbers)
     prior = draws.within(scenario.intent.prior, "intent prior", np.arange(len(table.batch)))
     opens, closes = table.lifetime("opens", "closes")
@@ -132,7 +137,12 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
         closes=closes,
         once=table.number("once") == 1,
     )
-    notes = table.notes
+    return tasks, table.notes
+
+
+def tables_market(scenario: Scenario, draws: Draws) -> Built:
+    tasks, notes = listed_tasks(scenario, draws, places := TablePlaces())
+    needed, allowed = _place_columns(scenario)
     worker_columns = ["worker", "arrival_prob", *needed]
     table = _Table(
         scenario,
@@ -145,7 +155,7 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
     workers = Workers(table.own_ids("worker"), *map(table.number, ["x", "y", "arrival_prob"]))
     notes += table.notes + places.notes()
     shifts = table.lifetime("starts", "ends")
-    if has_pairs:
+    if scenario.market.tables.pairs is not None:
         return replace(_with_listed_pairs(tasks, workers, scenario, notes), shifts=shifts)
     if ("end_x" in table.numbers) != ("end_y" in table.numbers):
         raise InputError(

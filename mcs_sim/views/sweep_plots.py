@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -118,22 +119,47 @@ def plot_points(sweep: Sweep, metric: str) -> "Figure":
     return picture
 
 
+def _plot_together(sweep: Sweep, metrics: list[str]) -> "Figure":
+    """A panel for each metric, to weigh one against another, and one legend."""
+    rows = len(metrics) // 3 + 1
+    picture = new_figure(10.5, 2.9 * rows)
+    panels = list(picture.subplots(rows, 3).flat)
+    for metric, ax in zip(metrics, panels, strict=False):
+        if legend := plot_sweep(sweep, metric, ax).get_legend():
+            legend.remove()
+    for ax in panels[len(metrics) :]:
+        ax.axis("off")
+    panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
+    return picture
+
+
+def _follow_the_first(points: pd.DataFrame) -> bool:
+    """Whether the points lie along one line: as the first key rises, no other turns round."""
+    others = points.sort_values(points.columns[0]).iloc[:, 1:]
+    return all(c.is_monotonic_increasing or c.is_monotonic_decreasing for _, c in others.items())
+
+
 def standard_plots(sweep: Sweep) -> Iterator[tuple[str, "Figure | Any"]]:
     results = sweep.results
     if not sweep.keys or results["sw"].isna().all():
         return
     own = [name for name in sweep.metrics if name not in METRICS and results[name].notna().any()]
     points = results[sweep.keys].drop_duplicates()
-    if len(points) < math.prod(
-        points.nunique()
-    ):  # no grid, so no two points differ in one key alone
-        yield from ((name, plot_points(sweep, name)) for name in ("completion", "sw", "ni", *own))
-        return
+    if len(points) < math.prod(points.nunique()):  # no grid
+        if not points.iloc[:, 0].is_unique or not _follow_the_first(points):
+            yield from ((n, plot_points(sweep, n)) for n in ("completion", "sw", "ni", *own))
+            return
+        sweep = replace(sweep, keys=sweep.keys[:1])
     if len(results[[*sweep.keys[1:], "policy"]].drop_duplicates()) <= _MOST_LINES:
         for metric in ("completion", "sw", "ni", *own):
             yield metric, plot_sweep(sweep, metric).figure
         if results["promised_risk"].notna().any():
             yield "risk", _plot_promise(sweep).figure
+        if own:
+            yield (
+                "trade-off",
+                _plot_together(sweep, ["sw", "completion", "ni", *own][:_MOST_PANELS]),
+            )
     for policy in results["policy"].unique() if len(sweep.keys) == 2 else ():
         for metric in ("completion", "sw", *own):
             yield f"{metric}-map-{policy}", plot_heat_map(sweep, metric, policy).figure

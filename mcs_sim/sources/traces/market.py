@@ -9,18 +9,22 @@ import shapely
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Floats, Ints, Workers
+from mcs_sim.model.market import Floats, Ints, Tasks, Workers
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.sources.arrivals import draw_tasks
+from mcs_sim.scenario.values import duration
+from mcs_sim.sources.arrivals import draw_tasks, with_arrivals
 from mcs_sim.sources.built import Area, Built, build_from_places
 from mcs_sim.sources.geometry import Trips
+from mcs_sim.sources.table_places import TablePlaces
+from mcs_sim.sources.tables import listed_tasks
 from mcs_sim.sources.traces.problems import refuse_unbuildable, usable_among
-from mcs_sim.sources.traces.reading import Reading, read_trace
+from mcs_sim.sources.traces.reading import Reading, read_trace, read_whereabouts
 from mcs_sim.sources.traces.region import FlatMap, Region
 from mcs_sim.sources.traces.spool import Records
 from mcs_sim.sources.traces.streets import Streets
-from mcs_sim.sources.traces.trips import SIDES
+from mcs_sim.sources.traces.tracks import Tracks
+from mcs_sim.sources.traces.trips import SIDES, trips_of
 
 _SAME_POINT_KM = 0.025
 
@@ -37,25 +41,28 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
     chosen = _one_trip_each(trace, numbers, draws)
 
     flat_map, region = _region(trace, settings)
-    start, end = (
-        flat_map.project(np.column_stack([chosen[lon], chosen[lat]])) for lat, lon in SIDES.values()
-    )
-    if settings.spread:
-        for side, places in zip(SIDES, (start, end), strict=True):
-            if trace.local.by_area:
-                hidden = np.flatnonzero(np.hypot(*places.T) < _SAME_POINT_KM)
-            else:
-                hidden = np.flatnonzero(chosen[f"{side}_hidden"] & region.holds(places))
-            places[hidden] = region.sample(draws, f"spread {side}", hidden)
+    project = partial(_on_the_map, trace, settings, flat_map, region, draws)
+    start, end = project(chosen)
 
     west, south, east, north = region.shape.bounds
     area = Area(partial(region.sample, draws), float(np.hypot(east - west, north - south)))
-    tasks = draw_tasks(area.sample, scenario, draws)
+    notes = trace.scan.notes
+    if scenario.market.tables.tasks is None:
+        tasks = draw_tasks(area.sample, scenario, draws)
+    else:
+        tasks, said = listed_tasks(scenario, draws, TablePlaces(flat_map))
+        notes += said + _tasks_outside(tasks, region)
+        tasks = with_arrivals(tasks, area.sample, scenario, draws)
+    journeys = None
+    if scenario.market.mobility == "trace":
+        period_s = int(duration(settings.period).total_seconds())
+        own_trips = map(partial(trips_of, read_whereabouts(settings)), numbers.tolist())
+        journeys = Tracks(own_trips, trace.presence.observed, period_s, project).journeys
+        notes += _clock_notes(scenario, period_s, trace.presence.periods)
     arrival_prob = vehicles["arrival_prob"].to_numpy()
     workers = Workers(tuple(vehicles["vehicle"]), start[:, 0], start[:, 1], arrival_prob)
     length: Floats = chosen["km"].copy()
     unmetered = np.flatnonzero(~((length > 0) & np.isfinite(length)))
-    notes = trace.scan.notes
     if settings.streets is None:
         length[unmetered], distances = np.hypot(*(end - start)[unmetered].T), None
     else:
@@ -69,6 +76,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         area,
         scenario,
         draws,
+        journeys,
         layout=", ".join(trace.scan.layouts),
         files=[str(file) for file in trace.scan.files],
         passed_over=[str(file) for file in trace.scan.passed_over],
@@ -84,6 +92,43 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         outline=region.outline(),
     )
     return replace(built, recorded_presence=trace.presence.of(numbers))
+
+
+def _on_the_map(
+    trace: Reading, settings: Trace, flat_map: FlatMap, region: Region, draws: Draws, trips: Records
+) -> tuple[Floats, Floats]:
+    start, end = (
+        flat_map.project(np.column_stack([trips[lon], trips[lat]])) for lat, lon in SIDES.values()
+    )
+    if settings.spread:
+        for side, places in zip(SIDES, (start, end), strict=True):
+            if trace.local.by_area:
+                hidden = np.flatnonzero(np.hypot(*places.T) < _SAME_POINT_KM)
+            else:
+                hidden = np.flatnonzero(trips[f"{side}_hidden"] & region.holds(places))
+            places[hidden] = region.sample(draws, f"spread {side}", hidden)
+    return start, end
+
+
+def _tasks_outside(tasks: Tasks, region: Region) -> list[str]:
+    outside = int((~region.holds(np.column_stack([tasks.x, tasks.y]))).sum())
+    note = (
+        f"{outside:,} of your {len(tasks):,} tasks lie outside the trace's region. Give their lon "
+        "and lat, or x and y in km east and north of the region's centre."
+    )
+    return [note] if outside else []
+
+
+def _clock_notes(scenario: Scenario, period_s: int, periods: int) -> list[str]:
+    time, notes = scenario.time, []
+    if period_s != time.slot_s:
+        notes.append(
+            f"Each slot of {time.slot_s:g} s shows a period of {period_s:,} s of the trace. To "
+            "follow it in its own time, make market.trace.period and time.slot_s equal."
+        )
+    if periods < time.epochs * time.slots_per_epoch:
+        notes.append(f"The trace has {periods:,} periods, so the workers then start it over.")
+    return notes
 
 
 def _one_trip_each(trace: Reading, vehicles: Ints, draws: Draws) -> Records:

@@ -67,6 +67,12 @@ def as_stays(points: Rows | Records) -> Rows:
     return {**stays, **ends, "km": np.zeros(len(points["vehicle"]))}
 
 
+def as_track(records: Records) -> Rows:
+    """The believable points, each as a stay."""
+    stays = as_stays(_cleaned(records, Counter()))
+    return stays | {"is_point": np.ones(len(stays["km"]), dtype=np.bool_)}
+
+
 def own_steps(records: Records) -> tuple[Floats, Ints]:
     """How far and how long it is from each point to the same vehicle's next."""
     points = _cleaned(records, Counter())

@@ -14,8 +14,9 @@ from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.values import duration
 from mcs_sim.sources.files import File, Stamps, region_file, stamps, trace_paths, unpack
 from mcs_sim.sources.traces.scan import Scan
+from mcs_sim.sources.traces.spool import Spool
 from mcs_sim.sources.traces.tallies import Presence, Timeline
-from mcs_sim.sources.traces.trips import AllTrips, LocalTrips
+from mcs_sim.sources.traces.trips import AllTrips, LocalTrips, whereabouts
 
 _USED_AFTER_READING = ("keep_arrival_prob", "spread", "radius_km", "streets", "snap_km")
 _USED_AFTER_SURVEY = (*_USED_AFTER_READING, "area", "boundaries", "box", "polygon", "period")
@@ -46,15 +47,19 @@ class _Source(NamedTuple):
         return cls(tuple(paths), tuple(others), stamps(paths))
 
     def scan(
-        self, settings: Trace, presence: Presence | Timeline, trips: LocalTrips | AllTrips
+        self,
+        settings: Trace,
+        presence: Presence | Timeline,
+        trips: LocalTrips | AllTrips,
+        whereabouts: Spool | None = None,
     ) -> Scan:
         if isinstance(settings.path, Frame):
-            return Scan(settings, [File.of(settings.path)], [], presence, trips)
+            return Scan(settings, [File.of(settings.path)], [], presence, trips, whereabouts)
         with ExitStack() as holder:
             unpacked = [unpack(path, holder) for path in self.paths]
             others = [*map(File, self.others), *(file for _, rest in unpacked for file in rest)]
             files = [file for tables, _ in unpacked for file in tables]
-            return Scan(settings, files, others, presence, trips)
+            return Scan(settings, files, others, presence, trips, whereabouts)
 
 
 class Survey:
@@ -105,6 +110,18 @@ def _read(settings: Trace, source: _Source, _: Stamps) -> Reading:
         local, presence = LocalTrips(settings), Presence(_seconds(settings.period))
         scan = source.scan(settings, presence, local)
     return Reading(scan, local, presence, scan.vehicles(local, presence))
+
+
+def read_whereabouts(settings: Trace) -> Spool:
+    """Every trip or point. That takes a pass of its own, which only workers who move need."""
+    return _whereabouts(_without(settings, _USED_AFTER_SURVEY), _Source.of(settings))
+
+
+@lru_cache(maxsize=1)
+def _whereabouts(settings: Trace, source: _Source) -> Spool:
+    spool = whereabouts()
+    source.scan(settings, Presence(_seconds(settings.period)), LocalTrips(settings), spool)
+    return spool
 
 
 def _without(settings: Trace, keys: tuple[str, ...]) -> Trace:

@@ -26,12 +26,14 @@ class TraceReport:
     busiest: pd.DataFrame  # area or box, trips
 
 
-def trace(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> TraceReport:
-    """Read a file, folder or glob of trips or GPS points, and report what it holds.
+def trace(
+    path: str | os.PathLike[str] | pd.DataFrame, values: Mapping[str, Any] | None = None
+) -> TraceReport:
+    """Read a file, folder, glob or DataFrame of trips or GPS points, and report what it holds.
 
     `values` changes scenario keys, as in `{"market.trace.period": "6h"}`.
     """
-    values = {**(values or {}), "market.trace.path": os.fspath(path)}
+    values = {**(values or {}), "market.trace.path": path}
     settings = load_scenario(Scenario(), values).market.trace
     reading = read_trace(settings)
     scan = reading.scan

@@ -20,7 +20,7 @@ from mcs_sim.sources.traces.assumptions import assumptions
 from mcs_sim.sources.traces.kinds import KindFinder, Verdict
 from mcs_sim.sources.traces.layouts import layouts_for
 from mcs_sim.sources.traces.owners import has_vague_ids, own_id, refuse_row_ids
-from mcs_sim.sources.traces.points import POINT_FIELDS, as_stays, cut
+from mcs_sim.sources.traces.points import POINT_FIELDS, as_stays, as_track, cut
 from mcs_sim.sources.traces.region import on_earth
 from mcs_sim.sources.traces.rows import Fleet, RowReader, Rows, where
 from mcs_sim.sources.traces.spool import Spool, tallied
@@ -45,7 +45,9 @@ class Scan:
         passed_over: list[File],
         presence: Presence | Timeline,
         trips: LocalTrips | AllTrips,
+        whereabouts: Spool | None = None,
     ) -> None:
+        self._whereabouts = whereabouts
         self.files = files
         self.layouts: dict[str, dict[str, str]] = {}  # the header that each column was read from
         self.rows = 0
@@ -146,7 +148,7 @@ class Scan:
         for rows in reader:
             usable = self._sift(rows)
             if are_trips := "end_latitude" in rows:
-                self._add_trips(rows, usable & ~self._strays.hold_back(rows, usable, number))
+                self._add_listed(rows, usable & ~self._strays.hold_back(rows, usable, number))
                 if has_vague_ids(table, settings):
                     trip_ids.add(rows["vehicle"][usable])
             else:
@@ -199,6 +201,11 @@ class Scan:
                 drop("no occupancy", np.isnan(rows["occupied"]))
         return usable
 
+    def _add_listed(self, trips: Rows, usable: Bools) -> None:
+        self._add_trips(trips, usable)
+        if self._whereabouts is not None:
+            self._whereabouts.add(where(trips, usable))
+
     def _add_trips(self, trips: Rows, usable: Bools | None = None) -> None:
         usable = np.ones(len(trips["vehicle"]), dtype=np.bool_) if usable is None else usable
         self._trip_counts = tallied(self._trip_counts, trips["vehicle"][usable])
@@ -212,7 +219,7 @@ class Scan:
     def _settle_strays(self) -> None:
         first: list[tuple[int, int, float]] = []
         for trips, is_stray in self._strays.verdicts():
-            self._add_trips(trips, ~is_stray)
+            self._add_listed(trips, ~is_stray)
             self._dropped[_STRAY] += int(is_stray.sum())
             found = trips["file"][is_stray], trips["row"][is_stray], km_apart(trips, is_stray)
             first = sorted([*first, *zip(*found, strict=True)])[:_STRAYS_NAMED]
@@ -231,6 +238,8 @@ class Scan:
     def _cut_points(self, gap_s: int, stop_s: int) -> None:
         kind = self.verdict.kind
         for records in self._points.groups():
+            if self._whereabouts is not None:
+                self._whereabouts.add(as_track(records))
             if kind == "check-ins":
                 self._add_trips(as_stays(records))
             else:

@@ -62,8 +62,13 @@ class Presence:
         self._active.add(time // self._period_s * MOST_VEHICLES + vehicle)
 
     @property
+    def observed(self) -> Ints:
+        """Each period's start, divided by its length."""
+        return self._observed.totals()[0]
+
+    @property
     def periods(self) -> int:
-        return len(self._observed.totals()[0])
+        return len(self.observed)
 
     def counts(self, vehicles: int) -> Ints:
         return np.bincount(self._active.totals()[0] % MOST_VEHICLES, minlength=vehicles)

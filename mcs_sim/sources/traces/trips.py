@@ -22,6 +22,17 @@ _FIELDS = {
 }
 
 
+def whereabouts() -> Spool:
+    """For trips as they were listed, and for points."""
+    return Spool(_FIELDS | {"is_point": "?"})
+
+
+def trips_of(spool: Spool, vehicle: int) -> Records:
+    """A vehicle's trips, in an order that no order of rows or files changes."""
+    trips = spool.of(vehicle, vehicle + 1)
+    return trips[np.lexsort([trips[name] for name in reversed(_FIELDS)])]
+
+
 class AllTrips:
     """Gives back the trips that it was given, in another order, with any `extra` fields."""
 
@@ -68,9 +79,7 @@ class LocalTrips:
         self.kept.add(where(trips, np.flatnonzero(inside)))
 
     def of(self, vehicle: int) -> Records:
-        """A vehicle's trips, in an order that no order of rows or files changes."""
-        trips = self.kept.of(vehicle, vehicle + 1)
-        return trips[np.lexsort([trips[name] for name in reversed(_FIELDS)])]
+        return trips_of(self.kept, vehicle)
 
     def area_centre(self) -> tuple[float, float]:
         """Chicago gives a trip the centre of its area wherever it withholds the census tract."""

@@ -13,6 +13,8 @@ _EDGE = 0.035  # keeps marks inside the picture
 _MARGIN = 0.08  # the band for workers who start beyond the map
 _SEAT = 0.0255
 _MOST_NUDGED = 1500
+_TO_SCALE = 0.24  # the radius that holds the region, if workers move beyond it
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))  # which spreads any number of marks evenly
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,38 @@ class Layout:
     note: str
     most_open: int
     """The most tasks that are on the map at once."""
+    farthest: float = 0.0
+    """If workers leave the region, how far from the middle they would be drawn at its scale."""
+
+    def drawn(self, places: Floats) -> Floats:
+        """Bearings are true. Beyond the region, distance is drawn on a logarithmic scale."""
+        offset = self.origin + self.km * places - 0.5
+        if not self.farthest:
+            return 0.5 + offset
+        radius = np.maximum(np.hypot(*offset.T), _TO_SCALE)
+        warped: Floats = 0.5 + offset * (self._shrunk(radius) / radius)[:, None]
+        return warped
 
     def spots(self, places: pd.DataFrame, prefix: str = "") -> Floats:
-        """Where to draw workers who move. Those beyond the map sit in the band."""
-        drawn: Floats = self.origin + self.km * places[[f"{prefix}x", f"{prefix}y"]].to_numpy()
-        beyond = np.abs(drawn - 0.5).max(axis=1) > 0.5 - self.margin
-        if self.margin and beyond.any():
-            drawn[beyond] = _seats_in_margin(drawn[beyond] - 0.5)
-        return drawn
+        """Where to draw workers who move. Those that share a place are fanned out around it."""
+        drawn = self.drawn(places[[f"{prefix}x", f"{prefix}y"]].to_numpy())
+        rank = pd.DataFrame(drawn).groupby([0, 1]).cumcount().to_numpy()
+        angle, gap = rank * _GOLDEN_ANGLE, 1.3 * self.worker_radius * np.sqrt(rank)
+        fanned: Floats = drawn + (gap * [np.cos(angle), np.sin(angle)]).T
+        return fanned.clip(0.01, 0.99)
+
+    @property
+    def rings(self) -> list[tuple[float, str]]:
+        """The drawn radius and the label of some round distances beyond the region."""
+        distances = (step * 10.0**power for power in range(-2, 5) for step in (1, 2, 5))
+        far = [km for km in distances if 1.2 * _TO_SCALE < km * self.km <= self.farthest]
+        shown = far[:: len(far) // 5 + 1]
+        return [(float(self._shrunk(np.array(km * self.km))), f"{km:,g} km") for km in shown]
+
+    def _shrunk(self, radius: Floats) -> Floats:
+        share = np.log(radius / _TO_SCALE) / math.log(self.farthest / _TO_SCALE)
+        shrunk: Floats = np.minimum(radius, _TO_SCALE + (0.5 - _EDGE - _TO_SCALE) * share)
+        return shrunk
 
     @property
     def task_size(self) -> float:
@@ -67,8 +93,14 @@ class Layout:
             else:
                 x = np.array([row["west"], row["east"], row["east"], row["west"]])
                 y = np.array([row["south"], row["south"], row["north"], row["north"]])
-            points = self.origin + self.km * np.column_stack([x, y])
-            shapes.append(np.clip(points, self.margin, 1 - self.margin))
+            points = np.column_stack([x, y])
+            if self.farthest:  # edges bend, so they need points along them
+                limit = (
+                    np.array([[-self.farthest], [self.farthest]]) + 0.5 - self.origin
+                ) / self.km
+                corners = np.clip(points, *limit)
+                points = np.linspace(corners, np.roll(corners, -1, 0), 60, axis=1).reshape(-1, 2)
+            shapes.append(np.clip(self.drawn(points), self.margin, 1 - self.margin))
         return shapes
 
 
@@ -91,14 +123,15 @@ def lay_out(timeline: Timeline) -> Layout:
     low, high = framed.min(axis=0), framed.max(axis=0)
     middle, side = (low + high) / 2, float((high - low).max()) or 1.0
     beyond = np.abs(workers - middle).max(axis=1) > side / 2 * (1 + _EDGE)
+    if timeline.workers_move and beyond.any():
+        return _with_surroundings(timeline, tasks, workers, rings, framed - middle, middle)
     margin = _MARGIN if beyond.any() else 0.0
     km = (1 - 2 * (margin + _EDGE)) / side
     origin = 0.5 - km * middle
     outline, most_open = [origin + km * ring for ring in rings], _most_open(timeline)
     if timeline.workers_move:  # nothing is nudged, since the marks would jump about
-        note = "Grey band: workers who are off the map, near their bearing." * bool(beyond.any())
         first = origin + km * workers[: len(timeline.workers)]
-        return Layout(origin + km * tasks, first, outline, margin, origin, km, note, most_open)
+        return Layout(origin + km * tasks, first, outline, margin, origin, km, "", most_open)
     drawn, notes = origin + km * workers, []
     if beyond.any():
         farthest = np.hypot(*(workers[beyond] - middle).T).max()
@@ -116,6 +149,25 @@ def lay_out(timeline: Timeline) -> Layout:
     if farthest := np.hypot(*(nudged - true).T).max():
         notes.append(f"Marks are nudged apart, by up to {math.ceil(1000 * farthest / km):,} m.")
     return Layout(spots, drawn, outline, margin, origin, km, " ".join(notes), most_open)
+
+
+def _with_surroundings(
+    timeline: Timeline,
+    tasks: Floats,
+    workers: Floats,
+    rings: list[Floats],
+    framed: Floats,
+    middle: Floats,
+) -> Layout:
+    """Taxis spend most of their time far from one region, and a map to scale would lose it."""
+    km = _TO_SCALE / (float(np.hypot(*framed.T).max()) or 1.0)
+    origin, farthest = 0.5 - km * middle, km * float(np.hypot(*(workers - middle).T).max())
+    note = "Beyond the region, bearings are true and distances shrink, as the rings show."
+    outline = [origin + km * ring for ring in rings]
+    first = origin + km * workers[: len(timeline.workers)]
+    farthest = max(farthest, 0.5)
+    most_open = _most_open(timeline)
+    return Layout(origin + km * tasks, first, outline, 0.0, origin, km, note, most_open, farthest)
 
 
 def _most_open(timeline: Timeline) -> int:
@@ -177,7 +229,7 @@ def _diagram(timeline: Timeline) -> Layout:
     home[pairs.worker[best]] = pairs.task[best]
     rank = pd.Series(home).groupby(home).cumcount().to_numpy()
     radius = cell * (0.24 + 0.2 * np.sqrt(rank / np.bincount(home)[home]))
-    angle = rank * math.pi * (3 - math.sqrt(5))  # the golden angle spreads any number evenly
+    angle = rank * _GOLDEN_ANGLE
     workers = tasks[home] + radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
     note = "This market has no places. Each worker is drawn beside the task that it suits best."
     return Layout(tasks, workers, [], 0.0, np.zeros(2), 0.0, note, count)

@@ -52,6 +52,10 @@ def _draw_ground(ax: "Axes", layout: Layout, zones: list[Floats]) -> None:
         ax.fill([low, high, high, low], [low, low, high, high], color=colour, lw=0)
     for ring in layout.outline:
         ax.plot(*ring.T, color="#9AA3AB", linewidth=1)
+    turn = np.linspace(0, 2 * np.pi, 120)
+    for radius, label in layout.rings:
+        ax.plot(0.5 + radius * np.cos(turn), 0.5 + radius * np.sin(turn), color="#DDE1E5", lw=0.8)
+        ax.text(0.5 + radius / 2**0.5, 0.5 + radius / 2**0.5, label, fontsize=7, color="#555555")
     for number, zone in enumerate(zones):
         ax.fill(*zone.T, color=PURPLE, alpha=0.22, label=None if number else "outage or shock")
     if length := layout.scale_km * layout.km:

@@ -87,6 +87,7 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
         },
         "map": {
             "outline": [ring.tolist() for ring in layout.outline],
+            "rings": layout.rings,
             "margin": layout.margin,
             "km": layout.km,
             "scaleKm": layout.scale_km,
@@ -171,6 +172,10 @@ def _slot(timeline: Timeline, layout: Layout, number: int) -> Data:
     unmet = events["task"][events["kind"] == "unmet"].tolist()
     shortfalls = Shortfalls(timeline, number) if unmet else None
     presence = timeline.read("presence", epoch=epoch, slot=slot).sort_values("worker")
+    settings = timeline.schedule.at(number)
+    recorded = settings.dropout.replay or settings.market.mobility == "trace"
+    if recorded and not settings.dropout.rate and settings.dropout.model is None:
+        presence["cause"] = presence["cause"].replace("chance", "trace")
     return {
         "moved": _moved(timeline, layout, number) if timeline.workers_move else None,
         "sharedPolls": timeline.shares_polls(number),

@@ -22,6 +22,15 @@ CASES = {
     "greedy": ("greedy", {"dropout.rate": 0.6, "privacy.mode": "fresh"}),
     "shared polls": ("myopic", {**ROUGH, "messaging.polling": "per-worker"}),
     "one by one": ("iparts-plus", ROUGH),
+    "changing": (
+        "iparts",
+        {
+            **ROUGH,
+            "market": {"mobility": "waypoint", "cost_per_km": [2, 12], "arrivals.rate": 1},
+            "market.arrivals.lifetime_slots": [1, 4],
+            "changes": [{"slot": 2, "set": {"market.demand": 35, "dropout.rate": 0.3}}],
+        },
+    ),
     "no time": ("iparts", {"time.slot_s": 0.06, "time.check_in_share": 0.6}),
 }
 
@@ -54,8 +63,12 @@ def quality_of(qualities, redundancy):
 @cache
 def outcomes(run, epoch, slot):
     """Each task's team, quality and spending in a slot."""
-    served = in_slot(run, "deliveries", epoch, slot).merge(run.table("pairs"))
-    tasks = run.table("tasks").set_index("task")
+    served = in_slot(run, "deliveries", epoch, slot)
+    number = epoch * run.scenario.time.slots_per_epoch + slot
+    tasks = (
+        run.table("tasks").drop(columns=["budget", "demand"]).merge(run.table("terms", epoch=epoch))
+    )
+    tasks = tasks[(tasks["opens"] <= number) & ~(tasks["closes"] < number)].set_index("task")
     teams = [served[served["task"] == task] for task in tasks.index]
     tasks["qualities"] = [list(team["quality"]) for team in teams]
     tasks["quality"] = list(map(quality_of, tasks["qualities"], tasks["redundancy"]))
@@ -68,8 +81,9 @@ def outcomes(run, epoch, slot):
 def statuses(run, epoch, slot):
     """Each worker's status at a slot's end."""
     stage = in_slot(run, "deliveries", epoch, slot).set_index("worker")["stage"].to_dict()
+    signed = run.table("contracts", epoch=epoch)
     hired = {
-        *run.table("contracts").query("epoch == @epoch")["worker"],
+        *signed["worker"][signed["task"].isin(outcomes(run, epoch, slot).index)],
         *in_slot(run, "events", epoch, slot).query("kind == 'recruit'")["worker"],
     }
     found = {}

@@ -42,7 +42,9 @@ def choose(page, kind, name):
     page.locator(f"#choose-{kind}").blur()
 
 
-@pytest.mark.parametrize("cases", [("rough", "greedy"), ("shared polls", "one by one")])
+@pytest.mark.parametrize(
+    "cases", [("rough", "greedy"), ("shared polls", "one by one"), ("changing", "plain")]
+)
 def test_two_runs_show_their_tables_in_every_slot(show, sample, cases):
     runs = [sample(case) for case in cases]
     page = show(*runs)
@@ -55,6 +57,20 @@ def test_two_runs_show_their_tables_in_every_slot(show, sample, cases):
             shown = legend(page, side)
             assert {name: shown[name] for name in expected} == expected
         page.keyboard.press("Shift+ArrowRight")
+
+
+def test_forks_open_where_they_part_with_the_change_marked_and_a_scripts_text_as_text(show, small):
+    sim = mcs_sim.Simulation(small)
+    sim.step(5)
+    twin = sim.fork()
+    twin.log(ODD_TASK, 2)
+    twin.set({"dropout.rate": 0.9})
+    page = show(sim.finish(), twin.finish())
+    expect(page.locator("#clock")).to_contain_text("Epoch 1, slot 1")
+    expect(page.locator(".map h2").last).to_have_text("iparts, dropout.rate = 0.9 from slot 5")
+    expect(page.locator("#track .change")).to_have_attribute("data-slot", "5")
+    notes = [f"The script notes: {ODD_TASK} (2)", "A setting changes: dropout.rate = 0.9."]
+    expect(page.locator("p.change")).to_have_text(notes)
 
 
 def test_play_pause_seek_and_step(show, sample):

@@ -90,7 +90,7 @@ export function drawMap(canvas, run, state, focus) {
     drawSpotlight(pen, frame, run, spot, own, size);
 }
 
-function drawGround(pen, frame, { margin, outline, km, scaleKm }) {
+function drawGround(pen, frame, { margin, outline, rings, km, scaleKm }) {
   const { side, left } = frame;
   pen.fillStyle = "#e9ecef";
   pen.fillRect(left, 0, side, side);
@@ -101,6 +101,13 @@ function drawGround(pen, frame, { margin, outline, km, scaleKm }) {
     trace(pen, ring.map(frame.point));
     paint(pen, null, "#9aa3ab", 1.2);
   }
+  pen.font = "11px sans-serif";
+  for (const [radius, label] of rings) {
+    disc(pen, ...frame.point([0.5, 0.5]), radius * side, null, "#dde1e5");
+    const [x, y] = frame.point([0.5 + radius * Math.SQRT1_2, 0.5 + radius * Math.SQRT1_2]);
+    pen.fillStyle = "#59636c";
+    pen.fillText(label, x + 2, y);
+  }
   if (!km) return;
   const [end, y] = [left + scaleKm * km * side, side + SCALE_BAR / 2 + 1];
   trace(pen, [
@@ -108,7 +115,6 @@ function drawGround(pen, frame, { margin, outline, km, scaleKm }) {
     [end, y],
   ]);
   paint(pen, null, "#59636c", 2);
-  pen.font = "11px sans-serif";
   pen.fillStyle = "#59636c";
   pen.fillText(`${scaleKm} km`, end + 5, y + 4);
 }

@@ -12,6 +12,7 @@ export const CAUSES = {
   shock: "stayed away in a shock",
   outage: "could not be reached in an outage",
   chance: "stayed away by chance",
+  trace: "had no record in the trace",
 };
 
 export const line = (...parts) => el("p", {}, parts);

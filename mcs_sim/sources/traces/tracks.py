@@ -1,0 +1,53 @@
+"""Where each vehicle is in each period of a trace, inside the region or not."""
+
+from collections.abc import Callable, Iterator
+from itertools import count
+
+import numpy as np
+
+from mcs_sim.model.market import Floats, Ints
+from mcs_sim.sources.pairing import Places
+from mcs_sim.sources.traces.spool import Records
+
+Project = Callable[[Records], tuple[Floats, Floats]]
+"""The start and the end of each trip, on the market's map."""
+
+
+class Tracks:
+    """`trips` has each worker's in order of time. A point of a track is a trip of no length."""
+
+    def __init__(
+        self, trips: Iterator[Records], periods: Ints, period_s: int, project: Project
+    ) -> None:
+        self._periods = len(periods)
+        firsts, lasts, keys = [], [], []
+        for worker, own in enumerate(trips):
+            seen, first = np.unique(own["time"] // period_s, return_index=True)
+            firsts.append(own[first])
+            lasts.append(own[np.append(first[1:], len(own)) - 1])
+            keys.append(worker * len(periods) + periods.searchsorted(seen))
+        self._keys = np.concatenate(keys)
+        self._own_first = np.cumsum([0, *map(len, keys)])[:-1]
+        self._place(np.concatenate(firsts), np.concatenate(lasts), project)
+
+    def _place(self, first: Records, last: Records, project: Project) -> None:
+        """From the first and the last record of each worker in each of its periods."""
+        self._start, end = project(first)
+        self._last_seen = project(last)[1]
+        # A track's trip runs from its first point in the period to its last.
+        self._end = np.where(first["is_point"][:, None], self._last_seen, end)
+        is_metered = (first["km"] > 0) & np.isfinite(first["km"])
+        self._km = np.where(is_metered, first["km"], np.hypot(*(self._end - self._start).T))
+
+    def journeys(self) -> Iterator[Places]:
+        workers = np.arange(len(self._own_first))
+        for slot in count():
+            wanted = workers * self._periods + slot % self._periods
+            latest = self._keys.searchsorted(wanted, "right") - 1
+            row = np.maximum(latest, self._own_first)
+            moves = self._keys[row] == wanted
+            # Before its first record a worker waits where that begins.
+            waits = (latest < self._own_first)[:, None]
+            start = np.where(moves[:, None] | waits, self._start[row], self._last_seen[row])
+            (x, y), (end_x, end_y) = start.T, np.where(moves[:, None], self._end[row], start).T
+            yield Places(x, y, end_x, end_y, np.where(moves, self._km[row], 0))
