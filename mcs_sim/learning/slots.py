@@ -7,7 +7,7 @@ from mcs_sim.policies.protocol import Poll, Requests, SlotView
 from mcs_sim.record.log import Discard
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import Simulation, resolve
+from mcs_sim.simulation.stepping import resolve, simulation_into
 
 
 class _Onlooker(OnlineOnly):
@@ -23,7 +23,7 @@ def first_slot(scenario: Scenario, seed: int) -> tuple[SlotView, Ints]:
     brief = {"time.epochs": 1, "time.slots_per_epoch": 1, "market.arrivals.rate": 0, "changes": []}
     onlooker = _Onlooker()
     scenario, source = resolve(scenario.with_values(brief), onlooker, seed)
-    Simulation.into(Discard(), Ingredients.of(scenario), source).step()
+    simulation_into(Discard(), Ingredients.of(scenario), source).step()
     if onlooker.seen is None:
         raise InputError("An agent practises on a market's first slot, which has no open task.")
     return onlooker.seen

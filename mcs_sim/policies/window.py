@@ -106,8 +106,8 @@ class WholeRunWindow(Window):
         blank = np.zeros(tasks)
         self._known = Tasks(
             ("",) * tasks,
-            blank + np.nan,
-            blank + np.nan,
+            blank,
+            blank,
             blank,
             blank,
             blank,

@@ -8,7 +8,7 @@ from mcs_sim.record.writer import TableWriter
 from mcs_sim.scenario.loading import ScenarioLike
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.simulation.results import Ingredients, saving
-from mcs_sim.simulation.stepping import Simulation, resolve
+from mcs_sim.simulation.stepping import resolve, simulation_into
 from mcs_sim.sources.files import input_files
 from mcs_sim.usercode.code import Code
 
@@ -31,7 +31,7 @@ def run(
     scenario, source = resolve(scenario, policy, seed)
     with saving(out, force=force, jsonl=jsonl, inputs=input_files(scenario)) as folder:
         writer = None if folder is None else TableWriter(folder.shelf)
-        done = Simulation.into(writer, Ingredients.of(scenario), source).finish(progress=progress)
+        done = simulation_into(writer, Ingredients.of(scenario), source).finish(progress=progress)
         if folder is None or writer is None:
             return done
         writer.flush()

@@ -72,19 +72,6 @@ class Simulation:
         self._begin(Ingredients.of(scenario), source, None, history.plans)
         self._keep(history)
 
-    @classmethod
-    def into(
-        cls,
-        sink: Sink | None,
-        ingredients: Ingredients,
-        policy: Found,
-        plans: PlanMemo | None = None,
-    ) -> "Simulation":
-        """For mcs-sim's own use: a run that is never forked, whose log may go to another sink."""
-        simulation = cls.__new__(cls)
-        simulation._begin(ingredients, policy, sink, plans)
-        return simulation
-
     def _begin(
         self, ingredients: Ingredients, policy: Found, sink: Sink | None, plans: PlanMemo | None
     ) -> None:
@@ -234,7 +221,7 @@ class Simulation:
             raise InputError(f"This simulation cannot be forked: {history.obstacle}")
         ingredients = self._ingredients.again(history.scenario)
         sink = None if self._processes else Discard()  # a process may read the tables on the way
-        twin = Simulation.into(sink, ingredients, history.policy, history.plans)
+        twin = simulation_into(sink, ingredients, history.policy, history.plans)
         twin._repeat(history, self)
         twin._keep(history.branch())
         return twin
@@ -346,6 +333,15 @@ class Simulation:
     def _users_objects(self) -> list[object]:
         live = (*self._processes, *(code for _, code in references(self.scenario, *CODE_KEYS)))
         return [self.policy, *(code.value for code in live if isinstance(code, Live))]
+
+
+def simulation_into(
+    sink: Sink | None, ingredients: Ingredients, policy: Found, plans: PlanMemo | None = None
+) -> Simulation:
+    """For mcs-sim's own use: a run that is never forked, whose log may go to another sink."""
+    simulation = Simulation.__new__(Simulation)
+    simulation._begin(ingredients, policy, sink, plans)
+    return simulation
 
 
 def _number(name: str | None, ids: tuple[str, ...], kind: str) -> int:

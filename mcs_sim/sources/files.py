@@ -11,14 +11,17 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import IO, Any, cast
 
-from mcs_sim.digests import file_digest
+from mcs_sim.digests import file_digest, stamp
 from mcs_sim.errors import InputError, LimitError
 from mcs_sim.scenario.frames import Frame
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.usercode.names import is_placeholder
 
-Stamps = tuple[str | None, ...]
+Stamps = tuple[object, ...]
+
+# A larger file takes long enough to write that its times show every change.
+_READ_AT_A_GLANCE = 1 << 20
 
 _FEW_MEMBERS = 16
 _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|parquet|pq|json|jsonl|xls[xm]?|zip)(\.gz)?$", re.I)
@@ -178,7 +181,10 @@ def input_files(scenario: Scenario) -> list[Path]:
 
 def stamps(paths: Iterable[Path]) -> Stamps:
     """A cache key that changes whenever one of the files does."""
-    return tuple(map(file_digest, paths))
+    return tuple(
+        file_digest(path) if path.stat().st_size < _READ_AT_A_GLANCE else stamp(path)
+        for path in paths
+    )
 
 
 def require_file(path: Path, key: str, most_mb: int) -> None:

@@ -12,7 +12,7 @@ from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Comparison, Sweep
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.studies.hindsight import hindsight_bound, refuse_unbounded
+from mcs_sim.studies.hindsight import hindsight_bound
 from mcs_sim.studies.machinery.contenders import Policies, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import Grid, make_grid
@@ -55,8 +55,6 @@ def compare(
         raise InputError(
             f"The reference '{reference}' is not compared. {suggest(reference, labels)}"
         )
-    if bound:
-        refuse_unbounded(scenario)
     grid = make_grid(scenario, {}, entered, seeds, own_metrics(metrics, scenario.sweep.metrics))
     with (
         claim_if_given(out, _COMPARISON, force=force, inputs=grid.inputs) as output,

@@ -1,5 +1,7 @@
 """The most welfare that any policy could have had in each slot, had it known who would stay."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,13 @@ from mcs_sim.policies.online_only import OnlineOnly
 from mcs_sim.policies.protocol import Requests, SlotView
 from mcs_sim.scenario.references import references
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.absence import CrowdView
 from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import Simulation
+from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.relaxation import upper_bound
 from mcs_sim.usercode.code import Live
+from mcs_sim.usercode.models import UsersModel
 
 
 class _Idle(OnlineOnly):
@@ -44,12 +48,28 @@ class _Bounder:
             )
 
 
-def refuse_unbounded(scenario: Scenario) -> None:
-    if any(references(scenario, "dropout.model")):
-        raise InputError(
-            "The bound takes who comes as given, and a dropout.model can make that depend on the "
-            "policy. Drop --bound."
-        )
+class _Blindfolded:
+    """A user's dropout model. If it reads earnings, who comes depends on the policy."""
+
+    def __init__(self, given: object) -> None:
+        self._given = given
+
+    @cached_property
+    def _model(self) -> UsersModel:
+        return UsersModel(self._given, "dropout.model")
+
+    def __call__(self, crowd: CrowdView) -> Any:
+        return self._model(_WithoutEarnings(crowd), crowd.slot)
+
+
+@dataclass(frozen=True)
+class _WithoutEarnings:
+    _crowd: CrowdView
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "earnings":
+            raise InputError("the bound takes who comes as given, so a model cannot read earnings")
+        return getattr(self._crowd, name)
 
 
 def hindsight_bound(scenario: Scenario) -> dict[str, float]:
@@ -58,10 +78,12 @@ def hindsight_bound(scenario: Scenario) -> dict[str, float]:
     Nobody is hired, so a `once` task stays open to its deadline, as a policy could keep it.
     """
     bounder = _Bounder(Effort(scenario.solver.work_limit, approximate=True))  # a cut search bounds
+    models = references(scenario, "dropout.model")
+    scenario = scenario.with_values({key: _Blindfolded(model) for key, model in models})
     changes = [
         {"slot": change.slot, "set": {k: v for k, v in change.set.items() if k != "policy"}}
         for change in scenario.changes
     ]
     idle = Ingredients.of(scenario.with_values({"changes": changes}))
-    Simulation.into(bounder, idle, Live(_Idle())).finish()
+    simulation_into(bounder, idle, Live(_Idle())).finish()
     return {"sw_bound": float(np.mean(bounder.bounds))}

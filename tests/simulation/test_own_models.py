@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 import mcs_sim
 from mcs_sim import InputError
 from mcs_sim.studies import sweeping
+from mcs_sim.studies.hindsight import hindsight_bound
 
 MINE = """
 import os
@@ -72,6 +73,16 @@ def test_a_bad_answer_names_the_model_and_the_slot(small, answer, message):
 
     with pytest.raises(InputError, match=f"In slot 5, dropout.model 'faulty' {message}"):
         mcs_sim.run(small.with_values({"dropout.model": faulty}))
+
+
+def test_the_bound_in_hindsight_takes_a_model_unless_it_reads_earnings(small):
+    def bound(model, rate=0):
+        values = {"dropout.model": model, "dropout.rate": rate, "time.epochs": 1}
+        return hindsight_bound(small.with_values(values))
+
+    assert bound(lambda crowd: crowd.arrival_prob / 2) == bound(None, 0.5)
+    with pytest.raises(InputError, match="cannot read earnings"):
+        bound(lambda crowd: crowd.earnings < 100)
 
 
 def test_a_pair_model_that_spells_out_the_papers_formulas_changes_nothing(small):

@@ -22,7 +22,7 @@ from mcs_sim.scenario.values import storable
 from mcs_sim.simulation.lineup import Lineup
 from mcs_sim.simulation.provenance import MadeFrom, code_entry, code_made_from, with_code
 from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import Simulation
+from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import unused_keys
 from mcs_sim.studies.machinery.contenders import Contender
@@ -176,7 +176,7 @@ def _rehearse(grid: Grid, scenario: Scenario, varied: Sequence[str]) -> None:
         code = code_made_from(own, contender.source, lineup.input_files)
         grid.made_from[len(grid.points), contender.label] = ingredients.made_from | code | metrics
         grid.inputs.update(map(Path, lineup.input_files))
-    Simulation.into(Discard(), ingredients, "greedy")
+    simulation_into(Discard(), ingredients, "greedy")
     grid.inputs.update(input_files(scenario))
     codes = [*(c.source for c in grid.contenders), *dict(references(scenario, *CODE_KEYS)).values()]
     names = (code.name or "" for code in codes if isinstance(code, Code))

@@ -17,7 +17,7 @@ from mcs_sim.simulation.provenance import (
     market_made_from,
 )
 from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import Simulation
+from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.studies.machinery.contenders import Contender
 from mcs_sim.studies.machinery.metrics import measure
 from mcs_sim.usercode.code import Frozen, describe, late_imports
@@ -59,7 +59,7 @@ def _measure(job: Job, plans: PlanMemo) -> Outcome:
         figures = probe(scenario)
         return {"figures": figures, "made_from": _made_from_if_known(job)}
     sink = None if job.metrics else Discard()
-    run = Simulation.into(sink, Ingredients.of(scenario), source, plans).finish()
+    run = simulation_into(sink, Ingredients.of(scenario), source, plans).finish()
     own = {name: measure(name, code.open(), run) for name, code in job.metrics.items()}
     gaps = [
         f"Some runs have no {name}, so its means are over the other seeds."

@@ -37,6 +37,9 @@ class _Memory:
 class Runner:
     """With `out`, use it in a `with`: it holds the folder from its first grid to the end."""
 
+    grid: Grid
+    """The latest, with its points named as they are stored."""
+
     def __init__(
         self,
         execute: Execute,

@@ -10,7 +10,7 @@ from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import EVENT_KINDS
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import Simulation, resolve
+from mcs_sim.simulation.stepping import resolve, simulation_into
 from mcs_sim.studies.privacy.probes import USUAL_DRIFT, Target, across_epochs, attack_steady_intents
 
 
@@ -67,7 +67,7 @@ def through_refusals(target: Target) -> dict[str, float]:
     brief = target.scenario.with_values({"dropout.refusal": refusal, "time.epochs": 1})
     scenario, policy = resolve(brief, None)
     heard, intent = _Eavesdropper(target), target.population.intent
-    Simulation.into(heard, Ingredients(scenario, target.population, {}), policy).finish()
+    simulation_into(heard, Ingredients(scenario, target.population, {}), policy).finish()
     before = heard.belief.guess()
     heard.belief.see_answers(heard.answered - heard.refused, heard.refused, refusal)
     after, asked = heard.belief.guess(), heard.answered > 0
