@@ -1,6 +1,6 @@
 """Intervals over replications. A seed is the unit: slots of one run share a market and a plan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,22 +8,45 @@ import pandas as pd
 from mcs_sim.record.schema import RISKS, SUMMARY
 
 METRICS = (*SUMMARY, *RISKS)
-_COLUMNS = ["metric", "mean", "low", "high", "seeds"]
+SHARES = ("completion", "absent", *RISKS)
+_RANGES = dict.fromkeys(SHARES, (0.0, 1.0)) | {"share_of_bound": (-np.inf, 1.0)}
 
 
 def intervals(
-    runs: pd.DataFrame, by: Sequence[str], metrics: Sequence[str] = METRICS
+    runs: pd.DataFrame,
+    by: Sequence[str],
+    metrics: Sequence[str] = METRICS,
+    shares: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """For each group and metric, the mean and its 95% Student interval, which one seed lacks."""
+    """For each group and metric, the mean and its 95% Student interval, which one seed lacks.
+
+    A share's interval is cut off at 0 and 1, which loses no value that the true mean could have.
+    `shares` names those among a study's own metrics.
+    """
+    return _intervals(runs, by, metrics, _RANGES | dict.fromkeys(shares, (0.0, 1.0)))
+
+
+def _intervals(
+    runs: pd.DataFrame,
+    by: Sequence[str],
+    metrics: Sequence[str],
+    ranges: Mapping[str, tuple[float, float]],
+) -> pd.DataFrame:
     from scipy.special import stdtrit
 
-    groups = runs.groupby(list(by), sort=False, dropna=False)
-    parts = []
-    for metric in metrics:
-        part = groups[metric].agg(mean="mean", error="sem", seeds="count").reset_index()
-        half = stdtrit(np.maximum(part["seeds"] - 1, 1), 0.975) * part["error"]
-        parts.append(part.assign(metric=metric, low=part["mean"] - half, high=part["mean"] + half))
-    return pd.concat(parts).sort_index(kind="stable")[[*by, *_COLUMNS]].reset_index(drop=True)
+    groups = runs.groupby(list(by), sort=False, dropna=False)[list(metrics)]
+    means, seeds = groups.mean(), groups.count().to_numpy()
+    mean = means.to_numpy(float)
+    half = stdtrit(np.maximum(seeds - 1, 1), 0.975) * groups.sem().to_numpy(float)
+    least, most = np.array([ranges.get(metric, (-np.inf, np.inf)) for metric in metrics]).T
+    rows = means.index.repeat(len(metrics)).to_frame(index=False)
+    return rows.assign(
+        metric=np.tile(list(metrics), len(means)),
+        mean=mean.ravel(),
+        low=np.maximum(mean - half, least).ravel(),
+        high=np.minimum(mean + half, most).ravel(),
+        seeds=seeds.ravel(),
+    )
 
 
 def paired_differences(
@@ -34,7 +57,8 @@ def paired_differences(
     others = runs[runs["policy"] != reference].reset_index(drop=True)
     matched = others[keys].merge(runs[runs["policy"] == reference], on=keys, how="left")
     gaps = others[list(metrics)] - matched[list(metrics)]
-    return intervals(others[[*by, "policy"]].join(gaps), [*by, "policy"], metrics)
+    ranges = dict.fromkeys(SHARES, (-1.0, 1.0))
+    return _intervals(others[[*by, "policy"]].join(gaps), [*by, "policy"], metrics, ranges)
 
 
 def relative_change(new: "pd.Series[float]", old: "pd.Series[float]") -> dict[str, float]:

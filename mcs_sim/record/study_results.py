@@ -89,7 +89,7 @@ class PrivacyStudy:
     spent: pd.DataFrame = field(repr=False)
     """By `mode` and `worker`, in the scenario's own run: the ε spent on an `entry` and `vector`."""
     audit: pd.DataFrame = field(repr=False)
-    """By `mode` and `epsilon`: the `stated` ε and the measured `lower_bound`."""
+    """By `mode`, `epsilon`, `epochs` and `snapshots`: the `stated` ε and its `lower_bound`."""
     trade_off: pd.DataFrame = field(repr=False)
     """By `distortion_cap`, `refusal` and `metric`: the `mean` and its 95% interval."""
     notes: list[str] = field(default_factory=list, repr=False)
@@ -103,16 +103,27 @@ class PrivacyStudy:
 
 
 @dataclass(frozen=True)
-class Evaluation:
-    """The runs behind a reproduction. Each table but `attacks` has a row for each run."""
+class Reading:
+    """iParts and its rivals, under one reading of when those stop hiring. A row is a run."""
 
     welfare: pd.DataFrame
     overhead: pd.DataFrame
+    staffing: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The runs behind a reproduction. Each table but `attacks` has a row for each run."""
+
+    readings: dict[str, Reading]
     ablations: pd.DataFrame
     constraints: pd.DataFrame
     attacks: pd.DataFrame
     sampled_tasks: pd.DataFrame
     sampled_workers: pd.DataFrame
     risk_limits: tuple[float, float]
+    reply_time: str
+    market: str
     description: str
     notes: list[str]
+    staffing_notes: list[str]

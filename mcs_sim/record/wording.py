@@ -1,6 +1,8 @@
 """Figures and ids as words, for whatever shows a result."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 MEANINGS = {
     "sw": "social welfare",
@@ -46,11 +48,17 @@ def figure(value: float | None) -> str:
     return f"{value:,.1f}" if abs(value) >= 100 else f"{value:.3f}"
 
 
-def plus_minus(mean: float, high: float, sign: str = "") -> str:
-    """A mean with the half-width of its interval, to the same decimals."""
+def plus_minus(row: Any, sign: str = "") -> str:
+    """A row's `mean` with the half-width of its interval, or with both ends if one was cut off."""
+    mean, low, high = row["mean"], row["low"], row["high"]
     if mean != mean:
         return "–"
     size = abs(mean) if high != high else max(abs(mean), high - mean)
     decimals = 0 if size >= 100 else 1 if size >= 10 else 3
     text = f"{mean:{sign},.{decimals}f}"
-    return text if high != high else f"{text} ± {high - mean:,.{decimals}f}"
+    if high != high:
+        return text
+    above, below = (f"{reach:,.{decimals}f}" for reach in (high - mean, mean - low))
+    if above == below or math.isclose(high - mean, mean - low, rel_tol=1e-6):
+        return f"{text} ± {above}"
+    return f"{text} [{low:,.{decimals}f}, {high:,.{decimals}f}]"

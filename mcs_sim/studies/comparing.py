@@ -7,6 +7,7 @@ from mcs_sim.errors import InputError, suggest
 from mcs_sim.output.folder import Kind, Output, claim_if_given
 from mcs_sim.policies.registry import as_run_by
 from mcs_sim.record.folder import versions
+from mcs_sim.record.published import BASELINES
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Comparison, Sweep
@@ -21,7 +22,7 @@ from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.comparison import plot_comparison
 from mcs_sim.views.pictures import pictures
 
-PAPER_POLICIES = ("iparts", "greedy", "myopic", "osm", "dpcmab", "gdrl")
+PAPER_POLICIES = ("iparts", *BASELINES)
 _COMPARISON = Kind(
     "compare.json", ("results.parquet", "results.csv", "means.csv", "differences.csv")
 )

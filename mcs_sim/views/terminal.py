@@ -78,10 +78,10 @@ def sweep_summary(sweep: Sweep) -> RenderableType:
     more_metrics = [name for name in sweep.metrics if name not in METRICS]
     by, rows = [*sweep.keys, "policy"], []
     for labels, group in sweep.intervals.groupby(by, sort=False):
-        means, highs = (dict(zip(group["metric"], group[c], strict=True)) for c in ("mean", "high"))
-        spreads = (plus_minus(means[metric], highs[metric]) for metric in metrics[:2])
-        own = (plus_minus(means[metric], highs[metric]) for metric in more_metrics)
-        rows.append((*labels, *spreads, *(figure(means[metric]) for metric in metrics[2:]), *own))
+        found = {row["metric"]: row for row in group.to_dict("records")}
+        spreads = (plus_minus(found[metric]) for metric in metrics[:2])
+        means = (figure(found[metric]["mean"]) for metric in metrics[2:])
+        rows.append((*labels, *spreads, *means, *(plus_minus(found[n]) for n in more_metrics)))
     headers = [*by, "completion", "sw", "ni", "risk", "fell short", *more_metrics]
     legend = (
         "Means a slot, ± 95% intervals over seeds. Of contracted teams, 'risk' is the share that "

@@ -38,7 +38,8 @@ def reproduce(
     """Write the figures, tables and report to `out`, and return the table of claims.
 
     It takes 100 seeds, or 3 on tiny markets if `quick`. The same call resumes. `progress` is also
-    given the name of the part in hand.
+    given the name of the part in hand. The columns that end in `_demand` are for baselines that
+    stop hiring once a demand is met. The table's `attrs["notes"]` has the report's notes.
     """
     scenario, folder = load_scenario(scenario), Path(out)
     seeds = (3 if quick else 100) if seeds is None else seeds
@@ -68,10 +69,11 @@ def reproduce(
             return stack.enter_context(runner)
 
         evaluation = evaluate(scenario, seeds, quick, runner_for)
-        verdicts = claims(evaluation)
+        verdicts, summary = claims(evaluation)
         output.replace(about, {})
         with workable_settings():
-            output.add(report_files(evaluation, verdicts))
+            output.add(report_files(evaluation, verdicts, summary))
+    verdicts.attrs["notes"] = evaluation.notes
     return verdicts
 
 
