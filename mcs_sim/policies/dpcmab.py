@@ -105,11 +105,15 @@ class PrivateBandit(Baseline):
             self._arms = Arms(self.arms)
             self._means = PrivateMeans(0, self.epsilon, slot.market.rng)
         then, delivered = slot.past or (slot.market, slot.feedback)
-        pulled, arm_of = self._arms.of(then)[delivered], self._arms.of(slot.market)
-        self._means.make_room(self._arms.count)
-        # The only true qualities that this policy reads, and they go straight into the noise.
-        self._means.add(pulled, then.pairs.quality[delivered] / self.max_quality)
+        if len(delivered):
+            pulled = self._arms.of(then)[delivered]
+            self._means.make_room(self._arms.count)
+            # The only true qualities that this policy reads, and they go straight into the noise.
+            self._means.add(pulled, then.pairs.quality[delivered] / self.max_quality)
         self._rounds += 1
+        present = yield Poll(slot.candidates)  # first, since replies bring places up to date
+        arm_of = self._arms.of(slot.market)
+        self._means.make_room(self._arms.count)
 
         def believing(rewards: Floats) -> SlotView:
             pairs = replace(slot.market.pairs, quality=(self.max_quality * rewards)[arm_of])
@@ -118,5 +122,5 @@ class PrivateBandit(Baseline):
         hoped = believing(self._means.upper_bounds(self._rounds, self.exploration))
         # Judged by its hopes, a demand would seem met too soon.
         draft = self.draft(hoped, judged=believing(self._means.estimates()))
-        fill_greedily(draft, (yield Poll(slot.candidates)))
+        fill_greedily(draft, present)
         yield Offer(draft.pairs)
