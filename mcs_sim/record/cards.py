@@ -16,9 +16,7 @@ def headlines(intervals: pd.DataFrame, keys: list[str], own: Iterable[str] = ())
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for row in intervals[intervals["metric"].isin([*_HEADLINES, *own])].to_dict("records"):
         names = {key: str(row[key]) for key in keys}
-        rows.setdefault(tuple(names.values()), names)[row["metric"]] = plus_minus(
-            row["mean"], row["high"]
-        )
+        rows.setdefault(tuple(names.values()), names)[row["metric"]] = plus_minus(row)
     return pd.DataFrame(list(rows.values()))
 
 

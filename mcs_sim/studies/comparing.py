@@ -7,12 +7,13 @@ from mcs_sim.errors import InputError, suggest
 from mcs_sim.output.folder import Kind, Output, claim_if_given
 from mcs_sim.policies.registry import as_run_by
 from mcs_sim.record.folder import versions
+from mcs_sim.record.published import BASELINES
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Comparison, Sweep
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.studies.hindsight import hindsight_bound, refuse_unbounded
+from mcs_sim.studies.hindsight import hindsight_bound
 from mcs_sim.studies.machinery.contenders import Policies, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import Grid, make_grid
@@ -21,7 +22,7 @@ from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.comparison import plot_comparison
 from mcs_sim.views.pictures import pictures
 
-PAPER_POLICIES = ("iparts", "greedy", "myopic", "osm", "dpcmab", "gdrl")
+PAPER_POLICIES = ("iparts", *BASELINES)
 _COMPARISON = Kind(
     "compare.json", ("results.parquet", "results.csv", "means.csv", "differences.csv")
 )
@@ -55,8 +56,6 @@ def compare(
         raise InputError(
             f"The reference '{reference}' is not compared. {suggest(reference, labels)}"
         )
-    if bound:
-        refuse_unbounded(scenario)
     grid = make_grid(scenario, {}, entered, seeds, own_metrics(metrics, scenario.sweep.metrics))
     with (
         claim_if_given(out, _COMPARISON, force=force, inputs=grid.inputs) as output,
