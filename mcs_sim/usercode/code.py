@@ -140,7 +140,7 @@ def _hint(wanted: str, module: Any) -> str:
         and (callable(value) or hasattr(value, "recruit"))
         and getattr(value, "__module__", None) == module.__name__
     ]
-    return suggest(wanted, own) if own else "It holds no policy at all, and no function."
+    return suggest(wanted, own) if own else "It holds no policy at all, nor any function."
 
 
 def find(given: object, what: str, *, group: str = "", built_in: Iterable[str] = ()) -> Code:

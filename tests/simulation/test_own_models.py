@@ -191,7 +191,7 @@ def test_a_metric_of_ones_own_has_a_breaking_point_and_a_paired_difference(small
 
 def test_points_are_run_as_listed_from_dicts_a_dataframe_or_a_file(small, tmp_path, monkeypatch):
     points = [{"dropout.rate": 0.1, "market.workers": 20}, {"market.workers": 30}]
-    (tmp_path / "p.csv").write_text("\ufeffdropout.rate; market.workers\r\n0.1;20\r\n\r\n;30\r\n")
+    (tmp_path / "p.csv").write_text("\ufeffdropout.rate; market.workers\r\n0,1;20\r\n\r\n;30\r\n")
     expected = [mcs_sim.run(small.with_values(point)).summary["sw"] for point in points]
     for given in (points, pd.DataFrame(points), tmp_path / "p.csv"):
         results = mcs_sim.sweep(small, points=given, seeds=1, jobs=1).results

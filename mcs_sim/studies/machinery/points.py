@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,6 +19,7 @@ from mcs_sim.sources.files import require_file
 Points: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Iterable[Mapping[str, Any]]
 
 _MOST_MB = 100
+_EXCEL_SEPARATOR = re.compile(r"\Asep=.\n")
 
 
 def listed_points(points: Points) -> list[Mapping[str, Any]]:
@@ -38,39 +40,45 @@ def listed_points(points: Points) -> list[Mapping[str, Any]]:
 def _read(path: Path) -> list[dict[str, Any]]:
     """The header holds the keys. A cell is read as after --set, and a blank one changes nothing."""
     require_file(path, "points", _MOST_MB)
-    text = read_text(path).rstrip("\x1a")
+    text = _EXCEL_SEPARATOR.sub("\n", read_text(path).rstrip("\x1a"))
     if "\0" in text:
         raise InputError(f"{path} is not a text table. Save the points as CSV.")
-    header = text.lstrip().partition("\n")[0]
-    delimiter = max(",;\t|", key=header.count)
+    delimiter = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
+    (_, header), *rows = _rows(path, text, delimiter) or [(0, [])]
+    keys = [key if key.startswith(("policies.", "changes.")) else key.lower() for key in header]
+    if len(set(keys) - {""}) < len(keys) - keys.count(""):
+        raise InputError(f"{path} has a key twice in its header. Keep one.")
+    points = []
+    for number, cells in rows:
+        place = f"{path}, row {number}"
+        if any(cells[len(keys) :]):
+            raise InputError(
+                f"{place}: it has more cells than the header. Put the keys in the first row, and "
+                f"quote a cell that holds '{delimiter}'."
+            )
+        if delimiter == ";":
+            cells = [_with_decimal_point(cell, place) for cell in cells]
+        # A column with no header is a spreadsheet's or a DataFrame's own numbering.
+        filled = ((key, cell) for key, cell in zip(keys, cells, strict=False) if key and cell)
+        point = {key: parse_value(key, cell) for key, cell in filled}
+        points.append(anchored(point, path.absolute().parent))
+    return points
+
+
+def _rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        reader = csv.reader(
-            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True
-        )
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}.") from None
-    rows = [(number, cells) for number, cells in rows if any(cells)]
-    keys = (
-        [key.lower() if not key.lower().startswith("policies.") else key for key in rows[0][1]]
-        if rows
-        else []
-    )
-    named = list(filter(None, keys))
-    if len(set(named)) < len(named):
-        raise InputError(f"{path} has a key twice in its header. Keep one.")
-    points = []
-    for number, cells in rows[1:]:
-        if any(cells[len(keys) :]):
-            raise InputError(
-                f"{path}, row {number}: it has more cells than the header. Quote a cell that holds "
-                f"'{delimiter}'."
-            )
-        # A column with no header is a spreadsheet's or a DataFrame's own numbering.
-        point = {
-            key: parse_value(key, cell)
-            for key, cell in zip(keys, cells, strict=False)
-            if key and cell
-        }
-        points.append(anchored(point, path.absolute().parent))
-    return points
+    return [(number, cells) for number, cells in rows if any(cells)]
+
+
+def _with_decimal_point(cell: str, place: str) -> str:
+    """Spreadsheets write semicolons where a comma is the decimal mark."""
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+        raise InputError(
+            f"{place}: the mark in '{cell}' may be for thousands or for decimals. Drop it for "
+            "thousands, or add a 0 at the end for decimals."
+        )
+    return cell.replace(",", ".") if re.fullmatch(r"-?\d+,\d+", cell) else cell
