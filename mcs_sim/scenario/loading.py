@@ -12,7 +12,7 @@ from mcs_sim.scenario.references import ALL_PATH_KEYS, CODE_KEYS, plain_key
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, merge, validate
 from mcs_sim.scenario.text import read_text
-from mcs_sim.usercode.names import anchor, is_placeholder
+from mcs_sim.usercode.names import absolute, anchor, is_placeholder
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
@@ -59,7 +59,7 @@ def _blame_file(path: Path, origin: str, error: InputError) -> None:
 
 
 def _locate(name: str) -> Path:
-    path, names = Path(name).expanduser(), bundled()
+    path, names = Path(absolute(name, Path())), bundled()
     if path.is_file():
         return path.absolute()
     if name in names:
@@ -100,6 +100,6 @@ def anchored(value: Any, folder: Path, key: str = "") -> Any:
     # A sweep's values, points and changes hold other keys' values.
     key = re.sub(r"^sweep\.(?:vary\.(.*)\.\d+|points\.\d+\.(.*))$", r"\1\2", key)
     if plain_key(key) in (*ALL_PATH_KEYS, "sweep.points"):
-        return os.path.normpath(folder / Path(value).expanduser())
+        return absolute(value, folder)
     is_code = plain_key(key) in CODE_KEYS or key.startswith(("sweep.policies.", "sweep.metrics."))
     return anchor(value, folder) if is_code else value

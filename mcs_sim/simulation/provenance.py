@@ -1,5 +1,6 @@
 """What a run is made from: its inputs and its code, each known by a digest of its content."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -49,7 +50,8 @@ def code_entry(code: Code) -> dict[str, str]:
 
 
 def _files_entry(files: list[Path], *, names_matter: bool = False) -> dict[str, str]:
-    contents = [(file.name if names_matter else "", file_digest(file)) for file in files]
+    top = os.path.commonpath([file.parent for file in files]) if names_matter else None
+    contents = [(top and file.relative_to(top).as_posix(), file_digest(file)) for file in files]
     name = str(files[0]) + f" or one of {len(files) - 1:,} more" * (len(files) > 1)
     return {"name": name, "digest": digest(repr(contents))}
 
@@ -59,7 +61,7 @@ def market_made_from(scenario: Scenario) -> MadeFrom:
     for key, source in inputs(scenario).items():
         if isinstance(source, Frame):
             made[key] = {"name": "a DataFrame", "digest": source.digest}
-        else:  # in a trace, a file's name can be its vehicle's
+        else:  # in a trace, a file's or a folder's name can be its vehicle's
             made[key] = _files_entry(source, names_matter=key == "market.trace.path")
     return made
 

@@ -15,12 +15,17 @@ def file_of(name: str) -> Path | None:
     return Path(where) if is_file(where) else None
 
 
+def absolute(path: str, folder: Path) -> str:
+    # Path.expanduser fails on a file whose name merely starts with a tilde.
+    return os.path.normpath(folder / os.path.expanduser(path))  # noqa: PTH111
+
+
 def anchor(name: str, folder: Path) -> str:
     """Make the path in `file.py:name` absolute. Other names stay as they are."""
-    file = file_of(name)
-    if file is None:
+    if file_of(name) is None:
         return name
-    return f"{os.path.normpath(folder / file.expanduser())}:{name.rpartition(':')[2]}"
+    where, _, attribute = name.rpartition(":")
+    return f"{absolute(where, folder)}:{attribute}"
 
 
 def label_of(given: object) -> str:
