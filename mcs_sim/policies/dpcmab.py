@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from mcs_sim.model.market import Floats, Ints, Market, Pairs
+from mcs_sim.model.market import Floats, Ints, Pairs
 from mcs_sim.policies.baseline import Baseline
 from mcs_sim.policies.draft import fill_greedily
-from mcs_sim.policies.protocol import Offer, Poll, Requests, SlotView
+from mcs_sim.policies.protocol import MarketView, Offer, Poll, Requests, SlotView
 
 _BAND_EDGES = [0.01, 0.02, 0.04, 0.08, 0.16, 0.3, 0.5, 0.75]  # finest among the nearest pairs
 
@@ -67,13 +67,17 @@ class Arms:
         self._arm_of_key: dict[int, int] = {}
         self._latest: tuple[Pairs, Ints] | None = None
 
-    def of(self, market: Market) -> Ints:
+    def of(self, market: MarketView) -> Ints:
         if self._latest is None or self._latest[0] is not market.pairs:
             self._latest = market.pairs, self._assign(market)
             self.count = max(self.count, int(self._latest[1].max(initial=0)) + 1)
         return self._latest[1]
 
-    def _assign(self, market: Market) -> Ints:
+    def last_pulled(self, market: MarketView) -> Ints:
+        """As they were when the last slot's workers were chosen, if this policy chose them."""
+        return self.of(market) if self._latest is None else self._latest[1]
+
+    def _assign(self, market: MarketView) -> Ints:
         tasks, workers, pairs = market.tasks, market.workers, market.pairs
         if self._kind == "worker" or not len(pairs):
             return pairs.worker
@@ -83,7 +87,9 @@ class Arms:
             if np.isnan(distance).any():
                 self._kind = "pair"
             else:
-                self._band_edges = np.quantile(distance, _BAND_EDGES)
+                self._band_edges = np.quantile(
+                    distance[np.isin(pairs.task, market.open)], _BAND_EDGES
+                )
         if self._band_edges is not None:
             return np.searchsorted(self._band_edges, distance)
         known = self._arm_of_key
@@ -104,12 +110,16 @@ class PrivateBandit(Baseline):
         if self._arms is None:
             self._arms = Arms(self.arms)
             self._means = PrivateMeans(0, self.epsilon, slot.market.rng)
-        then, delivered = slot.past or (slot.market, slot.feedback)
+        then, delivered, quality = slot.past or (
+            slot.market,
+            slot.feedback,
+            slot.market.pairs.quality[slot.feedback],
+        )
         if len(delivered):
-            pulled = self._arms.of(then)[delivered]
+            pulled = self._arms.last_pulled(then)[delivered]
             self._means.make_room(self._arms.count)
             # The only true qualities that this policy reads, and they go straight into the noise.
-            self._means.add(pulled, then.pairs.quality[delivered] / self.max_quality)
+            self._means.add(pulled, quality / self.max_quality)
         self._rounds += 1
         present = yield Poll(slot.candidates)  # first, since replies bring places up to date
         arm_of = self._arms.of(slot.market)

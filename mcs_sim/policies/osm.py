@@ -36,7 +36,7 @@ class StableMatching(Baseline):
         profit = (table.payment - table.cost)[ranked].tolist()
         ends = np.cumsum(market.size_by_task(ranked)).tolist()
         untried = [list(range(end - 1, start - 1, -1)) for start, end in pairwise([0, *ends])]
-        quota = self.quota or max(int(market.workers.arrival_prob.sum() / len(market.tasks)), 1)
+        quota = self.quota or max(int(market.workers.arrival_prob.sum() / len(market.open)), 1)
         seats = (quota - market.size_by_task(slot.serving)).tolist()
         money = spendable(slot.budget_left).tolist()
         cheapest = min(payment, default=0.0)

@@ -44,10 +44,11 @@ class MarketView(Market):
 
 
 class Past(NamedTuple):
-    """Deliveries, with the market in which they were made."""
+    """Deliveries: the market that numbers them, and the qualities that they had then."""
 
-    market: Market
+    market: MarketView
     pairs: Ints
+    quality: Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,7 @@ ABLATIONS = {
     "noon": Ablation({}, {"online": False}),
 }
 NAMES = (*BUILT_IN, *ABLATIONS)
+_COMMON_NAMES = ("random", "greedy-offers", "greedy-waves")
 
 
 def find_policy(policy: PolicyLike | Code) -> Found:
@@ -115,6 +116,8 @@ def _refuse_misspelt_tables(scenario: Scenario, running: str) -> None:
     for name in scenario.policies:
         near = get_close_matches(name.lower(), known, 1, cutoff=0.87)
         is_variant = name[-1:].isdigit() and name.lower() not in known  # such as Greedy2
+        # Users' own classes had such names before these were built in.
+        is_variant |= name[:1].isupper() and bool(near) and near[0] in _COMMON_NAMES
         if near and not is_variant and name not in (running, *NAMES):
             raise InputError(
                 f"unknown key 'policies.{name}'. Did you mean 'policies.{known[near[0]]}'?"

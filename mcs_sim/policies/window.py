@@ -12,7 +12,7 @@ import numpy as np
 
 from mcs_sim.errors import LimitError
 from mcs_sim.model.market import NOBODY, Ints, Market, Pairs, Tasks, Workers, among
-from mcs_sim.policies.protocol import FoulError, MarketView, Offer, Plan, SlotView
+from mcs_sim.policies.protocol import FoulError, MarketView, Offer, Past, Plan, SlotView
 from mcs_sim.scenario.settings import MOST_PAIRS
 from mcs_sim.solvers.game import Move
 
@@ -46,10 +46,11 @@ class Window:
     def slot(self, slot: SlotView) -> SlotView:
         market = self.market(slot.market)
         numbers = {name: self._outward(getattr(slot, name)) for name in _SLOT_PAIRS}
-        if slot.past is not None:
-            numbers["feedback"] = self._outward(slot.past.pairs, slot.past.market)
+        if (past := slot.past) is not None:
+            numbers["feedback"] = self._outward(past.pairs, past.market)
+            past = Past(market, numbers["feedback"].copy(), past.quality.copy())
         shown: dict[str, Any] = {n: self._show(f"slot.{n}", pairs) for n, pairs in numbers.items()}
-        return replace(slot, market=market, past=None, **shown)
+        return replace(slot, market=market, past=past, **shown)
 
     def answer(self, pairs: Ints) -> Ints:
         return self._outward(pairs)

@@ -47,6 +47,9 @@ class MemoryShelf:
     def copy(self) -> "MemoryShelf":
         return MemoryShelf(self._parts)
 
+    def __deepcopy__(self, _memo: object) -> "MemoryShelf":
+        return self.copy()
+
     def add(self, name: str, rows: pa.Table) -> None:
         if len(rows) >= _ROWS_WORTH_PACKING:
             content = io.BytesIO()

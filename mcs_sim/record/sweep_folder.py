@@ -84,6 +84,9 @@ def tabulate(
         errors.append(outcome.get("error"))
         notes |= dict.fromkeys(outcome.get("notes", ()))
         libraries.add(json.dumps(outcome["versions"]) if "versions" in outcome else None)
+        for name in own_metrics if own else ():
+            if own.get(name) is None:
+                notes[f"Some runs have no {name}, so its means are over the other seeds."] = None
         if own and "paid" not in own and "sw" in own:
             notes[_OLD_RUNS] = None
     if len(libraries - {None}) > 1:

@@ -31,7 +31,7 @@ class CrowdView(ReadOnly):
     was_present: Bools
     """In the last slot. In the first, nobody was."""
     tasks: Tasks
-    """Those that are open."""
+    """Those whose lifetime holds this slot, even if they were done early."""
     settings: Scenario
     """Those in force."""
     draw: Callable[[str], Floats]

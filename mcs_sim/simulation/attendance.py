@@ -7,7 +7,7 @@ import numpy as np
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import NOBODY, Bools, Floats, Market
+from mcs_sim.model.market import NOBODY, Bools, Floats, Tasks, Workers
 from mcs_sim.record.log import Log
 from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
 from mcs_sim.scenario.settings import Scenario
@@ -58,9 +58,9 @@ class Attendance:
                 "Outages and regional shocks need places. Give tasks and workers an x and a y."
             )
 
-    def turnout(self, slot: Slot, market: Market, earnings: Floats) -> Turnout:
+    def turnout(self, slot: Slot, workers: Workers, tasks: Tasks, earnings: Floats) -> Turnout:
         """To be called once for each slot, in order."""
-        dropout, time, workers = slot.settings.dropout, slot.settings.time, market.workers
+        dropout, time = slot.settings.dropout, slot.settings.time
 
         def draw(purpose: str) -> Floats:
             return self._draws.uniform(purpose, slot.epoch, slot.index, self._each)
@@ -71,7 +71,7 @@ class Attendance:
             **vars(workers),
             earnings=earnings,
             was_present=self.present,
-            tasks=market.tasks,
+            tasks=tasks,
             settings=slot.settings,
             draw=draw,
             uniform=self._draws.uniform,

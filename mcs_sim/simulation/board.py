@@ -5,6 +5,7 @@ pairs are numbered afresh whenever one opens or closes.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import simpy
@@ -28,7 +29,7 @@ class Board:
         self._terms = {"budget": tasks.budget, "demand": tasks.demand}  # a change draws them anew
         self._by_opening = np.argsort(tasks.opens, kind="stable")
         self._opens = tasks.opens[self._by_opening]
-        self._closed = no_pairs()
+        self._closed, self._any_once = no_pairs(), bool(tasks.once.any())
         journeys = population.built.journeys
         self._journeys = None if journeys is None else journeys()
         self.workers_move = journeys is not None
@@ -61,7 +62,6 @@ class Board:
     def open_tasks(self) -> ProcessGenerator:
         for slot in self._clock.slots:
             yield slot.preparing
-            self.delivered = no_pairs()
             places = None if self._journeys is None else next(self._journeys)
             self._list_tasks(slot, places)
             self._set_terms(slot)
@@ -79,6 +79,15 @@ class Board:
             self._closed = tasks.number[closing]
             for task, value in zip(self._closed.tolist(), quality[closing].tolist(), strict=True):
                 self._log.event(self._env.now, "close", task, value=value)
+
+    def in_lifetime(self, slot: int) -> Tasks:
+        """The open tasks, and those that are done early, so that no policy has a say in it."""
+        tasks = self._all
+        if not self._any_once:
+            return self.truth.tasks
+        listed = tasks.subset(np.flatnonzero((tasks.opens <= slot) & (slot <= tasks.closes)))
+        terms: dict[str, Any] = {name: own[listed.number] for name, own in self._terms.items()}
+        return replace(listed, **terms)
 
     def hear_from(self, workers: Ints) -> None:
         """A reply tells the platform where its worker is, and so what that worker's pairs are."""
@@ -117,9 +126,9 @@ class Board:
                 span = getattr(slot.settings.market, name)
                 self._terms[name] = self._population.draws.within(span, name, self._all.number)
         tasks: Tasks = self.truth.tasks
-        terms = {name: values[tasks.number] for name, values in self._terms.items()}
+        terms: dict[str, Any] = {name: values[tasks.number] for name, values in self._terms.items()}
         if any((getattr(tasks, name) != values).any() for name, values in terms.items()):
-            self.truth = replace(self.truth, tasks=replace(tasks, **terms))  # type: ignore[arg-type]
+            self.truth = replace(self.truth, tasks=replace(tasks, **terms))
         rows = self.opened if slot.index else slice(None)
         if len(number := tasks.number[rows]):
             self._log.write("terms", task=number, **{n: own[rows] for n, own in terms.items()})

@@ -66,7 +66,8 @@ class Crowd:
         for slot in self._clock.slots:
             yield slot.preparing
             self._follow_the_board(slot)
-            turnout = self.attendance.turnout(slot, self._board.truth, self.earnings)
+            workers, tasks = self._board.truth.workers, self._board.in_lifetime(slot.number)
+            turnout = self.attendance.turnout(slot, workers, tasks, self.earnings)
             for worker in (
                 np.flatnonzero(turnout.in_pool != self.in_pool).tolist() if slot.number else ()
             ):

@@ -167,7 +167,7 @@ class Platform:
     def settle(self, shift: Shift, contracts: Ints) -> None:
         market, delivered = shift.market, self.channel.deliveries()
         if len(market.tasks):  # otherwise the policy was not asked, and its feedback waits
-            self._past = Past(market, delivered)
+            self._past = Past(market, delivered, market.pairs.quality[delivered])
         contracted = among(delivered, contracts)
         for stage, rows in (("contract", contracted), ("recruit", ~contracted)):
             own = delivered[rows]

@@ -10,7 +10,7 @@ from mcs_sim.simulation.world import World
 
 
 def tasks_of(world: World) -> pd.DataFrame:
-    market, delivered = world.board.truth, world.board.delivered
+    market, delivered = world.last.market, world.last.delivered
     tasks, quality = market.tasks, task_quality(market, delivered)
     columns = {name: getattr(tasks, name) for name in ("x", "y", "budget", "demand", "redundancy")}
     outcome = {"size": market.size_by_task(delivered), "quality": quality}
@@ -19,8 +19,8 @@ def tasks_of(world: World) -> pd.DataFrame:
 
 
 def workers_of(world: World) -> pd.DataFrame:
-    market, crowd = world.board.truth, world.crowd
-    served, delivered = np.full(len(market.workers), None), world.board.delivered
+    market, delivered, in_pool, present, earnings = world.last
+    served = np.full(len(market.workers), None)
     served[market.pairs.worker[delivered]] = [
         market.tasks.id[task] for task in market.pairs.task[delivered]
     ]
@@ -28,10 +28,10 @@ def workers_of(world: World) -> pd.DataFrame:
         {
             "worker": list(market.workers.id),
             **{name: getattr(market.workers, name) for name in ("x", "y", "arrival_prob")},
-            "in_pool": crowd.in_pool,
-            "present": crowd.attendance.present,
+            "in_pool": in_pool,
+            "present": present,
             "served": served,
-            "earnings": crowd.earnings,
+            "earnings": earnings,
         }
     )
 

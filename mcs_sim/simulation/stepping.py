@@ -118,12 +118,12 @@ class Simulation:
 
     @property
     def tasks(self) -> pd.DataFrame:
-        """The latest slot's open tasks, with their teams' `size` and `quality`, and if `met`."""
+        """The last slot's open tasks, with their teams' `size` and `quality`, and if `met`."""
         return state.tasks_of(self._world)
 
     @property
     def workers(self) -> pd.DataFrame:
-        """The latest slot's workers: `in_pool`, `present`, the task `served`, and `earnings`."""
+        """The last slot's workers: `in_pool`, `present`, the task `served`, and `earnings`."""
         return state.workers_of(self._world)
 
     @property
@@ -256,9 +256,7 @@ class Simulation:
         progress: Progress | None = None,
     ) -> Run:
         """Run the slots that are left. The other arguments are those of `run`."""
-        files = (
-            [] if out is None else [*input_files(self.scenario), *self._world.lineup.input_files]
-        )
+        files = [] if out is None else files_read_by(self)
         with saving(out, force=force, jsonl=jsonl, inputs=files) as folder:
             self._run_until(self.slots, progress)
             self._world.log.flush_events()
@@ -342,6 +340,10 @@ def simulation_into(
     simulation = Simulation.__new__(Simulation)
     simulation._begin(ingredients, policy, sink, plans)
     return simulation
+
+
+def files_read_by(simulation: Simulation) -> list[Path]:
+    return [*input_files(simulation.scenario), *map(Path, simulation._world.lineup.input_files)]
 
 
 def _number(name: str | None, ids: tuple[str, ...], kind: str) -> int:

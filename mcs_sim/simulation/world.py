@@ -1,13 +1,14 @@
 """Wiring the processes of one run together."""
 
 import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
+from mcs_sim.model.market import Bools, Floats, Ints, Market
 from mcs_sim.model.risk import LARGEST_EXACT_TEAM
 from mcs_sim.policies.plan_memo import PlanMemo
 from mcs_sim.policies.registry import Found
@@ -27,6 +28,16 @@ from mcs_sim.simulation.terms import Terms, assumed_prob
 from mcs_sim.solvers.best_response import Effort, warm_up
 from mcs_sim.sources.population import Population
 from mcs_sim.usercode.models import UsersModel
+
+
+class Outcome(NamedTuple):
+    """How a slot ended. None of it changes afterwards."""
+
+    market: Market
+    delivered: Ints
+    in_pool: Bools
+    present: Bools
+    earnings: Floats
 
 
 class World:
@@ -65,9 +76,16 @@ class World:
         env.process(network.follow_settings(clock))
         env.process(self.platform.operate())
         env.run()  # until each waits for the first slot
+        self.last = self._outcome()
 
     def run_slot(self) -> None:
         self.env.run(self._begin_slot())
+        self.last = self._outcome()
+
+    def _outcome(self) -> Outcome:
+        board, crowd = self.board, self.crowd
+        present = crowd.attendance.present
+        return Outcome(board.truth, board.delivered, crowd.in_pool, present, crowd.earnings)
 
     def first_plan(self) -> Signed:
         """Run the first epoch's offline stage and stop."""

@@ -19,7 +19,8 @@ from mcs_sim.scenario.references import ALL_PATH_KEYS, CODE_KEYS, references
 from mcs_sim.scenario.settings import validate
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.simulation.provenance import PACKAGE, market_made_from
-from mcs_sim.simulation.running import run
+from mcs_sim.simulation.running import run_and_note
+from mcs_sim.simulation.stepping import resolve
 from mcs_sim.sources.files import input_files
 from mcs_sim.studies.machinery.contenders import Policies, contenders
 from mcs_sim.studies.machinery.executors import executor
@@ -124,11 +125,13 @@ def rerun(
     if change:
         raise InputError(f"Row {row} cannot be repeated: {change}.")
     policy = policy or relocated(name, stored.path, inputs)
-    result = run(scenario, policy=policy, seed=cell.seed, out=out, force=force, progress=progress)
-    own = {key: entry for key, entry in result.manifest["made_from"].items() if key != PACKAGE}
-    if "figures" in outcome and not same_figures(
-        outcome, {"figures": result.summary | result.risks}
-    ):
-        change = difference(made_from, own, cell.policy) or "the code has changed since"
-        result.notes.append(f"These figures differ from row {row}'s: {change}.")
-    return result
+
+    def caution(result: Run) -> list[str]:
+        fresh = {"figures": result.summary | result.risks}
+        if "figures" not in outcome or same_figures(outcome, fresh):
+            return []
+        own = {key: entry for key, entry in result.manifest["made_from"].items() if key != PACKAGE}
+        reason = difference(made_from, own, cell.policy) or "the code has changed since"
+        return [f"These figures differ from row {row}'s: {reason}."]
+
+    return run_and_note(*resolve(scenario, policy, cell.seed), out, force, False, progress, caution)

@@ -5,7 +5,7 @@ import re
 import sys
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cached_property
 from importlib.metadata import entry_points
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from mcs_sim.digests import digest
-from mcs_sim.errors import InputError, causes, suggest
+from mcs_sim.errors import InputError, causes, suggest, tell
 from mcs_sim.usercode.fingerprint import fingerprint
 from mcs_sim.usercode.names import anchor, file_of, is_placeholder, label_of
 from mcs_sim.usercode.packing import pack, unpack
@@ -75,9 +75,20 @@ class Live(Code):
                 "methods, or give it as my_file.py:name."
             ) from None
         reader = Session(self.label, {})
-        reader.call(reader.read_ahead, packed.imports)
-        own = fingerprint(self.value, self._host)
-        return Frozen(self.label, None, own, reader.sources, pickled=packed.content)
+        reader.call(reader.read_ahead, [*packed.imports, *packed.modules])
+        whole = (self.value, packed.modules) if packed.modules else self.value
+        own = fingerprint(whole, self._host)
+        frozen = Frozen(self.label, None, own, reader.sources, pickled=packed.content)
+        if not packed.is_whole:
+            fresh = Session(self.label, reader.sources)
+            value, modules = fresh.call(unpack, packed.content, self._host)
+            if fresh.call(fingerprint, (value, modules) if modules else value, self._host) != own:
+                raise InputError(
+                    f"'{self.label}' uses a module that holds something that cannot be copied, "
+                    "such as an open file, and that this program has changed since importing it. "
+                    "Open files inside methods, or pass the settings as options."
+                )
+        return frozen
 
 
 class Frozen(Code):
@@ -113,7 +124,8 @@ class Frozen(Code):
         if self._pickled is None:
             session.value = session.call(self._import)
         else:
-            session.value = session.call(unpack, self._pickled, host)
+            session.value, modules = session.call(unpack, self._pickled, host)
+            session.adopt(modules)
         return session
 
     def _import(self) -> Any:
@@ -182,7 +194,19 @@ def _read(name: str, module: str, attribute: str, what: str) -> Frozen:
     # Running it shows the imports that it computes, and reading it those inside its functions.
     trial = Frozen(label, name, attribute, sources, entry=entry).open()
     trial.call(trial.read_ahead, list(trial.sources))
+    _tell_of_lost_state(trial, name)
     return Frozen(label, name, attribute, trial.sources, entry=entry)
+
+
+def _tell_of_lost_state(trial: Session, name: str) -> None:
+    for module in sorted(trial.sources.keys() & sys.modules.keys()):
+        live = fingerprint(sys.modules[module])
+        with suppress(Exception):  # a run will say what is wrong with it
+            if trial.call(lambda m: fingerprint(importlib.import_module(m)), module) != live:
+                tell(
+                    f"'{name}' starts from its files, and not from the module {module} as this "
+                    "program has it now. To use that, pass the class or function itself."
+                )
 
 
 @contextmanager

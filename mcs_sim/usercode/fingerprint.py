@@ -69,6 +69,8 @@ class _Walk:
             yield from (value.__self__, value.__func__)
         elif inspect.getattr_static(value, "__wrapped__", None) is not None:  # cached, compiled
             yield value.__wrapped__
+        elif name := _name_in_its_library(value):
+            yield name
         else:
             yield from _state(value)
 
@@ -100,6 +102,14 @@ def _namespace_parts(space: type | ModuleType) -> Iterator[object]:
         # Python's own entries hold paths, line numbers and caches.
         if not name.startswith(("__", "_abc_")) or inspect.isfunction(member):
             yield name, member
+
+
+def _name_in_its_library(value: object) -> str | None:
+    """Such as SciPy's `norm` or NumPy's global generator, whose state is not the user's."""
+    home = type(value).__module__
+    if _is_own(home):
+        return None
+    return next((f"{home}.{n}" for n, own in vars(sys.modules[home]).items() if own is value), None)
 
 
 def _state(value: object) -> Iterator[object]:

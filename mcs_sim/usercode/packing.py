@@ -6,6 +6,7 @@ import inspect
 import io
 import pickle
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import CodeType, FunctionType, ModuleType
@@ -16,22 +17,42 @@ import cloudpickle
 from mcs_sim.usercode.sources import own_modules
 
 _CACHED = type(functools.cache(len))
+_LOCKS = (type(threading.Lock()), type(threading.RLock()))
 
 
 class Packed(NamedTuple):
     content: bytes
+    """The object, and the `modules`."""
     imports: frozenset[str]
     """The modules that unpacking it, or calling it, may import."""
+    modules: dict[str, ModuleType]
+    """Those of the user's that its functions import, and that the program may have set up."""
+    is_whole: bool
+    """If not, the user's modules are left to be read from their files."""
 
 
 def pack(value: object, host: object = None) -> Packed:
     """`host` is left out of the copy, and `unpack` puts another in its place."""
+    own = own_modules()
     try:
-        with _by_value(own_modules()):
-            return _Packer(host).packed(value)
-    except Exception:
-        # A module may hold a lock or an open file. It is then run afresh in place of being copied.
-        return _Packer(host).packed(value)
+        with _by_value(own):
+            return _pack_with_imports(value, host, own)
+    except Exception:  # a module may hold an open file or the like
+        return _pack_with_imports(value, host, own, is_whole=False)
+
+
+def _pack_with_imports(
+    value: object, host: object, own: list[str], *, is_whole: bool = True
+) -> Packed:
+    modules: dict[str, ModuleType] = {}
+    while True:
+        packer = _Packer(host)
+        packer.dump((value, modules))
+        tops = {name.partition(".")[0] for name in packer.imports}
+        needed = {name: sys.modules[name] for name in sorted(own) if name.partition(".")[0] in tops}
+        if needed.keys() <= modules.keys():
+            return Packed(packer.file.getvalue(), frozenset(packer.imports), modules, is_whole)
+        modules = modules | needed
 
 
 def unpack(content: bytes, host: object = None) -> Any:
@@ -55,6 +76,10 @@ def _by_value(names: list[str]) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+def _new_lock(kind: int) -> object:
+    return (threading.Lock, threading.RLock)[kind]()
+
+
 def _cached_again(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
@@ -69,12 +94,8 @@ def names_in(code: CodeType, *operations: str) -> frozenset[str]:
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, host: object) -> None:
-        self._file, self._host, self._imports = io.BytesIO(), host, set[str]()
-        super().__init__(self._file)
-
-    def packed(self, value: object) -> Packed:
-        self.dump(value)
-        return Packed(self._file.getvalue(), frozenset(self._imports))
+        self.file, self.imports, self._host = io.BytesIO(), set[str](), host
+        super().__init__(self.file)
 
     def persistent_id(self, value: object) -> str | None:
         return "host" if value is self._host and value is not None else None
@@ -82,15 +103,17 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, _CACHED):
             return _cached_again, (value.__wrapped__, value.cache_parameters())
+        if type(value) in _LOCKS:
+            return _new_lock, (_LOCKS.index(type(value)),)
         if isinstance(value, functools.cached_property):  # which holds a lock in Python 3.11
             return type(value), (value.func,), {"attrname": value.attrname}
         recipe = super().reducer_override(value)
         if isinstance(value, ModuleType):
             if value.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                self._imports.add(value.__name__)
+                self.imports.add(value.__name__)
         elif recipe is NotImplemented:
             if isinstance(value, type | FunctionType) and value.__module__:
-                self._imports.add(value.__module__)
+                self.imports.add(value.__module__)
         elif isinstance(value, FunctionType):
             self._note_function(value, recipe)
         elif len(recipe) > 2:
@@ -100,7 +123,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return recipe
 
     def _note_function(self, function: FunctionType, recipe: Any) -> None:
-        self._imports |= names_in(function.__code__, "IMPORT_NAME")
+        self.imports |= names_in(function.__code__, "IMPORT_NAME")
         # Options are checked against annotations, and the copy lacks the names that they use.
         with suppress(Exception):
             if function.__name__ == "__init__":

@@ -53,6 +53,10 @@ class Session:
             raise_if_interrupted(error)
             raise
 
+    def adopt(self, modules: Mapping[str, ModuleType]) -> None:
+        """Use these copies of a program's modules, in place of running their sources."""
+        self._modules |= {name: modules[name] for name in modules.keys() & self.sources.keys()}
+
     def drive(self, generator: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
         """The same generator, with each of its steps as a call."""
         resume: Callable[[Any], Any] = generator.send

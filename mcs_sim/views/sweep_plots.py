@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,13 +19,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LINES, _MOST_PANELS = 24, 6
+_MOST_LINES, _MOST_PANELS, _LONGEST_LABEL = 24, 6, 30
 
 
 def _axis_label(metric: str) -> str:
     if metric not in MEANINGS:
         return literal(metric)
-    return f"{MEANINGS[metric][0].upper()}{MEANINGS[metric][1:]}\n({metric})"
+    return fill(f"{MEANINGS[metric][0].upper()}{MEANINGS[metric][1:]} ({metric})", 32)
+
+
+def _label(value: object) -> str:
+    """A varied value. Of a long path, the end tells most."""
+    text = str(value)
+    return literal(text if len(text) <= _LONGEST_LABEL else f"…{text[1 - _LONGEST_LABEL :]}")
 
 
 def _rows(sweep: Sweep, metric: str) -> pd.DataFrame:
@@ -43,17 +50,15 @@ def plot_sweep(sweep: Sweep, metric: str = "completion", ax: "Axes | None" = Non
     if not sweep.keys:
         raise InputError("This sweep varies no key, so it has no line to draw.")
     rows, (key, *others), ax = _rows(sweep, metric), sweep.keys, axes(ax)
-    rows["line"] = rows["policy"]
+    rows["line"] = rows["policy"].map(literal)
     for other in others:
-        rows["line"] += f", {other}=" + rows[other].astype(str)
+        rows["line"] += f", {other}=" + rows[other].map(_label)
     numeric = rows[key].dtype.kind in "if"
     for name, style in series_styles(list(rows["line"].unique())).items():
         line = rows[rows["line"] == name]
         line = line.sort_values(key) if numeric else line
         if line["mean"].notna().any():
-            draw_band(
-                ax, line[key] if numeric else line[key].map(literal), line, literal(name), **style
-            )
+            draw_band(ax, line[key] if numeric else line[key].map(_label), line, name, **style)
     ax.set(xlabel=literal(key), ylabel=_axis_label(metric))
     if ax.lines:
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
@@ -78,8 +83,8 @@ def plot_heat_map(
     scale = {"vmin": rows["mean"].min(), "vmax": rows["mean"].max()}
     image = ax.imshow(means, origin="lower", aspect="auto", cmap="viridis", **scale)
     ax.figure.colorbar(image, ax=ax, label=_axis_label(metric))
-    ax.set_xticks(range(means.shape[1]), [literal(value) for value in means.columns])
-    ax.set_yticks(range(means.shape[0]), [literal(value) for value in means.index])
+    ax.set_xticks(range(means.shape[1]), list(map(_label, means.columns)))
+    ax.set_yticks(range(means.shape[0]), list(map(_label, means.index)))
     ax.set(xlabel=literal(across), ylabel=literal(up), title=literal(policy))
     for (y, x), mean in np.ndenumerate(
         means.to_numpy() if max(means.shape) <= 8 else np.empty((0, 0))
@@ -109,7 +114,7 @@ def plot_points(sweep: Sweep, metric: str) -> "Figure":
     for key, ax in zip(keys, panels, strict=True):
         for policy, style in series_styles(list(rows["policy"].unique())).items():
             own = rows[rows["policy"] == policy]
-            x = own[key] if own[key].dtype.kind in "if" else own[key].map(literal)
+            x = own[key] if own[key].dtype.kind in "if" else own[key].map(_label)
             spread = (own["high"] - own["mean"]).fillna(0)
             look = {"linestyle": "", "markersize": 4, "elinewidth": 0.8, **style}
             ax.errorbar(x, own["mean"], spread, label=literal(policy), **look)

@@ -74,15 +74,23 @@ def check_summary(report: CheckReport) -> RenderableType:
 
 
 def sweep_summary(sweep: Sweep) -> RenderableType:
-    metrics = ["completion", "sw", "ni", "promised_risk", "contract_failure"]
-    more_metrics = [name for name in sweep.metrics if name not in METRICS]
-    by, rows = [*sweep.keys, "policy"], []
+    own = [name for name in sweep.metrics if name not in METRICS]
+    by, rows, own_rows = [*sweep.keys, "policy"], [], []
     for labels, group in sweep.intervals.groupby(by, sort=False):
         found = {row["metric"]: row for row in group.to_dict("records")}
-        spreads = (plus_minus(found[metric]) for metric in metrics[:2])
-        means = (figure(found[metric]["mean"]) for metric in metrics[2:])
-        rows.append((*labels, *spreads, *means, *(plus_minus(found[n]) for n in more_metrics)))
-    headers = [*by, "completion", "sw", "ni", "risk", "fell short", *more_metrics]
+        spreads = (plus_minus(found[name]) for name in ("completion", "sw"))
+        means = (figure(found[n]["mean"]) for n in ("ni", "promised_risk", "contract_failure"))
+        rows.append((*labels, *spreads, *means))
+        own_rows.append((*labels, *(plus_minus(found[name]) for name in own)))
+    # Users' metrics get a table of their own, since one for all is too wide for a terminal.
+    tables = [
+        table([*by, *headers], cells[:_MOST_ROWS], range(len(by), len(by) + len(headers)))
+        for headers, cells in (
+            (["completion", "sw", "ni", "risk", "fell short"], rows),
+            (own, own_rows),
+        )
+        if headers
+    ]
     legend = (
         "Means a slot, ± 95% intervals over seeds. Of contracted teams, 'risk' is the share that "
         "was promised to fall short."
@@ -90,5 +98,4 @@ def sweep_summary(sweep: Sweep) -> RenderableType:
     more = [plain(f"{len(rows) - _MOST_ROWS:,} more rows are not shown.")] * (
         len(rows) > _MOST_ROWS
     )
-    right = range(len(by), len(headers))
-    return Group(table(headers, rows[:_MOST_ROWS], right), *more, plain(legend))
+    return Group(*tables, *more, plain(legend))

@@ -119,6 +119,9 @@ def test_an_input_is_never_replaced_even_if_we_wrote_it(cli, small):
         ("train", mcs_sim.init("s.toml"), "--out", "s.toml"),
     ):
         assert "is an input of this command" in cli(*command, "--force").err
+    reader = type("Reader", (mcs_sim.IParts,), {"input_files": ["a/deliveries.parquet"]})
+    with pytest.raises(InputError, match="is an input"):
+        mcs_sim.run(small, policy=reader, out="a", force=True)
     assert files_in(Path("a")) == before
 
 

@@ -1,5 +1,6 @@
 """A user's mistakes stay inside the run that made them."""
 
+import importlib
 import json
 import signal
 import subprocess
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import mcs_sim
 from mcs_sim import Draft, InputError, Offer, PolicyError, Poll
@@ -59,13 +61,54 @@ def counting(cli, monkeypatch):
         sys.modules.pop(name, None)
 
 
-def test_no_class_or_module_state_passes_between_runs(small, counting):
+def test_no_class_or_module_state_passes_between_runs(small, counting, caplog):
     import tally
 
     tally.seen.append("the script's own")
     for name in ("counting.py:Counting", "counting:Counting") * 2:
         assert mcs_sim.run(small, policy=name).summary["ni"] == 4.5  # 3 polls, and then 6
     assert sys.modules["tally"].seen == ["the script's own"]
+    assert "not from the module tally as this program has it" in caplog.text
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_a_copy_has_what_the_script_set_in_its_modules_or_is_refused(counting, late):
+    Path("tally.py").write_text("import threading\nLOCK = threading.Lock()\nPOLLS = 1")
+    source = (
+        "def polls():\n import tally\n return tally.POLLS"
+        if late
+        else "polls = lambda: tally.POLLS"
+    )
+    exec(f"import tally\n{source}", names := {"__name__": "__main__"})
+
+    def copied():
+        session = find(names["polls"], "model").frozen().open()
+        return session.call(session.value)
+
+    names["tally"].POLLS = 2
+    assert copied() == 2
+    Path("tally.py").write_text("LOG = open('log', 'w')\nPOLLS = 10")
+    with importlib.reload(names["tally"]).LOG:
+        del names["tally"].LOCK, names["tally"].threading
+        assert copied() == 10
+        names["tally"].POLLS = 2
+        with pytest.raises(InputError, match="has changed since importing it"):
+            copied()
+
+
+def test_a_librarys_own_state_is_no_part_of_a_digest():
+    frozen, family = stats.norm(3, 1), stats.norm
+
+    def bell(crowd):
+        return family.pdf(0) * frozen.pdf(0)
+
+    before = find(bell, "model").digest
+    bell(None), stats.norm.rvs()
+    assert find(bell, "model").digest == before
+
+
+def test_options_for_ones_own_class_called_random_are_no_misspelling(small):
+    assert mcs_sim.run(small.with_values({"policies.Random.k": 2})).summary["sw"] > 0
 
 
 def test_cached_functions_neighbours_and_printing_work_in_a_parallel_study(small, counting):

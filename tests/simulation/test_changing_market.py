@@ -68,6 +68,15 @@ def test_a_once_task_waits_until_somebody_comes():
     assert (run.summary["on_time"], run.summary["wait_slots"]) == (0.5, 3)
 
 
+def test_who_comes_does_not_depend_on_which_tasks_a_policy_has_done(small):
+    values = {"market.arrivals": {"rate": 2, "once": True}, "dropout.outages.chance": 0.8}
+    busy, idle = (
+        mcs_sim.run(small.with_values(values), policy=name) for name in ("greedy", "noon")
+    )
+    assert busy.summary["on_time"] > idle.summary["on_time"]
+    assert_frame_equal(busy.table("presence"), idle.table("presence"))
+
+
 def test_a_new_task_is_reported_on_when_it_opens_and_that_spends_epsilon():
     run = mcs_sim.run(listed())
     reports = numbered(run.table("messages", kind="report", direction="up", worker="5"))
@@ -172,7 +181,9 @@ def test_every_policy_passes_the_check_and_stays_under_the_bound(small, policy):
     assert 0 < run.summary["sw"] <= hindsight_bound(run.scenario)["sw_bound"]
 
 
-@pytest.mark.parametrize("policy", ["iparts", "iparts-plus", "greedy", "myopic"])
+@pytest.mark.parametrize(
+    "policy", ["iparts", "iparts-plus", "greedy", "myopic", "osm", "gdrl", "dpcmab"]
+)
 def test_a_users_policy_decides_as_the_built_in_one_that_it_copies(small, policy):
     scenario, seen = small.with_values(LIVELY), []
 

@@ -12,6 +12,7 @@ import mcs_sim
 from mcs_sim import InputError
 from mcs_sim.studies import sweeping
 from mcs_sim.studies.hindsight import hindsight_bound
+from mcs_sim.studies.machinery.points import listed_points
 
 MINE = """
 import os
@@ -167,6 +168,8 @@ def test_models_and_metrics_from_the_command_line_are_swept_plotted_and_resumed(
     assert len(mcs_sim.rerun("out", 3, out="row").table("deliveries")) == results["n"][3]
     Path("mine.py").write_text(MINE + "# edited")
     assert "the code of dropout.model" in cli(*command).err
+    command[3] = "dropout.model=mine.py:rows"
+    assert "mine.py has changed" in cli(*command).err
     monkeypatch.setitem(os.environ, "NEVER_RUN", "1")
     assert cli("check", "row").code == cli("replay", "row", "--html", "row.html").code == 0
     assert len(mcs_sim.open_sweep("out").results) == 4
@@ -174,6 +177,7 @@ def test_models_and_metrics_from_the_command_line_are_swept_plotted_and_resumed(
 
 def test_a_metric_of_ones_own_has_a_breaking_point_and_a_paired_difference(small):
     def pool(run):
+        run.summary["sw"] = -1  # which must not reach our own figures
         return len(run.table("workers")) + (run.scenario.policy == "greedy")
 
     brief = small.with_values({"time.epochs": 1, "time.slots_per_epoch": 1})
@@ -184,9 +188,22 @@ def test_a_metric_of_ones_own_has_a_breaking_point_and_a_paired_difference(small
     metrics = {"pool": pool, "never": lambda run: np.nan}
     result = mcs_sim.compare(brief, "iparts,greedy", metrics=metrics, seeds=2, jobs=1)
     assert result.differences.query("metric == 'pool'")["mean"].item() == 1
-    assert "Some runs have no never" in result.notes[-1]
+    assert result.runs["sw"].min() >= 0 and "Some runs have no never" in result.notes[-1]
     with pytest.raises(InputError, match="cannot be called 'sw'"):
         mcs_sim.compare(brief, metrics={"sw": pool})
+
+
+def test_a_row_of_blank_cells_is_the_scenario_as_it_is(tmp_path):
+    (tmp_path / "p.csv").write_text("dropout.rate,market.workers\n,\n0.3,\n,30\n,\n")
+    assert listed_points(tmp_path / "p.csv") == [{}, {"dropout.rate": 0.3}, {"market.workers": 30}]
+
+
+def test_runs_that_a_metric_failed_on_are_whole_again_without_it(small, tmp_path):
+    same = {"seeds": 1, "jobs": 1, "out": tmp_path}
+    mcs_sim.sweep(small, **same)
+    failed = mcs_sim.sweep(small, metrics={"bad": lambda run: "text"}, **same)
+    assert "not one finite number" in failed.failures["error"].item()
+    assert mcs_sim.sweep(small, **same).failures.empty
 
 
 def test_points_are_run_as_listed_from_dicts_a_dataframe_or_a_file(small, tmp_path, monkeypatch):

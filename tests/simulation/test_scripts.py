@@ -228,6 +228,18 @@ def test_a_process_changes_its_own_simulation_and_a_forks_process_the_fork(small
         assert_same(twin.finish(), run)
 
 
+def test_a_process_on_a_timer_sees_the_last_slot_that_is_done(small):
+    def sample(sim):
+        yield sim.env.timeout(1350)
+        while True:
+            seen.append(sim.tasks["met"].mean())
+            yield sim.env.timeout(900)
+
+    seen, sim = [], Simulation(small)
+    sim.process(sample)
+    assert list(sim.step(8)["completion"][:7]) == seen
+
+
 def test_a_process_that_misbehaves_gets_an_error(small):
     def stepping(sim):
         yield sim.at(1)
@@ -258,6 +270,18 @@ def test_a_sweep_varies_a_change(small):
         0,
         0.25,
     ]
+
+
+def test_a_varied_change_extends_a_sweep_and_one_that_hides_a_varied_key_is_refused(
+    small, tmp_path
+):
+    scenario = small.with_values({"changes": [{"slot": 0, "set": {"dropout.rate": 0}}]})
+    for values in ([0], [0.0, 1.0]):
+        vary = {"changes.0.set.dropout.rate": values}
+        mcs_sim.sweep(scenario, vary, policies="greedy", seeds=1, jobs=1, out=tmp_path)
+    assert len(mcs_sim.open_sweep(tmp_path).results) == 2
+    with pytest.raises(InputError, match="Vary that change instead"):
+        mcs_sim.sweep(scenario, {"dropout.rate": [0, 0.9]})
 
 
 def test_a_policy_sees_who_missed_check_in_and_why_it_is_asked_again(small):

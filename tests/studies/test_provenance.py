@@ -132,6 +132,13 @@ def test_a_format_1_sweep_from_another_place_resumes_and_keeps_the_users_plots(c
     assert (plots / "ni.png").read_text() == "mine"
 
 
+def test_a_rerun_whose_figures_differ_says_so_in_its_folder(cli):
+    shutil.copytree(PROJECT, "here")
+    edit(Path("here/own.py"), ":1]", ":0]")
+    mcs_sim.rerun("here/out", 1, out="row")
+    assert "differ from row 1's" in mcs_sim.open_run("row").notes[-1]
+
+
 def test_a_run_records_what_it_was_made_from(project):
     scenario = mcs_sim.load_scenario(project / "study.toml", {"dropout.model": lambda crowd: 1})
     run = mcs_sim.run(scenario, policy=f"{project}/own.py:Own", out="run")

@@ -37,7 +37,7 @@ class Episode:
             task_degree / max(len(self._workers), 1),
         )
         supply = np.full(len(self._workers), self._supply(len(self._workers)))
-        workers = _features(worker_degree / len(market.tasks), supply)
+        workers = _features(worker_degree / len(market.open), supply)
         edges = _features(
             market.pairs.quality[pairs] / self._quality_scale,
             market.pairs.payment[pairs] / self._payment_scale,
@@ -104,4 +104,4 @@ class Episode:
         return np.minimum(money / self._payment_scale, 10) / 5
 
     def _supply(self, workers: int) -> float:
-        return min(workers / len(self.draft.market.tasks), 10) / 5
+        return min(workers / len(self.draft.market.open), 10) / 5

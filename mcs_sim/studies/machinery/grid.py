@@ -14,7 +14,7 @@ from mcs_sim.record.log import Discard
 from mcs_sim.record.sweep_folder import Cell, combinations, point_name
 from mcs_sim.scenario.changes import is_under
 from mcs_sim.scenario.loading import load_scenario
-from mcs_sim.scenario.references import CODE_KEYS, references, value_at
+from mcs_sim.scenario.references import CODE_KEYS, is_reference, plain_key, references, value_at
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.scenario.sweep import MOST_RUNS, dotted
@@ -125,6 +125,8 @@ def _point(scenario: Scenario, keys: list[str]) -> Point:
     for key in keys:
         try:
             values[key] = value_at(tree, key)
+            if (own := plain_key(key)) != key and own and not is_reference(key):  # as in a change
+                values[key] = value_at(scenario.with_values({own: values[key]}).model_dump(), own)
         except (LookupError, TypeError, ValueError):
             raise InputError(f"{key} is not set here. Give it in every point.") from None
     return Point(storable(values), values)
@@ -167,6 +169,8 @@ def _rehearse(grid: Grid, scenario: Scenario, varied: Sequence[str]) -> None:
             raise InputError(
                 f'a "{scenario.market.source}" market does not use {key}. Vary another key.'
             )
+    for key in set(varied) & Schedule(scenario).changed_in(0).keys():
+        raise InputError(f"a change sets {key} before the first slot. Vary that change instead.")
     ingredients = Ingredients.of(scenario)
     metrics = {f"metrics.{name}": code_entry(code) for name, code in grid.metrics.items()}
     for contender in grid.contenders:

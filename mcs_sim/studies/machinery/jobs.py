@@ -1,5 +1,6 @@
 """One run of a study, in whichever process."""
 
+import copy
 from dataclasses import dataclass, field
 
 from mcs_sim.errors import raise_if_interrupted
@@ -60,16 +61,13 @@ def _measure(job: Job, plans: PlanMemo) -> Outcome:
         return {"figures": figures, "made_from": _made_from_if_known(job)}
     sink = None if job.metrics else Discard()
     run = simulation_into(sink, Ingredients.of(scenario), source, plans).finish()
-    own = {name: measure(name, code.open(), run) for name, code in job.metrics.items()}
-    gaps = [
-        f"Some runs have no {name}, so its means are over the other seeds."
-        for name, value in own.items()
-        if value is None
-    ]
+    own = {
+        name: measure(name, code.open(), copy.deepcopy(run)) for name, code in job.metrics.items()
+    }
     metrics = {f"metrics.{name}": code_entry(code) for name, code in job.metrics.items()}
     return {
         "figures": run.summary | run.risks | own,
-        "notes": run.notes + gaps,
+        "notes": run.notes,
         "made_from": run.manifest["made_from"] | metrics,
     }
 

@@ -19,6 +19,8 @@ from mcs_sim.studies.machinery.jobs import Job, run_job
 DIED = "The process that ran it died, as from a crash or a lack of memory."
 # A run uses one core. Libraries that start a thread for each core would only get in the way.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky would take the memory that a large run leaves with the allocator for a leak, and warn.
+_NO_LEAK_WATCH = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 _STARTING = threading.Lock()
 
 
@@ -58,7 +60,10 @@ class Lane:
             was_daemon, process.daemon = process.daemon, False
             try:
                 pool = self._pool = loky.ProcessPoolExecutor(
-                    1, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD
+                    1,
+                    initializer=_settle_in,
+                    initargs=(os.getpid(),),
+                    env=_ONE_THREAD | _NO_LEAK_WATCH,
                 )
                 ready = pool.submit(warm_up)
             finally:

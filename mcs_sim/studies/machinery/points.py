@@ -71,7 +71,13 @@ def _rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"{path}, row {reader.line_num}: {error}.") from None
-    return [(number, cells) for number, cells in rows if any(cells)]
+    filled = [number for number, cells in rows if any(cells)]
+    # A row of blank cells is the scenario as it is, unless it merely pads the table.
+    return [
+        row
+        for row in rows
+        if any(row[1]) or (len(row[1]) > 1 and filled and filled[0] < row[0] < filled[-1])
+    ]
 
 
 def _with_decimal_point(cell: str, place: str) -> str:

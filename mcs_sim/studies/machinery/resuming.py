@@ -1,5 +1,6 @@
 """Deciding whether a folder's finished runs belong with the runs that are asked for now."""
 
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -35,7 +36,7 @@ def manifest_of(grid: Grid, old: dict[str, Any] | None) -> dict[str, Any]:
     """The manifest of the grid, together with the sweep that it extends."""
     old = old or {"vary": {}, "policies": {}, "seeds": [], "inputs": {}, "points": []}
     vary = {
-        key: [*(known := old["vary"].get(key, [])), *(v for v in values if v not in known)]
+        key: list({json.dumps(v): v for v in (*old["vary"].get(key, ()), *values)}.values())
         for key, values in grid.vary.items()
     }
     labels = [point.labels for point in grid.points]
@@ -170,6 +171,10 @@ def _changed_ingredient(folder: SweepFolder, old: dict[str, Any], grid: Grid) ->
         del expected[PACKAGE]  # an upgrade is judged by its figures
         if found := difference(outcome.get("made_from", {}), expected, cell.policy):
             return found
+    # A stored point that is not asked for now may have had its code from the same file.
+    for path in sorted(grid.inputs) if any(map(is_reference, grid.keys)) else ():
+        if str(path) in old["inputs"] and old["inputs"][str(path)] != file_digest(path):
+            return f"the input file {path} has changed"
     return change_since_format_1(old, grid) if has_format_1_runs else None
 
 

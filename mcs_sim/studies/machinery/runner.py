@@ -156,8 +156,8 @@ class Runner:
             )
 
     def _is_done(self, cell: Cell, grid: Grid) -> bool:
-        figures = (self._store.outcome(cell) or {}).get("figures")
-        return figures is not None and grid.metrics.keys() <= figures.keys()
+        outcome = self._store.outcome(cell) or {"error": "not run"}
+        return "error" not in outcome and grid.metrics.keys() <= outcome["figures"].keys()
 
     def _batches(self, grid: Grid) -> Iterator[Batch]:
         """Seed by seed, so that a stopped sweep covers the whole grid evenly."""
