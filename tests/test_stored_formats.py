@@ -10,10 +10,13 @@ import pytest
 
 import mcs_sim
 
+FIXTURES = Path(__file__).parent / "fixtures"
+TABLES_OF_FORMAT = {1: 12, 2: 14}
 
-@pytest.fixture
-def stored(tmp_path):
-    return Path(shutil.copytree(Path(__file__).parent / "fixtures/format-1", tmp_path / "stored"))
+
+@pytest.fixture(params=TABLES_OF_FORMAT, ids="format-{}".format)
+def stored(request, tmp_path):
+    return Path(shutil.copytree(FIXTURES / f"format-{request.param}", tmp_path / "stored"))
 
 
 def flat(tree, prefix=""):
@@ -27,7 +30,11 @@ def flat(tree, prefix=""):
 def test_a_scenario_keeps_every_key(stored):
     written = dict(flat(tomllib.loads((stored / "scenario.toml").read_text(encoding="utf-8"))))
     loaded = dict(flat(mcs_sim.load_scenario(stored / "scenario.toml").model_dump(mode="json")))
-    assert {key: loaded[key] for key in written} == written
+    if "sweep.points" in written:
+        written["sweep.points"] = [dict(flat(point)) for point in written["sweep.points"]]
+    for key, value in written.items():
+        is_file = isinstance(value, str) and ".py:" in value  # found beside the scenario
+        assert loaded[key] == (str(stored / value) if is_file else value)
 
 
 def test_a_run_opens_whole_and_passes_its_check(stored):
@@ -39,7 +46,7 @@ def test_a_run_opens_whole_and_passes_its_check(stored):
     settings = dict(flat(run.scenario.model_dump(mode="json")))
     assert settings.items() >= dict(flat(manifest["scenario"])).items()
     files = list(stored.glob("run/*.parquet"))
-    assert len(files) == 12
+    assert len(files) == TABLES_OF_FORMAT[manifest["format"]]
     for file in files:
         saved = pd.read_parquet(file)
         assert len(saved), file.name
@@ -59,7 +66,8 @@ def test_a_sweep_opens_whole_and_reruns(stored):
     results = mcs_sim.open_sweep(stored / "sweep").results
     pd.testing.assert_frame_equal(results[saved.columns], saved, check_dtype=False)
     again = mcs_sim.rerun(stored / "sweep", 3)
-    assert again.scenario.dropout.rate == saved["dropout.rate"][3]
+    varied = saved.columns[0]
+    assert dict(flat(again.scenario.model_dump()))[varied] == saved[varied][3]
     assert again.summary["sw"] == pytest.approx(saved["sw"][3])
 
 
@@ -70,8 +78,8 @@ def test_a_sweep_is_extended_and_keeps_its_runs(stored):
     assert set(saved["rt_ms"]) <= set(results["rt_ms"])  # a run made again would time differently
 
 
-def test_weights_still_recruit_well(stored, small):
-    scenario = small.with_values({"policies.gdrl.weights": str(stored / "weights.npz")})
+def test_weights_still_recruit_well(small):
+    scenario = small.with_values({"policies.gdrl.weights": str(FIXTURES / "format-1/weights.npz")})
     learnt, greedy = (
         mcs_sim.run(scenario, policy=name).summary["sw"] for name in ("gdrl", "greedy")
     )
