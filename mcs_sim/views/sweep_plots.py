@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
@@ -50,6 +49,10 @@ def plot_sweep(sweep: Sweep, metric: str = "completion", ax: "Axes | None" = Non
     if not sweep.keys:
         raise InputError("This sweep varies no key, so it has no line to draw.")
     rows, (key, *others), ax = _rows(sweep, metric), sweep.keys, axes(ax)
+    x_label = literal(key)
+    if _lies_along_a_line(sweep):
+        x_label += "\n" + fill(literal(f"and with it {', '.join(others)}"), 36)
+        others = []
     rows["line"] = rows["policy"].map(literal)
     for other in others:
         rows["line"] += f", {other}=" + rows[other].map(_label)
@@ -59,7 +62,7 @@ def plot_sweep(sweep: Sweep, metric: str = "completion", ax: "Axes | None" = Non
         line = line.sort_values(key) if numeric else line
         if line["mean"].notna().any():
             draw_band(ax, line[key] if numeric else line[key].map(_label), line, name, **style)
-    ax.set(xlabel=literal(key), ylabel=_axis_label(metric))
+    ax.set(xlabel=x_label, ylabel=_axis_label(metric))
     if ax.lines:
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
     return ax
@@ -115,7 +118,7 @@ def plot_points(sweep: Sweep, metric: str) -> "Figure":
         for policy, style in series_styles(list(rows["policy"].unique())).items():
             own = rows[rows["policy"] == policy]
             x = own[key] if own[key].dtype.kind in "if" else own[key].map(_label)
-            spread = (own["high"] - own["mean"]).fillna(0)
+            spread = own[["low", "high"]].sub(own["mean"], axis=0).abs().fillna(0).to_numpy().T
             look = {"linestyle": "", "markersize": 4, "elinewidth": 0.8, **style}
             ax.errorbar(x, own["mean"], spread, label=literal(policy), **look)
         ax.set_xlabel(literal(key))
@@ -138,10 +141,16 @@ def _plot_together(sweep: Sweep, metrics: list[str]) -> "Figure":
     return picture
 
 
-def _follow_the_first(points: pd.DataFrame) -> bool:
-    """Whether the points lie along one line: as the first key rises, no other turns round."""
-    others = points.sort_values(points.columns[0]).iloc[:, 1:]
-    return all(c.is_monotonic_increasing or c.is_monotonic_decreasing for _, c in others.items())
+def _is_grid(sweep: Sweep) -> bool:
+    points = sweep.results[sweep.keys].drop_duplicates()
+    return len(points) == math.prod(points.nunique(dropna=False))
+
+
+def _lies_along_a_line(sweep: Sweep) -> bool:
+    """Whether the other keys change with the first one, and never turn round as it rises."""
+    points = sweep.results[sweep.keys].drop_duplicates().sort_values(sweep.keys[0])
+    steady = (c.is_monotonic_increasing or c.is_monotonic_decreasing for _, c in points.items())
+    return not _is_grid(sweep) and points.iloc[:, 0].is_unique and all(steady)
 
 
 def standard_plots(sweep: Sweep) -> Iterator[tuple[str, "Figure | Any"]]:
@@ -149,13 +158,11 @@ def standard_plots(sweep: Sweep) -> Iterator[tuple[str, "Figure | Any"]]:
     if not sweep.keys or results["sw"].isna().all():
         return
     own = [name for name in sweep.metrics if name not in METRICS and results[name].notna().any()]
-    points = results[sweep.keys].drop_duplicates()
-    if len(points) < math.prod(points.nunique()):  # no grid
-        if not points.iloc[:, 0].is_unique or not _follow_the_first(points):
-            yield from ((n, plot_points(sweep, n)) for n in ("completion", "sw", "ni", *own))
-            return
-        sweep = replace(sweep, keys=sweep.keys[:1])
-    if len(results[[*sweep.keys[1:], "policy"]].drop_duplicates()) <= _MOST_LINES:
+    along = _lies_along_a_line(sweep)
+    if not along and not _is_grid(sweep):
+        yield from ((n, plot_points(sweep, n)) for n in ("completion", "sw", "ni", *own))
+        return
+    if along or len(results[[*sweep.keys[1:], "policy"]].drop_duplicates()) <= _MOST_LINES:
         for metric in ("completion", "sw", "ni", *own):
             yield metric, plot_sweep(sweep, metric).figure
         if results["promised_risk"].notna().any():
@@ -165,7 +172,7 @@ def standard_plots(sweep: Sweep) -> Iterator[tuple[str, "Figure | Any"]]:
                 "trade-off",
                 _plot_together(sweep, ["sw", "completion", "ni", *own][:_MOST_PANELS]),
             )
-    for policy in results["policy"].unique() if len(sweep.keys) == 2 else ():
+    for policy in results["policy"].unique() if len(sweep.keys) == 2 and not along else ():
         for metric in ("completion", "sw", *own):
             yield f"{metric}-map-{policy}", plot_heat_map(sweep, metric, policy).figure
 
