@@ -1,5 +1,16 @@
 import subprocess
 import sys
 
-for name in ("solver", "hard_cases", "slot", "city", "sweeps", "planner", "contracts", "traces"):
+NAMES = (
+    "solver",
+    "hard_cases",
+    "slot",
+    "changing",
+    "city",
+    "sweeps",
+    "planner",
+    "contracts",
+    "traces",
+)
+for name in NAMES:
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

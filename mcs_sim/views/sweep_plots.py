@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,13 +18,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LINES, _MOST_PANELS = 24, 6
+_MOST_LINES, _MOST_PANELS, _LONGEST_LABEL = 24, 6, 30
 
 
 def _axis_label(metric: str) -> str:
     if metric not in MEANINGS:
         return literal(metric)
-    return f"{MEANINGS[metric][0].upper()}{MEANINGS[metric][1:]}\n({metric})"
+    return fill(f"{MEANINGS[metric][0].upper()}{MEANINGS[metric][1:]} ({metric})", 32)
+
+
+def _label(value: object) -> str:
+    """A varied value. Of a long path, the end tells most."""
+    text = str(value)
+    return literal(text if len(text) <= _LONGEST_LABEL else f"…{text[1 - _LONGEST_LABEL :]}")
 
 
 def _rows(sweep: Sweep, metric: str) -> pd.DataFrame:
@@ -42,18 +49,20 @@ def plot_sweep(sweep: Sweep, metric: str = "completion", ax: "Axes | None" = Non
     if not sweep.keys:
         raise InputError("This sweep varies no key, so it has no line to draw.")
     rows, (key, *others), ax = _rows(sweep, metric), sweep.keys, axes(ax)
-    rows["line"] = rows["policy"]
+    x_label = literal(key)
+    if _lies_along_a_line(sweep):
+        x_label += "\n" + fill(literal(f"and with it {', '.join(others)}"), 36)
+        others = []
+    rows["line"] = rows["policy"].map(literal)
     for other in others:
-        rows["line"] += f", {other}=" + rows[other].astype(str)
+        rows["line"] += f", {other}=" + rows[other].map(_label)
     numeric = rows[key].dtype.kind in "if"
     for name, style in series_styles(list(rows["line"].unique())).items():
         line = rows[rows["line"] == name]
         line = line.sort_values(key) if numeric else line
         if line["mean"].notna().any():
-            draw_band(
-                ax, line[key] if numeric else line[key].map(literal), line, literal(name), **style
-            )
-    ax.set(xlabel=literal(key), ylabel=_axis_label(metric))
+            draw_band(ax, line[key] if numeric else line[key].map(_label), line, name, **style)
+    ax.set(xlabel=x_label, ylabel=_axis_label(metric))
     if ax.lines:
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
     return ax
@@ -77,8 +86,8 @@ def plot_heat_map(
     scale = {"vmin": rows["mean"].min(), "vmax": rows["mean"].max()}
     image = ax.imshow(means, origin="lower", aspect="auto", cmap="viridis", **scale)
     ax.figure.colorbar(image, ax=ax, label=_axis_label(metric))
-    ax.set_xticks(range(means.shape[1]), [literal(value) for value in means.columns])
-    ax.set_yticks(range(means.shape[0]), [literal(value) for value in means.index])
+    ax.set_xticks(range(means.shape[1]), list(map(_label, means.columns)))
+    ax.set_yticks(range(means.shape[0]), list(map(_label, means.index)))
     ax.set(xlabel=literal(across), ylabel=literal(up), title=literal(policy))
     for (y, x), mean in np.ndenumerate(
         means.to_numpy() if max(means.shape) <= 8 else np.empty((0, 0))
@@ -108,8 +117,8 @@ def plot_points(sweep: Sweep, metric: str) -> "Figure":
     for key, ax in zip(keys, panels, strict=True):
         for policy, style in series_styles(list(rows["policy"].unique())).items():
             own = rows[rows["policy"] == policy]
-            x = own[key] if own[key].dtype.kind in "if" else own[key].map(literal)
-            spread = (own["high"] - own["mean"]).fillna(0)
+            x = own[key] if own[key].dtype.kind in "if" else own[key].map(_label)
+            spread = own[["low", "high"]].sub(own["mean"], axis=0).abs().fillna(0).to_numpy().T
             look = {"linestyle": "", "markersize": 4, "elinewidth": 0.8, **style}
             ax.errorbar(x, own["mean"], spread, label=literal(policy), **look)
         ax.set_xlabel(literal(key))
@@ -118,23 +127,52 @@ def plot_points(sweep: Sweep, metric: str) -> "Figure":
     return picture
 
 
+def _plot_together(sweep: Sweep, metrics: list[str]) -> "Figure":
+    """A panel for each metric, to weigh one against another, and one legend."""
+    rows = len(metrics) // 3 + 1
+    picture = new_figure(10.5, 2.9 * rows)
+    panels = list(picture.subplots(rows, 3).flat)
+    for metric, ax in zip(metrics, panels, strict=False):
+        if legend := plot_sweep(sweep, metric, ax).get_legend():
+            legend.remove()
+    for ax in panels[len(metrics) :]:
+        ax.axis("off")
+    panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
+    return picture
+
+
+def _is_grid(sweep: Sweep) -> bool:
+    points = sweep.results[sweep.keys].drop_duplicates()
+    return len(points) == math.prod(points.nunique(dropna=False))
+
+
+def _lies_along_a_line(sweep: Sweep) -> bool:
+    """Whether the other keys change with the first one, and never turn round as it rises."""
+    points = sweep.results[sweep.keys].drop_duplicates().sort_values(sweep.keys[0])
+    steady = (c.is_monotonic_increasing or c.is_monotonic_decreasing for _, c in points.items())
+    return not _is_grid(sweep) and points.iloc[:, 0].is_unique and all(steady)
+
+
 def standard_plots(sweep: Sweep) -> Iterator[tuple[str, "Figure | Any"]]:
     results = sweep.results
     if not sweep.keys or results["sw"].isna().all():
         return
     own = [name for name in sweep.metrics if name not in METRICS and results[name].notna().any()]
-    points = results[sweep.keys].drop_duplicates()
-    if len(points) < math.prod(
-        points.nunique()
-    ):  # no grid, so no two points differ in one key alone
-        yield from ((name, plot_points(sweep, name)) for name in ("completion", "sw", "ni", *own))
+    along = _lies_along_a_line(sweep)
+    if not along and not _is_grid(sweep):
+        yield from ((n, plot_points(sweep, n)) for n in ("completion", "sw", "ni", *own))
         return
-    if len(results[[*sweep.keys[1:], "policy"]].drop_duplicates()) <= _MOST_LINES:
+    if along or len(results[[*sweep.keys[1:], "policy"]].drop_duplicates()) <= _MOST_LINES:
         for metric in ("completion", "sw", "ni", *own):
             yield metric, plot_sweep(sweep, metric).figure
         if results["promised_risk"].notna().any():
             yield "risk", _plot_promise(sweep).figure
-    for policy in results["policy"].unique() if len(sweep.keys) == 2 else ():
+        if own:
+            yield (
+                "trade-off",
+                _plot_together(sweep, ["sw", "completion", "ni", *own][:_MOST_PANELS]),
+            )
+    for policy in results["policy"].unique() if len(sweep.keys) == 2 and not along else ():
         for metric in ("completion", "sw", *own):
             yield f"{metric}-map-{policy}", plot_heat_map(sweep, metric, policy).figure
 

@@ -11,6 +11,8 @@ from pandas.testing import assert_frame_equal
 import mcs_sim
 from mcs_sim import InputError
 from mcs_sim.studies import sweeping
+from mcs_sim.studies.hindsight import hindsight_bound
+from mcs_sim.studies.machinery.points import listed_points
 
 MINE = """
 import os
@@ -72,6 +74,16 @@ def test_a_bad_answer_names_the_model_and_the_slot(small, answer, message):
 
     with pytest.raises(InputError, match=f"In slot 5, dropout.model 'faulty' {message}"):
         mcs_sim.run(small.with_values({"dropout.model": faulty}))
+
+
+def test_the_bound_in_hindsight_takes_a_model_unless_it_reads_earnings(small):
+    def bound(model, rate=0):
+        values = {"dropout.model": model, "dropout.rate": rate, "time.epochs": 1}
+        return hindsight_bound(small.with_values(values))
+
+    assert bound(lambda crowd: crowd.arrival_prob / 2) == bound(None, 0.5)
+    with pytest.raises(InputError, match="cannot read earnings"):
+        bound(lambda crowd: crowd.earnings < 100)
 
 
 def test_a_pair_model_that_spells_out_the_papers_formulas_changes_nothing(small):
@@ -156,6 +168,8 @@ def test_models_and_metrics_from_the_command_line_are_swept_plotted_and_resumed(
     assert len(mcs_sim.rerun("out", 3, out="row").table("deliveries")) == results["n"][3]
     Path("mine.py").write_text(MINE + "# edited")
     assert "the code of dropout.model" in cli(*command).err
+    command[3] = "dropout.model=mine.py:rows"
+    assert "mine.py has changed" in cli(*command).err
     monkeypatch.setitem(os.environ, "NEVER_RUN", "1")
     assert cli("check", "row").code == cli("replay", "row", "--html", "row.html").code == 0
     assert len(mcs_sim.open_sweep("out").results) == 4
@@ -163,6 +177,7 @@ def test_models_and_metrics_from_the_command_line_are_swept_plotted_and_resumed(
 
 def test_a_metric_of_ones_own_has_a_breaking_point_and_a_paired_difference(small):
     def pool(run):
+        run.summary["sw"] = -1  # which must not reach our own figures
         return len(run.table("workers")) + (run.scenario.policy == "greedy")
 
     brief = small.with_values({"time.epochs": 1, "time.slots_per_epoch": 1})
@@ -173,14 +188,27 @@ def test_a_metric_of_ones_own_has_a_breaking_point_and_a_paired_difference(small
     metrics = {"pool": pool, "never": lambda run: np.nan}
     result = mcs_sim.compare(brief, "iparts,greedy", metrics=metrics, seeds=2, jobs=1)
     assert result.differences.query("metric == 'pool'")["mean"].item() == 1
-    assert "Some runs have no never" in result.notes[-1]
+    assert result.runs["sw"].min() >= 0 and "Some runs have no never" in result.notes[-1]
     with pytest.raises(InputError, match="cannot be called 'sw'"):
         mcs_sim.compare(brief, metrics={"sw": pool})
 
 
+def test_a_row_of_blank_cells_is_the_scenario_as_it_is(tmp_path):
+    (tmp_path / "p.csv").write_text("dropout.rate,market.workers\n,\n0.3,\n,30\n,\n")
+    assert listed_points(tmp_path / "p.csv") == [{}, {"dropout.rate": 0.3}, {"market.workers": 30}]
+
+
+def test_runs_that_a_metric_failed_on_are_whole_again_without_it(small, tmp_path):
+    same = {"seeds": 1, "jobs": 1, "out": tmp_path}
+    mcs_sim.sweep(small, **same)
+    failed = mcs_sim.sweep(small, metrics={"bad": lambda run: "text"}, **same)
+    assert "not one finite number" in failed.failures["error"].item()
+    assert mcs_sim.sweep(small, **same).failures.empty
+
+
 def test_points_are_run_as_listed_from_dicts_a_dataframe_or_a_file(small, tmp_path, monkeypatch):
     points = [{"dropout.rate": 0.1, "market.workers": 20}, {"market.workers": 30}]
-    (tmp_path / "p.csv").write_text("\ufeffdropout.rate; market.workers\r\n0.1;20\r\n\r\n;30\r\n")
+    (tmp_path / "p.csv").write_text("\ufeffdropout.rate; market.workers\r\n0,1;20\r\n\r\n;30\r\n")
     expected = [mcs_sim.run(small.with_values(point)).summary["sw"] for point in points]
     for given in (points, pd.DataFrame(points), tmp_path / "p.csv"):
         results = mcs_sim.sweep(small, points=given, seeds=1, jobs=1).results
@@ -192,3 +220,10 @@ def test_points_are_run_as_listed_from_dicts_a_dataframe_or_a_file(small, tmp_pa
     mcs_sim.sweep(small, {"market.workers": [30], "dropout.rate": [0.1]}, **same)
     assert list(mcs_sim.open_sweep(same["out"]).results["sw"][:2]) == expected
     assert len(mcs_sim.open_sweep(same["out"]).results) == 3
+
+
+def test_a_plot_of_points_along_a_line_names_every_key_that_changes(small):
+    points = [{"dropout.rate": rate, "market.workers": n} for rate, n in ((0, 20), (0.3, 30))]
+    ax = mcs_sim.plot_sweep(mcs_sim.sweep(small, points=points, seeds=1, jobs=1))
+    assert "dropout.rate" in ax.get_xlabel() and "market.workers" in ax.get_xlabel()
+    assert [len(line.get_xdata()) for line in ax.lines] == [2]

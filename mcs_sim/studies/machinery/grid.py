@@ -14,7 +14,7 @@ from mcs_sim.record.log import Discard
 from mcs_sim.record.sweep_folder import Cell, combinations, point_name
 from mcs_sim.scenario.changes import is_under
 from mcs_sim.scenario.loading import load_scenario
-from mcs_sim.scenario.references import CODE_KEYS, references, value_at
+from mcs_sim.scenario.references import CODE_KEYS, is_reference, plain_key, references, value_at
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.scenario.sweep import MOST_RUNS, dotted
@@ -22,7 +22,7 @@ from mcs_sim.scenario.values import storable
 from mcs_sim.simulation.lineup import Lineup
 from mcs_sim.simulation.provenance import MadeFrom, code_entry, code_made_from, with_code
 from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import Simulation
+from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import unused_keys
 from mcs_sim.studies.machinery.contenders import Contender
@@ -125,6 +125,8 @@ def _point(scenario: Scenario, keys: list[str]) -> Point:
     for key in keys:
         try:
             values[key] = value_at(tree, key)
+            if (own := plain_key(key)) != key and own and not is_reference(key):  # as in a change
+                values[key] = value_at(scenario.with_values({own: values[key]}).model_dump(), own)
         except (LookupError, TypeError, ValueError):
             raise InputError(f"{key} is not set here. Give it in every point.") from None
     return Point(storable(values), values)
@@ -167,6 +169,8 @@ def _rehearse(grid: Grid, scenario: Scenario, varied: Sequence[str]) -> None:
             raise InputError(
                 f'a "{scenario.market.source}" market does not use {key}. Vary another key.'
             )
+    for key in set(varied) & Schedule(scenario).changed_in(0).keys():
+        raise InputError(f"a change sets {key} before the first slot. Vary that change instead.")
     ingredients = Ingredients.of(scenario)
     metrics = {f"metrics.{name}": code_entry(code) for name, code in grid.metrics.items()}
     for contender in grid.contenders:
@@ -176,7 +180,7 @@ def _rehearse(grid: Grid, scenario: Scenario, varied: Sequence[str]) -> None:
         code = code_made_from(own, contender.source, lineup.input_files)
         grid.made_from[len(grid.points), contender.label] = ingredients.made_from | code | metrics
         grid.inputs.update(map(Path, lineup.input_files))
-    Simulation.into(Discard(), ingredients, "greedy")
+    simulation_into(Discard(), ingredients, "greedy")
     grid.inputs.update(input_files(scenario))
     codes = [*(c.source for c in grid.contenders), *dict(references(scenario, *CODE_KEYS)).values()]
     names = (code.name or "" for code in codes if isinstance(code, Code))
