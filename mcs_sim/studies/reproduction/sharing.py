@@ -1,5 +1,6 @@
 """Giving each part of the evaluation its runs, without making any run twice."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -26,11 +27,20 @@ class SharedRuns:
     """A run is stored in the sweep of the first part that asks for it."""
 
     def __init__(self, seeds: int, runner_for: Callable[[str], Runner]) -> None:
-        self.notes: dict[str, str] = {}
-        """Each note, and the first part that gave it."""
+        self._notes: dict[str, list[tuple[str, str]]] = {}
         self._seeds, self._runner_for = seeds, runner_for
         self._runners: dict[str, Runner] = {}
         self._held: dict[str, pd.DataFrame] = {}
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """Each note and the first part that gave it. One stands for all that differ in figures."""
+        found = {}
+        for alike in self._notes.values():
+            note, part = alike[0]
+            varies = any(other != note for other, _ in alike)
+            found[f"From one of several runs like it: {note}" if varies else note] = part
+        return found
 
     def of(
         self, part: str, base: Scenario, policies: Sequence[str], vary: Axes | None = None
@@ -72,5 +82,6 @@ class SharedRuns:
         done = self._runners[part].complete(make_grid(base, vary, entered, self._seeds))
         self._runners[part].write_tables()
         refuse_failures(done)
-        self.notes |= {note: part for note in done.notes if note not in self.notes}
+        for note in done.notes:
+            self._notes.setdefault(re.sub(r"[\d.,]+", "", note), []).append((note, part))
         return done.results.drop(columns="error")
