@@ -131,7 +131,7 @@ def test_until_demand_no_team_had_met_its_demand_before_its_last_hire(small, pol
 @pytest.mark.parametrize("policy", ["greedy", "myopic", "osm", "gdrl"])
 def test_until_demand_a_task_that_is_served_well_enough_hires_nobody(small, policy):
     slot, present = started(*first_slot(small.with_values({"market.demand": 5}), 1), count=4)
-    _, made = make_policy(small.with_values({f"policies.{policy}.until": "demand"}), policy)
+    made = make_policy(small.with_values({f"policies.{policy}.until": "demand"}), policy)
     hiring = slot.market.pairs.task[decide(made, slot, present)[0]]
     assert 0 < slot.short.sum() < 8 and sorted(hiring) == np.flatnonzero(slot.short).tolist()
 

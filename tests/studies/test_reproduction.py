@@ -86,7 +86,7 @@ def test_no_run_is_made_twice_and_runs_without_the_newer_figures_are_kept(unrepo
             file.write_text(json.dumps(run))
     assert set(made.values()) == {1}
     stored, again = [file.read_bytes() for file in files], unreported().json
-    assert again["claims"] == first["claims"] and "earlier release" in again["notes"][1]
+    assert again["claims"] == first["claims"] and "without paid" in " ".join(again["notes"])
     assert [file.read_bytes() for file in files] == stored
 
 

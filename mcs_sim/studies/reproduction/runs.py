@@ -123,11 +123,6 @@ def evaluate(
     base = _sized(scenario.with_values({"policy": "iparts"}), sizes.tasks, sizes.workers[-2:][0])
     runs = SharedRuns(seeds, runner_for)
     readings = {until: _reading(base, until, sizes, runs) for until in READINGS}
-    if readings["welfare"].welfare["paid"].isna().any():
-        notes.append(
-            "An earlier release stored some of these runs, without the figures paid and rounds. "
-            "Their panels show only the later runs. No verdict rests on them."
-        )
     constrained, time = _sized(base, *sizes.constraints), scenario.time
     tasks, workers = books(constrained)
     auditor = replace(contenders(["iparts"])[0], probe=worst_cases)
