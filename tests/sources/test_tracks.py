@@ -50,24 +50,24 @@ def course(run, worker):
 def test_workers_are_where_their_trips_say():
     run = following(TRIPS)
     assert course(run, "a") == [
-        (False, 1, 1),
+        (False, 400, 401),
         (True, 1, 2),
-        (False, 3, 3),
+        (False, 1, 2),
         (True, 400, 401),
-        (False, 1, 1),
+        (False, 400, 401),
     ]
     assert course(run, "b") == [
         (True, -1, -2),
-        (False, -2, -2),
+        (False, -1, -2),
         (True, 4, 5),
-        (False, 5, 5),
+        (False, 4, 5),
         (True, -1, -2),
     ]
     assert mcs_sim.check(run).ok and any("start it over" in note for note in run.notes)
 
 
 def test_workers_are_where_their_points_say():
-    steps = [(True, -5, -2.2), (True, -2, 0.8), (False, 0.8, 0.8), (True, 4, 6.8)]
+    steps = [(True, -5, -2.2), (True, -2, 0.8), (False, -2, 0.8), (True, 4, 6.8)]
     assert course(following(POINTS, **{"market.trace.stop": "1h"}), "a")[:4] == steps
 
 

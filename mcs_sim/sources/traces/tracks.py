@@ -27,27 +27,26 @@ class Tracks:
             lasts.append(own[np.append(first[1:], len(own)) - 1])
             keys.append(worker * len(periods) + periods.searchsorted(seen))
         self._keys = np.concatenate(keys)
-        self._own_first = np.cumsum([0, *map(len, keys)])[:-1]
+        self._own_last = np.cumsum(list(map(len, keys))) - 1
         self._place(np.concatenate(firsts), np.concatenate(lasts), project)
 
     def _place(self, first: Records, last: Records, project: Project) -> None:
         """From the first and the last record of each worker in each of its periods."""
         self._start, end = project(first)
-        self._last_seen = project(last)[1]
         # A track's trip runs from its first point in the period to its last.
-        self._end = np.where(first["is_point"][:, None], self._last_seen, end)
+        self._end = np.where(first["is_point"][:, None], project(last)[1], end)
         is_metered = (first["km"] > 0) & np.isfinite(first["km"])
         self._km = np.where(is_metered, first["km"], np.hypot(*(self._end - self._start).T))
 
     def journeys(self) -> Iterator[Places]:
-        workers = np.arange(len(self._own_first))
+        """Each worker's latest trip, counting round the trace's end.
+
+        With no trip, an absent worker would look best, and be the first to get a contract.
+        """
+        workers = np.arange(len(self._own_last))
         for slot in count():
-            wanted = workers * self._periods + slot % self._periods
-            latest = self._keys.searchsorted(wanted, "right") - 1
-            row = np.maximum(latest, self._own_first)
-            moves = self._keys[row] == wanted
-            # Before its first record a worker waits where that begins.
-            waits = (latest < self._own_first)[:, None]
-            start = np.where(moves[:, None] | waits, self._start[row], self._last_seen[row])
-            (x, y), (end_x, end_y) = start.T, np.where(moves[:, None], self._end[row], start).T
-            yield Places(x, y, end_x, end_y, np.where(moves, self._km[row], 0))
+            row = self._keys.searchsorted(workers * self._periods + slot % self._periods, "right")
+            is_own = (row > 0) & (self._keys[row - 1] // self._periods == workers)
+            row = np.where(is_own, row - 1, self._own_last)
+            (x, y), (end_x, end_y) = self._start[row].T, self._end[row].T
+            yield Places(x, y, end_x, end_y, self._km[row])
