@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -66,13 +67,13 @@ def thrifty(monkeypatch):
         part = runner_for("welfare")
         part.complete(make_grid(scenario, {}, contenders("greedy"), seeds))
         part.write_tables()
+        return SimpleNamespace(notes=[])
 
     report = {"report.html": b"<p>", "figures/welfare.png": b"png", "data/claims.csv": b"a,b"}
     monkeypatch.setattr(reproduction, "evaluate", evaluate)
     monkeypatch.setattr(reproduction, "report_files", lambda *given: report.items())
-    monkeypatch.setattr(
-        reproduction, "claims", lambda _: pd.DataFrame(columns=["claim", "verdict"])
-    )
+    verdicts = pd.DataFrame(columns=["claim", "verdict"])
+    monkeypatch.setattr(reproduction, "claims", lambda _: (verdicts, None))
 
 
 @pytest.mark.parametrize("command", COMMANDS)
