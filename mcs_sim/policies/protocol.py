@@ -19,6 +19,7 @@ from mcs_sim.solvers.game import Move
 from mcs_sim.solvers.reasons import Reason, Rivalry
 
 PairNumbers: TypeAlias = Ints | Sequence[int]
+Occasion: TypeAlias = Literal["check-in", "refusal", "departure"]
 
 
 class FoulError(PolicyError):
@@ -66,7 +67,7 @@ class SlotView(ReadOnly):
     """The pairs that have delivered since the policy was last asked to recruit."""
     missed: Ints = field(default_factory=no_pairs)
     """The contracted pairs whose worker did not answer this slot's check-in."""
-    reason: Literal["check-in", "refusal", "departure"] = "check-in"
+    reason: Occasion = "check-in"
     """Why the policy is being asked. "check-in" is the first time in a slot."""
     setbacks: Ints = field(default_factory=no_pairs)
     """When it is asked again, the pairs whose worker has just refused or left."""

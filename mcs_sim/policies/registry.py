@@ -80,6 +80,10 @@ def built_in_policy(name: str, **options: Any) -> Policy:
     """A built-in policy as an object, for your own to wrap: `built_in_policy("osm", quota=3)`."""
     if name not in BUILT_IN:
         raise InputError(f"There is no built-in policy '{name}' to wrap. {suggest(name, BUILT_IN)}")
+    return _built_in(name, options)
+
+
+def _built_in(name: str, options: dict[str, Any]) -> Policy:
     return BUILT_IN[name](**checked_options(BUILT_IN[name], options, name))
 
 
@@ -92,7 +96,7 @@ def make_policy(scenario: Scenario, source: Found) -> Policy:
         checked = checked_options(IParts, scenario.policies.get("iparts", {}), "iparts")
         return IParts(**checked | checked_options(IParts, options, name) | ABLATIONS[name].options)
     if isinstance(source, str):
-        return BUILT_IN[name](**checked_options(BUILT_IN[name], options, name))
+        return _built_in(name, options)
     session = source.open()
     given = session.value
     if inspect.isclass(given) or (callable(given) and not hasattr(given, "recruit")):

@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, PlainSerializer
+from pydantic import AfterValidator, BeforeValidator
 
 from mcs_sim.scenario.dropout import SlotNumber
 from mcs_sim.scenario.sweep import dotted
-from mcs_sim.scenario.values import Section, as_code, storable
+from mcs_sim.scenario.values import Section, Stored, as_code
 
 _NEXT_SLOT = ("dropout", "messaging")
 # These are terms of the contracts, which hold for an epoch.
@@ -53,5 +53,5 @@ class Change(Section):
         dict[str, Any],
         BeforeValidator(dotted),
         AfterValidator(_with_code),
-        PlainSerializer(storable, when_used="json"),
+        Stored,
     ]

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from mcs_sim.model.market import Floats
 from mcs_sim.scenario.values import (
     Amount,
     Count,
@@ -59,3 +60,8 @@ class Dropout(Section):
     outages: Outages = Outages()
     shocks: tuple[Shock, ...] = ()
     model: Model = None
+
+
+def assumed_prob(arrival_prob: Floats, dropout: Dropout) -> Floats:
+    """The π that the planner is told."""
+    return arrival_prob * (1 - dropout.rate if dropout.known else 1)

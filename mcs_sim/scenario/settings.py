@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import (
     Field,
-    PlainSerializer,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -32,10 +31,10 @@ from mcs_sim.scenario.values import (
     RedundancySpan,
     Section,
     SlotsSpan,
+    Stored,
     Word,
     ends,
     plain_message,
-    storable,
 )
 
 MOST_TASKS = 100_000
@@ -45,7 +44,7 @@ MOST_SLOTS = 100_000
 MOST_PRIMER_STEPS = 100_000
 
 Seed = Annotated[int, Numeric, Field(ge=0, lt=2**63)]
-Options = Annotated[dict[str, Any], PlainSerializer(storable, when_used="json")]
+Options = Annotated[dict[str, Any], Stored]
 
 
 class Time(Section):
@@ -219,6 +218,11 @@ class Scenario(Section):
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, as in `with_values({"dropout.rate": 0.3})`."""
         return validate(merge(self.model_dump(), values))
+
+
+def follows_the_trace(settings: Scenario) -> bool:
+    """Whether workers are present when the trace has them, and not by chance."""
+    return settings.dropout.replay or settings.market.mobility == "trace"
 
 
 def merge(tree: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import BeforeValidator, Field
 
-from mcs_sim.scenario.values import Count, Section, storable
+from mcs_sim.scenario.values import Count, Section, Stored
 
 MOST_RUNS = 1_000_000
 
@@ -24,15 +24,14 @@ def dotted(table: Any, prefix: str = "") -> Any:
     return flat
 
 
-_Stored = PlainSerializer(storable, when_used="json")
 Point = Annotated[dict[str, Any], BeforeValidator(dotted)]
 
 
 class SweepSettings(Section):
-    vary: Annotated[dict[str, list[Any]], BeforeValidator(dotted), _Stored] = Field(
+    vary: Annotated[dict[str, list[Any]], BeforeValidator(dotted), Stored] = Field(
         default_factory=dict
     )
-    points: Annotated[str | list[Point] | None, _Stored] = None
+    points: Annotated[str | list[Point] | None, Stored] = None
     metrics: dict[str, str] = Field(default_factory=dict)
     policies: tuple[str, ...] | None = None
     seeds: Annotated[Count, Field(le=MOST_RUNS)] = 10

@@ -111,10 +111,10 @@ def shown(value: Any) -> str:
     return stored if isinstance(stored, str) else json.dumps(stored, ensure_ascii=False)
 
 
-_AsText = PlainSerializer(storable, return_type=Any, when_used="json")
-Model = Annotated[Any, PlainValidator(as_code), _AsText]
+Stored = PlainSerializer(storable, return_type=Any, when_used="json")
+Model = Annotated[Any, PlainValidator(as_code), Stored]
 """None, the name of a user's function, or its `Code`."""
-Rows = Annotated[Any, PlainValidator(path_or_frame), _AsText]
+Rows = Annotated[Any, PlainValidator(path_or_frame), Stored]
 """None, a path, or a `Frame`."""
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcs_sim.model.market import Bools, Floats, ReadOnly, Tasks
-from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.settings import Scenario, follows_the_trace
 
 Chances = Floats | Bools | float
 
@@ -77,10 +77,6 @@ class Recorded:
             return crowd.arrival_prob
         chances: Floats = self.presence[crowd.slot % len(self.presence)].astype(np.float64)
         return chances
-
-
-def follows_the_trace(settings: Scenario) -> bool:
-    return settings.dropout.replay or settings.market.mobility == "trace"
 
 
 class Luck:

@@ -10,8 +10,8 @@ from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import NOBODY, Bools, Floats, Tasks, Workers
 from mcs_sim.record.log import Log
 from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
-from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.absence import CrowdView, Luck, Model, Recorded, Shifts, follows_the_trace
+from mcs_sim.scenario.settings import Scenario, follows_the_trace
+from mcs_sim.simulation.absence import CrowdView, Luck, Model, Recorded, Shifts
 from mcs_sim.simulation.clock import Slot
 from mcs_sim.simulation.disruptions import Outages, Shocks
 from mcs_sim.sources.population import Population

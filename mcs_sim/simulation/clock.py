@@ -13,7 +13,7 @@ from simpy.events import ProcessGenerator
 
 from mcs_sim.model.market import NOBODY
 from mcs_sim.record.log import Log
-from mcs_sim.scenario.schedule import Stage
+from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, Time
 from mcs_sim.scenario.values import shown
 
@@ -51,12 +51,11 @@ class Clock:
         """How many slots have."""
         log.enter(0, 0)
 
-    def tick(self, stage: Stage) -> ProcessGenerator:
-        """Run the next slot, under the settings of its stage."""
+    def tick(self, schedule: Schedule) -> ProcessGenerator:
+        """Run the next slot, under the settings that are in force."""
         env, log, slot = self._env, self._log, self.slots[self.begun]
         self.begun += 1
-        slot.settings = stage.settings
-        slot.changed = stage.changed if stage.slot == slot.number else {}
+        slot.settings, slot.changed = schedule.at(slot.number), schedule.changed_in(slot.number)
         if slot.index == 0:
             log.event(env.now, "epoch")
         log.event(env.now, "slot")

@@ -166,8 +166,7 @@ class Network:
         self._exchanges += len(worker)
         reached: Bools | bool = True
         returned: Bools | bool = True
-        link_s = (down_ms + up_ms) / 1000
-        wait_s = float(link_s.max())
+        wait_s = float((down_ms + up_ms).max()) / 1000
         if online and settings.loss:
             self._lossy_waves[kind] += 1
             keys = slot.number, self._lossy_waves[kind], task, worker

@@ -11,14 +11,14 @@ from simpy.events import ProcessGenerator
 from mcs_sim.model.market import Ints, Market, among, no_pairs
 from mcs_sim.model.quality import task_quality
 from mcs_sim.model.tolerance import sufficient
-from mcs_sim.policies.protocol import FoulError, MarketView, Past, Plan, Poll, SlotView
+from mcs_sim.policies.protocol import FoulError, MarketView, Occasion, Past, Plan, Poll, SlotView
 from mcs_sim.record.log import Log
 from mcs_sim.simulation.appraisal import Appraisal, appraise
 from mcs_sim.simulation.channel import Channel, Wait
 from mcs_sim.simulation.clock import Clock, Slot
 from mcs_sim.simulation.lineup import Lineup
 from mcs_sim.simulation.referee import Referee
-from mcs_sim.simulation.shift import Reason, Shift
+from mcs_sim.simulation.shift import Shift
 from mcs_sim.simulation.terms import Terms
 from mcs_sim.solvers.game import Move
 
@@ -118,7 +118,7 @@ class Platform:
         self.settle(shift, contracts)
         slot.settled.succeed()
 
-    def recruit(self, shift: Shift, reason: Reason, setbacks: Ints) -> Wait[None]:
+    def recruit(self, shift: Shift, reason: Occasion, setbacks: Ints) -> Wait[None]:
         """Consult the policy, and again for as long as new refusals leave tasks with money."""
         referee = Referee(self.policy.name, shift.market, shift.slot.epoch, shift.slot.index)
         while reason != "refusal" or len(setbacks):

@@ -47,14 +47,15 @@ def manifest_of(
 ) -> dict[str, Any]:
     """The content of run.json."""
     scenario, population = world.schedule.scenario, ingredients.population
+    means = world.scorer.means(SUMMARY)
     return {
         "format": FORMAT,
-        "summary": world.scorer.means(SUMMARY) | world.scorer.timeliness(),
+        "summary": means | world.scorer.timeliness(),
         "risks": world.scorer.means(RISKS),
         "search_gap": world.search_gap,
         "exchanges": world.scorer.exchanges,
         "notes": [
-            *diagnose(population, scenario, world.scorer.means(SUMMARY)),
+            *diagnose(population, scenario, means),
             *notes_on(population, scenario),
             *world.notes(),
         ],

@@ -1,16 +1,13 @@
 """The platform's books for one slot."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from mcs_sim.model.market import Ints, no_pairs
-from mcs_sim.policies.protocol import MarketView, Past, SlotView
+from mcs_sim.policies.protocol import MarketView, Occasion, Past, SlotView
 from mcs_sim.simulation.channel import Replies
 from mcs_sim.simulation.clock import Slot
-
-Reason = Literal["check-in", "refusal", "departure"]
 
 
 @dataclass
@@ -31,7 +28,7 @@ class Shift:
         self.engaged = np.concatenate([self.engaged, replies.accepted])
         self.refused = np.concatenate([self.refused, replies.refused])
 
-    def view(self, reason: Reason, setbacks: Ints) -> SlotView:
+    def view(self, reason: Occasion, setbacks: Ints) -> SlotView:
         """What the policy sees. After setbacks, only their tasks have candidates."""
         market, table = self.market, self.market.pairs
         free = np.ones(len(market.workers), dtype=bool)

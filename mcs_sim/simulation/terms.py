@@ -2,17 +2,13 @@
 
 import numpy as np
 
-from mcs_sim.model.market import Bools, Floats, Ints, Market, Workers
+from mcs_sim.model.market import Bools, Floats, Ints, Market
 from mcs_sim.model.risk import posterior_mismatch, prior_mismatch
 from mcs_sim.model.tolerance import tolerable
 from mcs_sim.policies.protocol import MarketView
-from mcs_sim.scenario.dropout import Dropout
+from mcs_sim.scenario.dropout import assumed_prob
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.solvers.best_response import Effort
-
-
-def assumed_prob(workers: Workers, dropout: Dropout) -> Floats:
-    return workers.arrival_prob * (1 - dropout.rate if dropout.known else 1)
 
 
 class Terms:
@@ -31,7 +27,7 @@ class Terms:
         return prior_mismatch(prior, len(market.tasks)), posterior_mismatch(prior, flip_prob)
 
     def view(self, market: Market, reported: Bools) -> MarketView:
-        market = market.with_arrival_prob(assumed_prob(market.workers, self._dropout))
+        market = market.with_arrival_prob(assumed_prob(market.workers.arrival_prob, self._dropout))
         risk = self._risk
         eligible = np.flatnonzero(reported & (market.pairs.payment >= market.pairs.cost))
         as_written, posterior = self.mismatch(market, eligible)

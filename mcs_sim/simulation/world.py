@@ -16,6 +16,7 @@ from mcs_sim.privacy.primer import flip_probability
 from mcs_sim.record.log import Log, Sink
 from mcs_sim.record.metrics import Scorer
 from mcs_sim.scenario.changes import Change
+from mcs_sim.scenario.dropout import assumed_prob
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.board import Board
@@ -24,7 +25,7 @@ from mcs_sim.simulation.crowd import Crowd
 from mcs_sim.simulation.lineup import Lineup, own
 from mcs_sim.simulation.network import Network
 from mcs_sim.simulation.platform import Platform, Signed
-from mcs_sim.simulation.terms import Terms, assumed_prob
+from mcs_sim.simulation.terms import Terms
 from mcs_sim.solvers.best_response import Effort, warm_up
 from mcs_sim.sources.population import Population
 from mcs_sim.usercode.models import UsersModel
@@ -139,7 +140,7 @@ class World:
         return notes
 
     def _begin_slot(self) -> simpy.Process:
-        return self.env.process(self.clock.tick(self.schedule.stage(self.clock.begun)))
+        return self.env.process(self.clock.tick(self.schedule))
 
     def _rehearse(self, schedule: Schedule, first_slot: int) -> None:
         """Refuse now what would otherwise fail in the middle of the run."""
@@ -170,7 +171,7 @@ class World:
             **vars(workers),
             **traits,
             worker=np.arange(len(workers)),
-            assumed_prob=assumed_prob(workers, scenario.dropout),
+            assumed_prob=assumed_prob(workers.arrival_prob, scenario.dropout),
             epsilon=population.epsilon,
             privacy_cost=population.privacy_cost,
             power_w=network.worker_power_w,

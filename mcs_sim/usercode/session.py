@@ -18,8 +18,8 @@ _IMPORT_SYSTEM = threading.RLock()  # there is one a process, and a call borrows
 class Session:
     """One run's use of one piece of code.
 
-    During a `call`, the user's modules are this session's copies, made from `sources`. A module
-    that those lack is read from disk, and added.
+    During a `call`, the user's modules are private copies, made from `sources`. A module that
+    those lack is read from disk, and added.
     """
 
     def __init__(

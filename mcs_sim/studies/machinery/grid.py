@@ -20,12 +20,13 @@ from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.scenario.sweep import MOST_RUNS, dotted
 from mcs_sim.scenario.values import storable
 from mcs_sim.simulation.lineup import Lineup
-from mcs_sim.simulation.provenance import MadeFrom, code_entry, code_made_from, with_code
+from mcs_sim.simulation.provenance import MadeFrom, code_made_from, with_code
 from mcs_sim.simulation.results import Ingredients
 from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import unused_keys
 from mcs_sim.studies.machinery.contenders import Contender
+from mcs_sim.studies.machinery.metrics import metrics_made_from
 from mcs_sim.usercode.code import Code, Frozen
 from mcs_sim.usercode.names import file_of
 
@@ -172,7 +173,7 @@ def _rehearse(grid: Grid, scenario: Scenario, varied: Sequence[str]) -> None:
     for key in set(varied) & Schedule(scenario).changed_in(0).keys():
         raise InputError(f"a change sets {key} before the first slot. Vary that change instead.")
     ingredients = Ingredients.of(scenario)
-    metrics = {f"metrics.{name}": code_entry(code) for name, code in grid.metrics.items()}
+    metrics = metrics_made_from(grid.metrics)
     for contender in grid.contenders:
         own = registry.as_run_by(scenario, contender.source)
         lineup = Lineup(contender.source, own, None, None)

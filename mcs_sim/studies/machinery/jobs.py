@@ -13,14 +13,13 @@ from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.provenance import (
     PACKAGE,
     ChangedInputError,
-    code_entry,
     code_made_from,
     market_made_from,
 )
 from mcs_sim.simulation.results import Ingredients
 from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.studies.machinery.contenders import Contender
-from mcs_sim.studies.machinery.metrics import measure
+from mcs_sim.studies.machinery.metrics import measure, metrics_made_from
 from mcs_sim.usercode.code import Frozen, describe, late_imports
 
 
@@ -64,11 +63,10 @@ def _measure(job: Job, plans: PlanMemo) -> Outcome:
     own = {
         name: measure(name, code.open(), copy.deepcopy(run)) for name, code in job.metrics.items()
     }
-    metrics = {f"metrics.{name}": code_entry(code) for name, code in job.metrics.items()}
     return {
         "figures": run.summary | run.risks | own,
         "notes": run.notes,
-        "made_from": run.manifest["made_from"] | metrics,
+        "made_from": run.manifest["made_from"] | metrics_made_from(job.metrics),
     }
 
 

@@ -12,6 +12,7 @@ from mcs_sim.errors import InputError
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import TIMELINESS
 from mcs_sim.record.statistics import METRICS
+from mcs_sim.simulation.provenance import MadeFrom, code_entry
 from mcs_sim.usercode.code import Frozen, describe, find
 from mcs_sim.usercode.session import Session
 
@@ -62,3 +63,7 @@ def measure(name: str, session: Session, run: Run) -> float | None:
     if not isinstance(value, Real | np.bool_) or math.isinf(value):
         raise InputError(f"The metric '{name}' gave {reprlib.repr(value)}, not one finite number.")
     return None if math.isnan(value) else float(value)
+
+
+def metrics_made_from(metrics: Mapping[str, Frozen]) -> MadeFrom:
+    return {f"metrics.{name}": code_entry(code) for name, code in metrics.items()}

@@ -71,10 +71,10 @@ def under_stored_names(grid: Grid, folder: SweepFolder) -> Grid:
     if not keys:
         return grid
     names, now = {}, grid.vary
+    inputs = {str(path): file_digest(path) for path in grid.inputs}
     for key in keys:
         gone = [value for value in old["vary"][key] if value not in now[key]]
         stored = {_content(value, old["inputs"]): value for value in gone}
-        inputs = {str(path): file_digest(path) for path in grid.inputs}
         for value in (value for value in now[key] if value not in old["vary"][key]):
             if (content := _content(value, inputs)) and content in stored:
                 names[key, value] = stored.pop(content)

@@ -8,6 +8,8 @@ import pandas as pd
 
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.wording import short_id
+from mcs_sim.scenario.dropout import assumed_prob
+from mcs_sim.scenario.settings import follows_the_trace
 from mcs_sim.views.replay.layout import Layout, lay_out
 from mcs_sim.views.replay.listing import with_values
 from mcs_sim.views.replay.mailbag import Mailbag
@@ -136,7 +138,7 @@ def _epoch(timeline: Timeline, epoch: int) -> Data:
     plans["bounded"] = plans["bounded"].eq(True)
     tasks, signed = timeline.epoch_tasks(epoch), timeline.read("contracts", epoch=epoch)
     dropout = timeline.schedule.at(epoch * timeline.clock.slots_per_epoch).dropout
-    assumed = timeline.workers["arrival_prob"].to_numpy() * (1 - dropout.rate * dropout.known)
+    assumed = assumed_prob(timeline.workers["arrival_prob"].to_numpy(), dropout)
     assumed[signed["worker"]] = signed["believed_prob"]
     contracts = timeline.epoch_events(epoch, "contract")
     return {
@@ -173,8 +175,7 @@ def _slot(timeline: Timeline, layout: Layout, number: int) -> Data:
     shortfalls = Shortfalls(timeline, number) if unmet else None
     presence = timeline.read("presence", epoch=epoch, slot=slot).sort_values("worker")
     settings = timeline.schedule.at(number)
-    recorded = settings.dropout.replay or settings.market.mobility == "trace"
-    if recorded and not settings.dropout.rate and settings.dropout.model is None:
+    if follows_the_trace(settings) and not settings.dropout.rate and settings.dropout.model is None:
         presence["cause"] = presence["cause"].replace("chance", "trace")
     return {
         "moved": _moved(timeline, layout, number) if timeline.workers_move else None,
