@@ -7,33 +7,39 @@ import sys
 import typer
 
 from mcs_sim.cli import evaluation, policies, replay, single, start, studies, trace
+from mcs_sim.cli.help_pages import CommandPage, FrontPage
 from mcs_sim.cli.options import tell
+from mcs_sim.cli.shared import Command
 from mcs_sim.errors import InputError
 
 app = typer.Typer(
+    cls=FrontPage,
     help="Simulate a dynamic mobile crowdsensing market.",
+    epilog="Start with: mcs-sim run paper\n\nFor a command's options: mcs-sim COMMAND -h",
+    context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    start.init,
-    single.run,
-    single.plan,
-    single.check,
-    replay.replay,
-    trace.trace,
+
+
+def _add(purpose: str, *commands: Command) -> None:
+    for command in commands:
+        app.command(cls=CommandPage, rich_help_panel=purpose)(command)
+
+
+_add("Set up a scenario", start.init, trace.trace)
+_add("Run it once, and look inside", single.run, single.plan, replay.replay, single.check)
+_add(
+    "Answer a question with many runs",
     studies.compare,
     studies.sweep,
     studies.breaking_point,
     studies.rerun,
-    evaluation.privacy,
-    evaluation.reproduce,
-    policies.verify,
-    policies.train,
-):
-    app.command()(command)
+)
+_add("Work on a policy", policies.verify, policies.train)
+_add("Test the iParts paper", evaluation.reproduce, evaluation.privacy)
 
 
 class _Notes(logging.Handler):

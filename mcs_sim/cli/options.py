@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.console import Console, RenderableType
 
-from mcs_sim.errors import InputError
+from mcs_sim.cli.help_pages import OUTPUT, SCENARIO
 from mcs_sim.views.text import plain
 
 if TYPE_CHECKING:
@@ -30,25 +30,39 @@ ScenarioName = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable."),
-]
-Seed = Annotated[int | None, typer.Option(help="Use this seed instead of the scenario's.")]
-PolicyName = Annotated[str | None, typer.Option(help="Use this policy instead of the scenario's.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-Seeds = Annotated[int, typer.Option(help="How many seeds, counting up from the scenario's.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save tables and plots here.")]
-Jobs = Annotated[int | None, typer.Option(help="Local processes; else one for each core.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-TimeLimit = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Fail any run that takes longer.")
-]
-OwnMetrics = Annotated[
-    list[str] | None,
     typer.Option(
-        "--metrics", metavar="[NAME=]FILE.py:FUNCTION", help="A figure of your own. Repeatable."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a scenario key. Repeatable.",
+        rich_help_panel=SCENARIO,
     ),
 ]
-Force = Annotated[bool, typer.Option("--force", help="Replace an earlier result.")]
+Seed = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Use this seed instead of the scenario's.", rich_help_panel=SCENARIO
+    ),
+]
+PolicyName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Use this policy instead of the scenario's.")
+]
+Seeds = Annotated[
+    int, typer.Option(metavar="N", help="How many seeds, counting up from the scenario's.")
+]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace an earlier result.", rich_help_panel=OUTPUT)
+]
+Json = Annotated[
+    bool,
+    typer.Option(
+        "--json", help="Print one JSON document and nothing else.", rich_help_panel=OUTPUT
+    ),
+]
+
+
+def output(metavar: str, meaning: str) -> Any:
+    """An option that names a file or a folder to write."""
+    return typer.Option(metavar=metavar, help=meaning, rich_help_panel=OUTPUT)
 
 
 def scenario_from(name: str, settings: list[str] | None, seed: int | None) -> "Scenario":
@@ -57,16 +71,6 @@ def scenario_from(name: str, settings: list[str] | None, seed: int | None) -> "S
 
     values = parse_settings(settings or [])
     return load_scenario(name, values if seed is None else {**values, "seed": seed})
-
-
-def metrics_from(given: list[str] | None) -> dict[str, str] | None:
-    metrics: dict[str, str] = {}
-    for item in (item.strip() for text in given or () for item in text.split(",")):
-        name, _, where = item.rpartition("=")
-        if (name := name.strip() or where.rpartition(":")[2]) in metrics:
-            raise InputError(f"Two metrics are called '{name}'. Name one, as in mine={where}.")
-        metrics[name] = where.strip()
-    return metrics or None
 
 
 def show(content: RenderableType) -> None:

@@ -7,7 +7,7 @@ import typer
 
 import mcs_sim
 from mcs_sim.cli import options
-from mcs_sim.cli.options import Force, Json, ScenarioName, Settings
+from mcs_sim.cli.options import Force, Json, ScenarioName, Settings, output
 
 
 def verify(
@@ -15,7 +15,10 @@ def verify(
     settings: Settings = None,
     as_json: Json = False,
 ) -> None:
-    """Run the contract suite on a policy. Exit 1 if it fails."""
+    """Test that a policy keeps the market's rules.
+
+    Exits with 1 if it breaks one.
+    """
     scenario = options.scenario_from("paper", settings, None)
     with options.working("Verifying"):
         report = mcs_sim.verify_policy(policy, scenario)
@@ -24,19 +27,22 @@ def verify(
 
 def train(
     scenario: ScenarioName = "paper",
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Save the weights here.")] = Path(
-        "gdrl.npz"
-    ),
-    updates: Annotated[int, typer.Option(help="How many gradient steps to take.")] = 2000,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="PNG", help="Draw the learning curve.")
-    ] = None,
+    out: Annotated[Path, output("FILE", "Save the weights here.")] = Path("gdrl.npz"),
+    updates: Annotated[
+        int, typer.Option(metavar="N", help="How many gradient steps to take.")
+    ] = 2000,
+    plot: Annotated[Path | None, output("PNG", "Draw the learning curve.")] = None,
     settings: Settings = None,
-    seed: Annotated[int, typer.Option(help="Decides the first weights and the markets.")] = 1,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="Decides the first weights and the markets.")
+    ] = 1,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Train GDRL's weights. Needs the train extra."""
+    """Train the neural network of the policy gdrl.
+
+    Needs the train extra.
+    """
     from mcs_sim.output.files import refuse_inputs
 
     resolved = options.scenario_from(scenario, settings, None)

@@ -39,7 +39,7 @@ def replay(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """List a run's events in order, or write its replay as a web page or a GIF."""
+    """List a run's events, or replay it as a web page or a GIF."""
     from mcs_sim.output.files import claim_files
     from mcs_sim.record.folder import run_files
 

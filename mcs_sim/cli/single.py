@@ -7,7 +7,8 @@ import typer
 
 import mcs_sim
 from mcs_sim.cli import options
-from mcs_sim.cli.options import Force, Json, PolicyName, ScenarioName, Seed, Settings
+from mcs_sim.cli.help_pages import OUTPUT
+from mcs_sim.cli.options import Force, Json, PolicyName, ScenarioName, Seed, Settings, output
 
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A folder that `run` wrote.")]
 
@@ -15,11 +16,12 @@ RunFolder = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A folder tha
 def run(
     scenario: ScenarioName,
     policy: PolicyName = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the run here.")] = None,
+    out: Annotated[Path | None, output("DIR", "Save the run here.")] = None,
     settings: Settings = None,
     seed: Seed = None,
     jsonl: Annotated[
-        bool, typer.Option("--jsonl", help="Save messages as JSON Lines too.")
+        bool,
+        typer.Option("--jsonl", help="Save messages as JSON Lines too.", rich_help_panel=OUTPUT),
     ] = False,
     force: Force = False,
     as_json: Json = False,
@@ -41,7 +43,7 @@ def plan(
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Plan the first epoch, and say why any task is left unplanned."""
+    """Plan the first epoch, and say why any task has no team."""
     from mcs_sim.views.terminal import plan_summary
 
     resolved = options.scenario_from(scenario, settings, seed)
@@ -55,5 +57,8 @@ def plan(
 
 
 def check(folder: RunFolder, as_json: Json = False) -> None:
-    """Verify a run's constraints and figures from its tables. Exit 1 if any fails."""
+    """Check a saved run's rules and metrics against its tables.
+
+    Exits with 1 if any check fails.
+    """
     options.finish_with(mcs_sim.check(folder), as_json)

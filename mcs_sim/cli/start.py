@@ -21,7 +21,7 @@ def init(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Write a commented starter scenario, or one that is fitted to a trace."""
+    """Write a scenario file to start from, or fit one to a trace."""
     from mcs_sim.scenario.arguments import parse_settings
 
     values = parse_settings(settings or [])

@@ -14,12 +14,15 @@ def trace(
         str, typer.Argument(metavar="PATH", help="A file, a folder or a quoted glob of them.")
     ],
     period: Annotated[
-        str | None, typer.Option(help="Count presence in periods of this length, such as 6h.")
+        str | None,
+        typer.Option(
+            metavar="LENGTH", help="Count presence in periods of this length, such as 6h."
+        ),
     ] = None,
     settings: Settings = None,
     as_json: Json = False,
 ) -> None:
-    """Show what a file of trips or GPS points holds, and how it was understood."""
+    """Show what a file of trips or GPS points holds."""
     from mcs_sim.scenario.arguments import parse_settings
     from mcs_sim.views.trace import trace_summary
 
