@@ -10,6 +10,7 @@ from .policies.protocol import Plan as Plan
 from .policies.protocol import Policy as Policy
 from .policies.protocol import Poll as Poll
 from .policies.protocol import SlotView as SlotView
+from .policies.protocol import Transfer as Transfer
 from .policies.registry import built_in_policy as built_in_policy
 from .record.checker import check as check
 from .record.folder import Run as Run

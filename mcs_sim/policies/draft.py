@@ -6,13 +6,8 @@ import numpy as np
 
 from mcs_sim.model.market import NOBODY, Floats, Ints
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient
-from mcs_sim.policies.protocol import PairNumbers, SlotView
+from mcs_sim.policies.protocol import PairNumbers, SlotView, as_numbers
 from mcs_sim.solvers.densest import densest_pair
-
-
-def _numbers(pairs: PairNumbers) -> Ints:
-    numbers = pairs if isinstance(pairs, np.ndarray | np.integer | int) else list(pairs)
-    return np.asarray(numbers, dtype=None if np.size(numbers) else np.int64)
 
 
 class Draft:
@@ -36,7 +31,7 @@ class Draft:
 
     def gain(self, pairs: PairNumbers) -> Floats:
         """The exact welfare that each pair would add by itself."""
-        pairs = _numbers(pairs)
+        pairs = as_numbers(pairs)
         market, task = self.market, self.market.pairs.task[pairs]
         redundancy = market.tasks.redundancy[task]
         added = market.pairs.quality[pairs] - redundancy * self.quality[task]
@@ -46,7 +41,7 @@ class Draft:
 
     def feasible(self, pairs: PairNumbers) -> Ints:
         """Those of the pairs whose worker is still free and whose payment still fits."""
-        pairs = _numbers(pairs)
+        pairs = as_numbers(pairs)
         table = self.market.pairs
         task = table.task[pairs]
         fits = self.hiring[task] & (table.payment[pairs] <= self.budget_left[task])

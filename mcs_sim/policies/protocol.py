@@ -5,21 +5,32 @@ is present only by yielding a request, which the platform sends, logs and answer
 """
 
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from mcs_sim.errors import PolicyError
-from mcs_sim.model.market import Bools, Floats, Ints, Market, ReadOnly, no_pairs
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, ReadOnly, no_pairs
 from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import sufficient
+from mcs_sim.model.transfers import (
+    after_moves,
+    pairs_of_same_workers,
+    transfer_payment,
+    with_payments,
+)
 from mcs_sim.solvers.best_response import Effort
 from mcs_sim.solvers.game import Move
 from mcs_sim.solvers.reasons import Reason, Rivalry
 
 PairNumbers: TypeAlias = Ints | Sequence[int]
 Occasion: TypeAlias = Literal["check-in", "refusal", "departure"]
+
+
+def as_numbers(pairs: PairNumbers) -> Ints:
+    numbers = pairs if isinstance(pairs, np.ndarray | np.integer | int) else list(pairs)
+    return np.asarray(numbers, dtype=None if np.size(numbers) else np.int64)
 
 
 class FoulError(PolicyError):
@@ -73,6 +84,8 @@ class SlotView(ReadOnly):
     """When it is asked again, the pairs whose worker has just refused or left."""
     past: Past | None = None
     """For built-in policies, whose pair numbers do not outlive a task: all of the feedback."""
+    moved_from: Ints = field(default_factory=no_pairs)
+    """For each worker who has been moved in this slot, the pair that it was hired for."""
 
     @property
     def quality(self) -> Floats:
@@ -88,6 +101,36 @@ class SlotView(ReadOnly):
     def budget_left(self) -> Floats:
         """What each task can still spend."""
         return budget_left(self.market, self.serving)
+
+    @property
+    def movable(self) -> Ints:
+        """The eligible pairs whose worker is serving another task: what `Transfer` takes."""
+        eligible = self.market.eligible
+        now = pairs_of_same_workers(self.market, eligible, self.serving)
+        movable: Ints = eligible[(now != NOBODY) & (now != eligible)]
+        return movable
+
+    def payment(self, pairs: PairNumbers) -> Floats:
+        """What each pair's worker would be paid for it. A move may cost more than an offer."""
+        pairs = as_numbers(pairs)
+        hired_as = pairs_of_same_workers(self.market, pairs, self.moved_from, self.serving)
+        return transfer_payment(self.market, pairs, np.where(hired_as == NOBODY, pairs, hired_as))
+
+    def after(self, answer: PairNumbers) -> "SlotView":
+        """The slot as it stands after the answer to an `Offer` or a `Transfer`."""
+        pairs, market = as_numbers(answer), self.market
+        left = pairs_of_same_workers(market, pairs, self.serving)
+        first_move = pairs_of_same_workers(market, pairs, self.moved_from) == NOBODY
+        if (left != NOBODY).any():
+            market = with_payments(market, pairs, self.payment(pairs))
+        still_free = pairs_of_same_workers(market, self.candidates, pairs) == NOBODY
+        return replace(
+            self,
+            market=market,
+            serving=after_moves(market, self.serving, pairs),
+            candidates=self.candidates[still_free],
+            moved_from=np.concatenate([self.moved_from, left[first_move & (left != NOBODY)]]),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +162,19 @@ class Offer:
     moves: Sequence[Move] = ()
 
 
-Requests: TypeAlias = Generator[Poll | Offer, Ints, None]
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """Move serving workers to these pairs' tasks. The answer is the pairs that took effect.
+
+    The moves must fit the budgets if all succeed. If some fail, those that then no longer fit are
+    recalled, the last in the list first. A worker who is not moved stays where it was.
+    """
+
+    pairs: PairNumbers
+
+
+Request: TypeAlias = Poll | Offer | Transfer
+Requests: TypeAlias = Generator[Request, Ints, None]
 
 
 class Policy(Protocol):
@@ -129,4 +184,4 @@ class Policy(Protocol):
         """The offline stage: the pairs to contract at an epoch's start, or an empty list."""
 
     def recruit(self, slot: SlotView) -> Requests:
-        """The online stage: a generator that yields polls and offers, and is sent the answers."""
+        """The online stage: a generator that yields requests, and is sent the answers."""

@@ -11,6 +11,7 @@ from mcs_sim.policies.frugal import GreedyOffers, GreedyWaves, RandomPairs
 from mcs_sim.policies.gdrl import GraphQLearner
 from mcs_sim.policies.greedy import Greedy
 from mcs_sim.policies.iparts import IParts
+from mcs_sim.policies.iparts_flex import IPartsFlex
 from mcs_sim.policies.iparts_plus import IPartsPlus
 from mcs_sim.policies.myopic import Myopic
 from mcs_sim.policies.options import checked_options
@@ -38,6 +39,7 @@ class Ablation(NamedTuple):
 BUILT_IN: dict[str, Factory] = {
     "iparts": IParts,
     "iparts-plus": IPartsPlus,
+    "iparts-flex": IPartsFlex,
     "greedy": Greedy,
     "myopic": Myopic,
     "osm": StableMatching,
@@ -54,7 +56,7 @@ ABLATIONS = {
     "noon": Ablation({}, {"online": False}),
 }
 NAMES = (*BUILT_IN, *ABLATIONS)
-_COMMON_NAMES = ("random", "greedy-offers", "greedy-waves")
+_COMMON_NAMES = ("random", "greedy-offers", "greedy-waves", "iparts-flex")
 
 
 def find_policy(policy: PolicyLike | Code) -> Found:

@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from mcs_sim.policies.protocol import MarketView, Offer, Poll, Requests, SlotView
+from mcs_sim.policies.protocol import MarketView, Request, Requests, SlotView
 from mcs_sim.policies.window import Window
 from mcs_sim.usercode.session import Session
 
@@ -36,7 +36,7 @@ class UsersPolicy:
                 request = requests.send(answer)  # type: ignore[arg-type]
                 if self.workers_move:
                     window.refuse_changes()
-                is_request = isinstance(request, Poll | Offer)
+                is_request = isinstance(request, Request)
                 answer = window.answer((yield window.decision(request) if is_request else request))
                 if self.workers_move:
                     window.refresh()

@@ -16,7 +16,7 @@ from mcs_sim.policies.protocol import FoulError, MarketView, Offer, Past, Plan, 
 from mcs_sim.scenario.settings import MOST_PAIRS
 from mcs_sim.solvers.game import Move
 
-_SLOT_PAIRS = ("serving", "candidates", "feedback", "missed", "setbacks")
+_SLOT_PAIRS = ("serving", "candidates", "feedback", "missed", "setbacks", "moved_from")
 _EVERY = slice(None)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcs_sim.model.market import Bools, Floats, Ints, among, no_pairs
+from mcs_sim.model.market import NOBODY, Bools, Floats, among, no_pairs
 from mcs_sim.model.quality import task_quality, welfare
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
@@ -14,6 +14,7 @@ from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
 Entry = MutableMapping[str, Any]
 
 _OUT_OF_POOL = [CAUSES.index(cause) for cause in OUT_OF_POOL]
+_NO_DELIVERIES = {"pair": no_pairs(), "contract": no_pairs(), "payment": np.empty(0)}
 
 
 def _mean(values: Floats | Bools) -> float:
@@ -32,17 +33,17 @@ class Scorer:
 
     def _begin_slot(self) -> None:
         self._ni, self._rounds, self._il_ms, self._iec_mj = 0, 0, 0.0, 0.0
-        self._delivered = {"contract": no_pairs(), "recruit": no_pairs()}
+        self._deliveries: list[Entry] = [_NO_DELIVERIES]
 
     def __call__(self, _logger: object, _method: str, entry: Entry) -> Entry:
         table = entry["event"]
         if table == "messages":
             self._count(entry)
         elif table == "deliveries":
-            self._delivered[entry["stage"]] = entry["pair"]
+            self._deliveries.append(entry)
         elif table == "slots":
             timed = {name: entry[name] for name in ("rt_ms", "staffing_s")}
-            figures = self._figures(**self._delivered) | timed
+            figures = self._figures() | timed
             self.slots.append(figures)
             entry.update(figures)
             self._begin_slot()
@@ -59,15 +60,18 @@ class Scorer:
             self._il_ms += float(messages["latency_ms"].sum())
             self._iec_mj += float(messages["energy_mj"].sum())
 
-    def _figures(self, contract: Ints, recruit: Ints) -> dict[str, float]:
+    def _figures(self) -> dict[str, float]:
         market, plans, contracts = (
             self._latest["board"]["market"],
             self._still_open("plans"),
             self._still_open("contracts"),
         )
-        serving = np.concatenate([contract, recruit])
+        serving, contract, payment = (
+            np.concatenate([entry[name] for entry in self._deliveries]) for name in _NO_DELIVERIES
+        )
+        signed = contract != NOBODY  # wherever a transfer has taken the worker
         quality, needed = task_quality(market, serving), sufficient(market.tasks.demand)
-        paid = float(market.pairs.payment[serving].sum())
+        paid = float(payment.sum())
         sw = welfare(market, serving)
         presence, promised = self._latest["presence"], plans["size"] > 0
         planned = among(market.tasks.number, plans["task"][promised])
@@ -76,7 +80,7 @@ class Scorer:
         in_pool = (presence["cause"][:, None] != _OUT_OF_POOL).all(axis=1)
         return {
             "sw": sw,
-            "sw_paper": welfare(market, contract) + welfare(market, recruit),
+            "sw_paper": welfare(market, serving[signed]) + welfare(market, serving[~signed]),
             "tu": market.quality_value * float(quality.sum()) - paid,
             "wu": paid - float(market.pairs.cost[serving].sum()),
             "insw": sw / (1 + self._ni / max(len(market.tasks), 1)),
@@ -89,7 +93,7 @@ class Scorer:
             "rounds": self._rounds,
             "planned": _mean(planned),
             "promised_risk": _mean(plans["quality_risk"][promised]),
-            "contract_failure": _mean((task_quality(market, contract) < needed)[planned]),
+            "contract_failure": _mean((task_quality(market, contract[signed]) < needed)[planned]),
             "mismatch_risk": _mean(contracts["mismatch_risk"]),
             "mismatch_posterior": _mean(contracts["mismatch_posterior"]),
             "unwilling": _mean(~self._latest["board"]["intent"][serving]),

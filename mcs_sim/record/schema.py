@@ -26,6 +26,7 @@ EVENT_KINDS = (
     *("arrive", "leave", "join", "quit", "no-show", "refuse", "notice"),
     *("deficit", "unmet", "out-of-time"),
     *("open", "close", "too-far", "change", "script"),
+    *("transfer-out", "transfer", "recall"),
 )
 OUT_OF_POOL = ("not joined", "quit")
 CAUSES = (*OUT_OF_POOL, "shock", "outage", "chance")

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import simpy
 
-from mcs_sim.model.market import Bools, Ints, Market
+from mcs_sim.model.market import Bools, Floats, Ints, Market
 from mcs_sim.simulation.clock import Slot
 
 Result = TypeVar("Result")
@@ -13,7 +13,7 @@ Wait: TypeAlias = Generator[simpy.Event, Any, Result]
 
 
 class Replies(NamedTuple):
-    """The pairs whose worker starts work, and those whose worker said no. The rest were silent."""
+    """The pairs whose worker said yes, and those whose worker said no. The rest were silent."""
 
     accepted: Ints
     refused: Ints
@@ -32,7 +32,7 @@ class Channel(Protocol):
         """For each pair, whether its worker has reported willing, and was last within reach."""
 
     def longest_s(self, *, of_people: bool) -> float:
-        """How long a request can take. People answer offers, and their devices the rest."""
+        """How long a request can take. People answer offers and transfers, and devices the rest."""
 
     def collect_reports(self, slot: Slot) -> Wait[None]: ...
 
@@ -44,6 +44,12 @@ class Channel(Protocol):
         """The pairs whose worker replies."""
 
     def offer(self, slot: Slot, pairs: Ints) -> Wait[Replies]: ...
+
+    def transfer(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
+        """Ask serving workers to take these pairs instead. Nobody moves until `conclude`."""
+
+    def conclude(self, slot: Slot, moves: Ints, payments: Floats, recalls: Ints) -> Wait[None]:
+        """Of those who accepted a transfer, some move, and the others are told to stay."""
 
     def departures(self, slot: Slot) -> Wait[Ints]:
         """Wait until some pairs are noticed to have left their work; none once the slot closes."""

@@ -8,7 +8,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import NOBODY, Bools, Ints, Market, among
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, among
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.log import Log
 from mcs_sim.scenario.settings import Scenario
@@ -52,6 +52,7 @@ class Crowd:
         self._arrives: list[float] = []
         self._leaves: list[float] = []
         self._job = np.full(count, NOBODY)  # the pair that each has agreed to serve
+        self._wage = np.zeros(count)
         self._delivered: list[int] = []
 
     def start(self) -> None:
@@ -139,8 +140,8 @@ class Crowd:
         if not slot.index or first.any():
             self._log.write("pairs", **columns)
 
-    def take_jobs(self, pairs: Ints, slot: Slot) -> Bools:
-        """Which of these pairs' workers accept. Those start work."""
+    def agree_to(self, pairs: Ints, slot: Slot) -> Bools:
+        """Which of these pairs' workers accept."""
         market = self._board.truth
         task, worker = market.ends(pairs).values()
         accepts = np.ones(len(pairs), dtype=bool)
@@ -152,14 +153,20 @@ class Crowd:
             cost = market.pairs.cost[pairs[far]]
             self._log.events(self._env.now, "too-far", task[far], worker[far], cost)
             accepts &= ~far
-        self._job[worker[accepts]] = pairs[accepts]
         return accepts
+
+    def start_work(self, pairs: Ints, payments: Floats) -> None:
+        worker = self._board.truth.pairs.worker[pairs]
+        # One may have left since it agreed, while the platform asked others again.
+        self._job[worker] = np.where(self.on_site[worker], pairs, NOBODY)
+        self._wage[worker] = payments
 
     def hand_in(self) -> Ints:
         board, table = self._board, self._board.truth.pairs
         board.delivered = delivered = np.sort(np.array(self._delivered, dtype=np.int64))
         self._delivered, self.missed = [], []
-        paid = np.bincount(table.worker[delivered], table.payment[delivered], len(self.earnings))
+        worker = table.worker[delivered]
+        paid = np.bincount(worker, self._wage[worker], len(self.earnings))
         self.earnings = self.earnings + paid
         reports = self._first_reported, self.reported
         self._log.write(

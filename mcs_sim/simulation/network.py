@@ -89,14 +89,19 @@ class Network:
     def offer(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
         return self._hire(slot, "offer", pairs)
 
+    def transfer(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
+        return self._hire(slot, "transfer", pairs)
+
+    def conclude(self, slot: Slot, moves: Ints, payments: Floats, recalls: Ints) -> Wait[None]:
+        # A move needs the platform's word, as a hire does, so a lost recall cannot undo the books.
+        self._crowd.start_work(moves, payments)
+        yield from self._ask_until_heard(slot, "recall", recalls)
+
     def poll(self, slot: Slot, pairs: Ints) -> Wait[Ints]:
         worker = self.market.pairs.worker
         shared = self._settings.polling == "per-worker"
         asked = self._one_for_each_worker(pairs[~self._polled[worker[pairs]]]) if shared else pairs
-        heard = np.zeros(len(asked), dtype=bool)
-        for attempt in range(self._settings.attempts):
-            silent = np.flatnonzero(~heard)
-            heard[silent] = yield from self._ask(slot, "poll", asked[silent], attempt)
+        heard = yield from self._ask_until_heard(slot, "poll", asked)
         if shared:
             self._polled[worker[asked]] = True
             self._answered[worker[asked]] = heard
@@ -146,8 +151,18 @@ class Network:
             silent = np.flatnonzero(~heard)
             replied = silent[(yield from self._ask(slot, kind, pairs[silent], attempt))]
             heard[replied] = True
-            accepted[replied] = self._crowd.take_jobs(pairs[replied], slot)
+            accepted[replied] = agrees = self._crowd.agree_to(pairs[replied], slot)
+            if kind != "transfer":  # which may still be recalled
+                hired = pairs[replied[agrees]]
+                self._crowd.start_work(hired, self.market.pairs.payment[hired])
         return Replies(pairs[accepted], pairs[heard & ~accepted])
+
+    def _ask_until_heard(self, slot: Slot, kind: str, pairs: Ints) -> Wait[Bools]:
+        heard = np.zeros(len(pairs), dtype=bool)
+        for attempt in range(self._settings.attempts):
+            silent = np.flatnonzero(~heard)
+            heard[silent] = yield from self._ask(slot, kind, pairs[silent], attempt)
+        return heard
 
     def _ask(self, slot: Slot, kind: str, pairs: Ints, attempt: int) -> Wait[Bools]:
         if not len(pairs):
@@ -175,7 +190,7 @@ class Network:
             if not np.all(returned & self._crowd.on_site[worker]):
                 wait_s = settings.timeout_s
         thinking_s: Floats | float = 0.0
-        if kind == "offer" and ends(settings.reply_s)[1]:
+        if kind in ("offer", "transfer") and ends(settings.reply_s)[1]:
             thinking_s = yield from self._await_people(slot, links, returned)
         else:
             yield self._env.timeout(wait_s)

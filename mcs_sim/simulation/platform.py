@@ -8,10 +8,21 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from mcs_sim.model.market import Ints, Market, among, no_pairs
+from mcs_sim.model.market import NOBODY, Ints, Market, among, no_pairs
 from mcs_sim.model.quality import task_quality
 from mcs_sim.model.tolerance import sufficient
-from mcs_sim.policies.protocol import FoulError, MarketView, Occasion, Past, Plan, Poll, SlotView
+from mcs_sim.model.transfers import affordable_moves, pairs_of_same_workers
+from mcs_sim.policies.protocol import (
+    FoulError,
+    MarketView,
+    Occasion,
+    Offer,
+    Past,
+    Plan,
+    Poll,
+    Request,
+    SlotView,
+)
 from mcs_sim.record.log import Log
 from mcs_sim.simulation.appraisal import Appraisal, appraise
 from mcs_sim.simulation.channel import Channel, Wait
@@ -111,8 +122,9 @@ class Platform:
             yield from self.recruit(shift, "check-in", no_pairs())
         shift.staffing_s = self.env.now - checked_in_at
         while len(gone := (yield from self.channel.departures(slot))):
+            gone = pairs_of_same_workers(market, gone, shift.serving)  # as it may have been moved
             shift.serving = np.setdiff1d(shift.serving, gone)
-            self._log_pairs(market, "notice", gone)
+            self._log_pairs(shift.market, "notice", gone)
             self._log_shortfalls(market, "deficit", shift.serving, market.pairs.task[gone])
             yield from self.recruit(shift, "departure", gone)
         self.settle(shift, contracts)
@@ -132,7 +144,6 @@ class Platform:
 
     def _consult(self, shift: Shift, view: SlotView, referee: Referee) -> Wait[None]:
         """Carry the policy's requests to the workers until it is done, or the slot is."""
-        slot, market = shift.slot, shift.market
         started = perf_counter()
         requests = self.policy.recruit(view)
         referee.requests(requests)
@@ -145,34 +156,65 @@ class Platform:
                 return
             finally:
                 shift.deciding_s += perf_counter() - started
-            pairs, sent_at = referee.request(request, shift.serving, shift.engaged), self.env.now
-            longest_s = self.channel.longest_s(of_people=not isinstance(request, Poll))
-            if len(pairs) and sent_at + longest_s >= slot.end:
+            pairs, sent_at = referee.request(request, shift), self.env.now
+            if len(pairs) and sent_at + self._longest_s(request) >= shift.slot.end:
                 self.out_of_time[self.policy.name] = None
                 self.log.event(sent_at, "out-of-time")
                 requests.close()
                 return
             if isinstance(request, Poll):
-                answer = yield from self.channel.poll(slot, pairs)
+                answer = yield from self.channel.poll(shift.slot, pairs)
+            elif isinstance(request, Offer):
+                self._log_moves(shift.market, "round", request.moves)
+                answer = yield from self._offer(shift, pairs)
             else:
-                self._log_moves(market, "round", request.moves)
-                answer, refused = replies = yield from self.channel.offer(slot, pairs)
-                shift.book(replies)
-                self._log_pairs(market, "recruit", answer)
-                self._log_pairs(market, "refuse", refused)
+                answer = yield from self._transfer(shift, pairs)
             instant_requests = instant_requests + 1 if self.env.now == sent_at else 0
             referee.patience(instant_requests)
             started = perf_counter()
+
+    def _longest_s(self, request: Request) -> float:
+        devices = self.channel.longest_s(of_people=False)
+        if isinstance(request, Poll):
+            return devices
+        recalls = 0 if isinstance(request, Offer) else devices
+        return self.channel.longest_s(of_people=True) + recalls
+
+    def _offer(self, shift: Shift, pairs: Ints) -> Wait[Ints]:
+        replies = yield from self.channel.offer(shift.slot, pairs)
+        shift.book(replies)
+        self._log_pairs(shift.market, "recruit", replies.accepted)
+        self._log_pairs(shift.market, "refuse", replies.refused)
+        return replies.accepted
+
+    def _transfer(self, shift: Shift, pairs: Ints) -> Wait[Ints]:
+        priced = shift.priced(pairs)
+        accepted, refused = yield from self.channel.transfer(shift.slot, pairs)
+        moves = affordable_moves(priced, shift.serving, accepted)
+        recalls = accepted[~np.isin(accepted, moves)]
+        left = pairs_of_same_workers(priced, moves, shift.serving)
+        shift.move(moves, refused)
+        outcomes = {"refuse": refused, "transfer-out": left, "transfer": moves, "recall": recalls}
+        for kind, own in outcomes.items():
+            self._log_pairs(priced, kind, own)
+        yield from self.channel.conclude(shift.slot, moves, priced.pairs.payment[moves], recalls)
+        return moves
 
     def settle(self, shift: Shift, contracts: Ints) -> None:
         market, delivered = shift.market, self.channel.deliveries()
         if len(market.tasks):  # otherwise the policy was not asked, and its feedback waits
             self._past = Past(market, delivered, market.pairs.quality[delivered])
-        contracted = among(delivered, contracts)
-        for stage, rows in (("contract", contracted), ("recruit", ~contracted)):
-            own = delivered[rows]
-            terms = {n: getattr(market.pairs, n)[own] for n in ("quality", "payment", "cost")}
-            self.log.write("deliveries", pair=own, **market.ends(own), stage=stage, **terms)
+        contract = pairs_of_same_workers(market, delivered, contracts)
+        moved = pairs_of_same_workers(market, delivered, shift.moved_from) != NOBODY
+        for stage, rows in (
+            ("contract", ~moved & (contract != NOBODY)),
+            ("recruit", ~moved & (contract == NOBODY)),
+            ("transfer", moved),
+        ):
+            if len(own := delivered[rows]):
+                terms = {n: getattr(market.pairs, n)[own] for n in ("quality", "payment", "cost")}
+                facts = {"pair": own, "contract": contract[rows], **market.ends(own), **terms}
+                self.log.write("deliveries", stage=stage, **facts)
         self._log_pairs(market, "pay", delivered)
         self._log_shortfalls(market, "unmet", delivered)
         self.log.write("slots", rt_ms=1000 * shift.deciding_s, staffing_s=shift.staffing_s)

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcs_sim.errors import PolicyError
-from mcs_sim.model.market import Floats, Ints, among, no_pairs
+from mcs_sim.model.market import NOBODY, Floats, Ints, among, no_pairs
 from mcs_sim.model.risk import risk_between
-from mcs_sim.model.tolerance import spendable, tolerable
-from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll
+from mcs_sim.model.tolerance import tolerable
+from mcs_sim.model.transfers import after_moves, overspent, pairs_of_same_workers
+from mcs_sim.policies.protocol import MarketView, Offer, Plan, Request, Transfer
+from mcs_sim.simulation.shift import Shift
 
 _SPARE_REQUESTS = 10_000
 
@@ -31,7 +33,8 @@ class Referee:
     def plan(self, decision: object) -> tuple[Plan, Ints]:
         plan = decision if isinstance(decision, Plan) else Plan(decision)  # type: ignore[arg-type]
         pairs = np.sort(self._eligible(plan.pairs, "plan() returned"))
-        self._hire(pairs, no_pairs(), no_pairs())
+        self._single_bookings(pairs, no_pairs())
+        self._budgets(self.market, pairs)
         barred = pairs[~among(pairs, self.market.contractable)]
         if plan.keeps_risk_bounds and len(barred):
             raise self.foul("mismatch risk", f"{self._name(barred[0])} is over the bound.")
@@ -67,7 +70,7 @@ class Referee:
             raise self.foul(
                 "no decision",
                 f"recruit() returned {reprlib.repr(returned)}. Make it a generator that yields "
-                "Poll and Offer; `yield Offer([])` hires nobody.",
+                "Poll, Offer or Transfer; `yield Offer([])` hires nobody.",
             )
 
     def patience(self, instant_requests: int) -> None:
@@ -76,14 +79,21 @@ class Referee:
             detail = f"recruit() made {instant_requests:,} requests in no time. Make its loop end."
             raise self.foul("endless requests", detail)
 
-    def request(self, request: object, serving: Ints, engaged: Ints) -> Ints:
-        """The request's pairs. `engaged` are the pairs whose workers may not be hired."""
-        if not isinstance(request, Poll | Offer):
-            detail = f"recruit() yielded {reprlib.repr(request)}, not a Poll or an Offer."
+    def request(self, request: object, shift: Shift) -> Ints:
+        """The request's pairs. It must keep the rules if everybody accepts."""
+        if not isinstance(request, Request):
+            detail = (
+                f"recruit() yielded {reprlib.repr(request)}, not a Poll or an Offer or a Transfer."
+            )
             raise self.foul("no decision", detail)
         pairs = self._eligible(request.pairs, f"{type(request).__name__} was given")
         if isinstance(request, Offer):
-            self._hire(pairs, serving, engaged)
+            self._single_bookings(pairs, shift.engaged)
+            self._budgets(shift.market, np.concatenate([shift.serving, pairs]))
+        elif isinstance(request, Transfer):
+            self._single_bookings(pairs, no_pairs())
+            self._movable(pairs, shift.serving)
+            self._budgets(shift.priced(pairs), after_moves(self.market, shift.serving, pairs))
         return pairs
 
     def _eligible(self, given: object, how: str) -> Ints:
@@ -105,16 +115,26 @@ class Referee:
             raise self.foul("ineligible pair", detail)
         return pairs
 
-    def _hire(self, pairs: Ints, serving: Ints, engaged: Ints) -> None:
-        market = self.market
-        bookings = np.bincount(market.pairs.worker[np.concatenate([pairs, engaged])])
-        for pair in pairs[bookings[market.pairs.worker[pairs]] > 1][:1]:
+    def _single_bookings(self, pairs: Ints, engaged: Ints) -> None:
+        worker = self.market.pairs.worker
+        bookings = np.bincount(worker[np.concatenate([pairs, engaged])])
+        for pair in pairs[bookings[worker[pairs]] > 1][:1]:
             raise self.foul("double booking", f"{self._name(pair)} is engaged more than once.")
-        spent = market.total_by_task(np.concatenate([serving, pairs]), market.pairs.payment)
-        for task in np.flatnonzero(spent > spendable(market.tasks.budget))[:1]:
+
+    def _movable(self, pairs: Ints, serving: Ints) -> None:
+        now = pairs_of_same_workers(self.market, pairs, serving)
+        for pair in pairs[now == NOBODY][:1]:
+            detail = f"{self._name(pair)} is not serving any task. Only an Offer can hire it."
+            raise self.foul("impossible transfer", detail)
+        for pair in pairs[now == pairs][:1]:
+            raise self.foul("impossible transfer", f"{self._name(pair)} is there already.")
+
+    def _budgets(self, market: MarketView, serving: Ints) -> None:
+        for task in overspent(market, serving)[:1]:
+            spent = market.total_by_task(serving, market.pairs.payment)[task]
             raise self.foul(
                 "overspending",
-                f"Task '{market.tasks.id[task]}' would pay {spent[task]:.12g} from a budget of "
+                f"Task '{market.tasks.id[task]}' would pay {spent:.12g} from a budget of "
                 f"{market.tasks.budget[task]:.12g}.",
             )
 

@@ -5,6 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcs_sim.model.market import Ints, no_pairs
+from mcs_sim.model.transfers import (
+    after_moves,
+    pairs_of_same_workers,
+    transfer_payment,
+    with_payments,
+)
 from mcs_sim.policies.protocol import MarketView, Occasion, Past, SlotView
 from mcs_sim.simulation.channel import Replies
 from mcs_sim.simulation.clock import Slot
@@ -14,12 +20,14 @@ from mcs_sim.simulation.clock import Slot
 class Shift:
     slot: Slot
     market: MarketView
+    """With the payments that moves have raised."""
     engaged: Ints
     """The pairs whose worker may not be hired: contracted, or hired earlier in the slot."""
     past: Past | None
     serving: Ints = field(default_factory=no_pairs)
     missed: Ints = field(default_factory=no_pairs)
     refused: Ints = field(default_factory=no_pairs)
+    moved_from: Ints = field(default_factory=no_pairs)
     deciding_s: float = 0.0
     staffing_s: float = 0.0
 
@@ -27,6 +35,18 @@ class Shift:
         self.serving = np.concatenate([self.serving, replies.accepted])
         self.engaged = np.concatenate([self.engaged, replies.accepted])
         self.refused = np.concatenate([self.refused, replies.refused])
+
+    def priced(self, moves: Ints) -> MarketView:
+        """The market with what these moves would be paid."""
+        hired_as = pairs_of_same_workers(self.market, moves, self.engaged)
+        return with_payments(self.market, moves, transfer_payment(self.market, moves, hired_as))
+
+    def move(self, moves: Ints, refused: Ints) -> None:
+        self.refused = np.concatenate([self.refused, refused])
+        market = self.market = self.priced(moves)
+        self.serving = after_moves(market, self.serving, moves)
+        hired_as = pairs_of_same_workers(market, moves, self.engaged)
+        self.moved_from = np.union1d(self.moved_from, hired_as)
 
     def view(self, reason: Occasion, setbacks: Ints) -> SlotView:
         """What the policy sees. After setbacks, only their tasks have candidates."""
@@ -49,4 +69,5 @@ class Shift:
             reason=reason,
             setbacks=setbacks,
             past=past,
+            moved_from=self.moved_from,
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mcs_sim.record.cards import card
-from mcs_sim.record.checker import decisions, events, figures, lifetimes, messages
+from mcs_sim.record.checker import decisions, events, figures, lifetimes, messages, transfers
 from mcs_sim.record.checker.tables import Tables
 from mcs_sim.record.folder import Run, open_run
 
@@ -23,6 +23,8 @@ _RULES = {
     "only open tasks are served": lifetimes.closed_tasks,
     "workers keep to their shifts": lifetimes.off_shift,
     "terms follow from pairs and places": lifetimes.wrong_terms,
+    "workers move only as agreed": transfers.unagreed_moves,
+    "moves are paid as promised, within budgets": transfers.wrong_transfer_pay,
     "exchanges are whole": messages.broken_exchanges,
     "every contract was sent and checked": messages.unsent_decisions,
     "only present workers reply": messages.impossible_replies,

@@ -16,6 +16,7 @@ from mcs_sim.record.checker.tables import (
 )
 
 _LARGEST_ENUMERATED = 20
+_REQUESTS = {"contract": "check-in", "recruit": "offer", "transfer": "transfer"}
 
 
 def unknown_ids(tables: Tables) -> Problems:
@@ -42,6 +43,7 @@ def double_bookings(tables: Tables) -> Problems:
         rows = tables[name]
         yield found(rows[rows.duplicated(keys)], f"A worker is double-booked in {name}", keys)
     recruits = tables["deliveries"].query("stage == 'recruit'")
+    recruits = pd.concat([recruits, tables.hires.query("stage == 'recruit'")])
     locked = recruits.merge(tables.contracts_in_force[[*SLOT, "worker"]])
     yield found(locked, "A contracted worker was recruited", [*SLOT, "worker"])
 
@@ -59,7 +61,7 @@ def overspending(tables: Tables) -> Problems:
 
 
 def ineligible_pairs(tables: Tables) -> Problems:
-    recruits = tables.deliveries.query("stage == 'recruit'")
+    recruits = tables.deliveries.query("stage != 'contract'")
     if not tables["reports"].empty:  # a slot's own report replaces the epoch's
         later = recruits[recruits["slot"] > 0].drop(columns="reported")
         later = later.merge(tables["reports"], how="left", on=[*SLOT, *PAIR])
@@ -136,11 +138,13 @@ def impossible_deliveries(tables: Tables) -> Problems:
     willing = refusals.merge(tables["pairs"].query("intent"), on=["epoch", *PAIR])
     willing = absent_from(willing, tables["events"].query("kind == 'too-far'"), keys)
     yield found(willing, "A willing worker refused", keys)
-    for stage, kind in (("contract", "check-in"), ("recruit", "offer")):
-        agreed = absent_from(tables.messages(kind, "up").query("delivered"), refusals, keys)
-        due = agreed.merge(stayed, on=[*SLOT, "worker"])
+    moved = tables.moves[keys].drop_duplicates([*SLOT, "worker"], keep="last")
+    unmoved = absent_from(tables.hires, moved, [*SLOT, "worker"])
+    agreed = pd.concat([unmoved, moved.assign(stage="transfer")])
+    for stage, kind in _REQUESTS.items():
+        due = agreed[agreed["stage"] == stage].merge(stayed, on=[*SLOT, "worker"])
         made = deliveries[deliveries["stage"] == stage]
         yield found(absent_from(made, due, keys), f"A delivery has no accepted {kind}", keys)
         yield found(absent_from(due, made, keys), f"An accepted {kind} has no delivery", keys)
-    strange = deliveries[~deliveries["stage"].isin(["contract", "recruit"])]
+    strange = deliveries[~deliveries["stage"].isin(list(_REQUESTS))]
     yield found(strange, "A delivery has an unknown stage", keys)

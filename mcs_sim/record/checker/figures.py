@@ -2,7 +2,16 @@
 
 import pandas as pd
 
-from mcs_sim.record.checker.tables import SLOT, Problems, Tables, differs, found, with_quality
+from mcs_sim.record.checker.tables import (
+    PAIR,
+    SLOT,
+    Problems,
+    Tables,
+    absent_from,
+    differs,
+    found,
+    with_quality,
+)
 from mcs_sim.record.schema import OUT_OF_POOL, RISKS, SUMMARY
 
 
@@ -18,8 +27,9 @@ def _recompute(tables: Tables) -> pd.DataFrame:
 
     deliveries, value = tables.deliveries, tables.scenario.market.quality_value
     whole = tables.open
-    contracted = with_quality(whole, deliveries.query("stage == 'contract'"))
-    recruited = with_quality(whole, deliveries.query("stage == 'recruit'"))
+    signed = tables.contracts_in_force[[*SLOT, "worker"]]
+    contracted = with_quality(whole, deliveries.merge(signed))
+    recruited = with_quality(whole, absent_from(deliveries, signed, [*SLOT, "worker"]))
     paid, cost = total(deliveries, "payment"), total(deliveries, "cost")
     online = tables["messages"].query("stage == 'online'")
     ni = online.groupby(SLOT)["exchange"].nunique().reindex(index, fill_value=0)
@@ -44,12 +54,21 @@ def _recompute(tables: Tables) -> pd.DataFrame:
             "rounds": tables.waves.groupby(SLOT).size().reindex(index, fill_value=0),
             "planned": mean(plans, "planned"),
             "promised_risk": mean(promised, "quality_risk"),
-            "contract_failure": 1 - mean(contracted.merge(promised[[*SLOT, "task"]]), "met"),
+            "contract_failure": 1
+            - mean(_as_signed(tables).merge(promised[[*SLOT, "task"]]), "met"),
             "mismatch_risk": mean(contracts, "mismatch_risk"),
             "mismatch_posterior": mean(contracts, "mismatch_posterior"),
             "unwilling": 1 - mean(deliveries, "intent"),
         }
     )
+
+
+def _as_signed(tables: Tables) -> pd.DataFrame:
+    """The open tasks, had each contracted worker who delivered done so for its contract's task."""
+    deliveries = tables.deliveries
+    moved = deliveries.query("stage == 'transfer'")[[*SLOT, "worker"]]
+    away = tables.with_slot_terms(tables.contracts_in_force[[*SLOT, *PAIR]].merge(moved))
+    return with_quality(tables.open, pd.concat([deliveries.query("stage == 'contract'"), away]))
 
 
 def wrong_slots(tables: Tables) -> Problems:
@@ -59,6 +78,8 @@ def wrong_slots(tables: Tables) -> Problems:
     for name, computed in _recompute(tables).items():
         rows = stated.assign(recomputed=computed.to_numpy())
         wrong = rows[differs(rows[name], rows["recomputed"])]
+        if name == "contract_failure" and tables.has_unrecorded_terms:
+            wrong = absent_from(wrong, tables.moves, SLOT)
         yield found(wrong, f"{name} differs", [*SLOT, str(name), "recomputed"])
     yield _wrong_staffing(tables, stated)
 

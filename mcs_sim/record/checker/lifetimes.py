@@ -1,7 +1,6 @@
 """Rules on when tasks are open and workers are on shift, and on where workers are."""
 
 import numpy as np
-import pandas as pd
 
 from mcs_sim.record.checker.tables import (
     PAIR,
@@ -14,7 +13,6 @@ from mcs_sim.record.checker.tables import (
     found,
     outside_span,
 )
-from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, terms_at
 
 
 def closed_tasks(tables: Tables) -> Problems:
@@ -54,21 +52,20 @@ def wrong_terms(tables: Tables) -> Problems:
     rows = deliveries.merge(tables["pairs"], on=["epoch", *PAIR], suffixes=("", "_due"))
     for name in ["payment"] if tables.workers_move else TERMS:
         wrong = differs(rows[name], rows[f"{name}_due"])
+        wrong &= (rows["stage"] != "transfer") | (name != "payment")  # which has its own rule
         yield found(rows[wrong], f"A delivery has the wrong {name}", keys)
     if not tables.workers_move:
         return
     expected = tables.slots.merge(tables["workers"][["worker"]], how="cross")
     yield found(absent_from(expected, tables["places"], [*SLOT, "worker"]), "A place is lost", SLOT)
     yield _unexplained_knowledge(tables)
-    served = _at_their_places(tables, deliveries)
+    served = tables.at_their_places(deliveries)
     yield found(served[~served["in_reach"]], "A worker delivered from out of reach", keys)
     declined = tables["events"].query("kind == 'too-far'").rename(columns={"value": "cost"})
-    declined = _at_their_places(
-        tables, declined.merge(tables["pairs"][["epoch", *PAIR, "payment"]])
-    )
+    declined = tables.at_their_places(declined.merge(tables["pairs"][["epoch", *PAIR, "payment"]]))
     able = declined["in_reach"] & (declined["cost"] <= declined["payment"])
     yield found(declined[able], "A worker declined who was near enough", keys)
-    if tables.scenario.market.pair_model is None:  # a user's own cannot be run from a record
+    if not tables.has_unrecorded_terms:
         for what, rows, name in (
             ("delivery", served, "quality"),
             ("delivery", served, "cost"),
@@ -76,17 +73,6 @@ def wrong_terms(tables: Tables) -> Problems:
         ):
             wrong = differs(rows[name], rows[f"{name}_due"])
             yield found(rows[wrong], f"A {what} has another place's {name}", keys)
-
-
-def _at_their_places(tables: Tables, rows: pd.DataFrame) -> pd.DataFrame:
-    """Rows of a slot and a pair, with the quality and cost that are due at the worker's place."""
-    rows = (
-        rows.merge(tables["places"], on=[*SLOT, "worker"])
-        .merge(tables["tasks"][["task", *TASK_TRAITS]].rename(columns=TASK_TRAITS))
-        .merge(tables["workers"][["worker", *WORKER_TRAITS]])
-    )
-    variance_per_km = tables.run.manifest["source"]["variance_per_km"]
-    return rows.assign(**terms_at(rows, tables.scenario.market, variance_per_km))
 
 
 def _unexplained_knowledge(tables: Tables) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mcs_sim.errors import InputError
 from mcs_sim.record.folder import Run
+from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, terms_at
 from mcs_sim.record.schema import TABLES
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario
@@ -31,6 +32,10 @@ class Tables:
         self.scenario = run.scenario
         self.schedule = Schedule(self.scenario)
         self.workers_move = self.scenario.market.mobility != "none"
+        self.has_unrecorded_terms = (
+            self.workers_move and self.scenario.market.pair_model is not None
+        )
+        """A user's pair model cannot be run from a record, so only what was delivered is known."""
         self._frames = {name: run.table(name) for name in TABLES}
         for name, schema in TABLES.items():
             if missing := [column for column in schema.names if column not in self[name]]:
@@ -102,9 +107,54 @@ class Tables:
 
     @cached_property
     def deliveries(self) -> pd.DataFrame:
-        """With their pairs' terms, unless workers move. A rule compares those with their own."""
+        """With their pairs' terms, but for what walking or a transfer changes."""
         own = ["quality", "cost"] if self.workers_move else []
-        return self._with_terms(self["deliveries"][[*SLOT, *PAIR, "stage", *own]])
+        stated = self["deliveries"].rename(columns={"payment": "paid"})
+        rows = self._with_terms(stated[[*SLOT, *PAIR, "stage", "paid", *own]])
+        return rows.assign(
+            payment=rows["payment"].mask(rows["stage"] == "transfer", rows.pop("paid"))
+        )
+
+    @cached_property
+    def hires(self) -> pd.DataFrame:
+        """The accepted check-ins and offers, with the `stage` that each leads to."""
+        keys, refusals = [*SLOT, *PAIR], self["events"].query("kind == 'refuse'")
+        return pd.concat(
+            [
+                absent_from(self.replies(kind), refusals, keys)[keys].assign(stage=stage)
+                for stage, kind in (("contract", "check-in"), ("recruit", "offer"))
+            ],
+            ignore_index=True,
+        )
+
+    @cached_property
+    def moves(self) -> pd.DataFrame:
+        """The transfers that took effect, in order, with their `from_task` and pay as `value`."""
+        worker = [*SLOT, "worker"]
+        rows = self["events"].query("kind == 'transfer'")[[*SLOT, *PAIR, "value"]]
+        first = self.hires.drop_duplicates(worker).set_index(worker)["task"].rename("from_task")
+        rows = rows.join(first, on=worker)
+        return rows.assign(from_task=rows.groupby(worker)["task"].shift().fillna(rows["from_task"]))
+
+    def with_slot_terms(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of a slot and a pair, with the terms due. Those that no table tells are blank."""
+        rows = rows.merge(self["pairs"][["epoch", *PAIR, *TERMS]])
+        if not self.workers_move:
+            return rows
+        if self.has_unrecorded_terms:
+            return rows.assign(quality=np.nan, cost=np.nan)
+        rows = self.at_their_places(rows)
+        return rows.assign(quality=rows["quality_due"], cost=rows["cost_due"])
+
+    def at_their_places(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of a slot and a pair, with the quality and cost due at the worker's place."""
+        rows = (
+            rows.merge(self["places"], on=[*SLOT, "worker"])
+            .merge(self["tasks"][["task", *TASK_TRAITS]].rename(columns=TASK_TRAITS))
+            .merge(self["workers"][["worker", *WORKER_TRAITS]])
+        )
+        variance_per_km = self.run.manifest["source"]["variance_per_km"]
+        return rows.assign(**terms_at(rows, self.scenario.market, variance_per_km))
 
     @cached_property
     def exchanges(self) -> pd.DataFrame:
@@ -125,7 +175,7 @@ class Tables:
         rows = self.exchanges
         answered = rows["time"] + rows["latency_ms"] / 1000
         timed_out = rows["sent"] + self.setting(rows, "timeout_s")
-        timed_out += (rows["kind"] == "offer") * self.setting(rows, "reply_s_high")
+        timed_out += rows["kind"].isin(["offer", "transfer"]) * self.setting(rows, "reply_s_high")
         latest = timed_out.where(~rows["delivered"] & (self.setting(rows, "loss") > 0), answered)
         earliest = answered.where(rows["left_at"].between(rows["sent"], timed_out), latest)
         rows = rows.assign(earliest_end=earliest, latest_end=latest)
@@ -144,6 +194,10 @@ class Tables:
     def messages(self, kind: str, direction: str) -> pd.DataFrame:
         messages = self["messages"]
         return messages[(messages["kind"] == kind) & (messages["direction"] == direction)]
+
+    def replies(self, kind: str) -> pd.DataFrame:
+        """Those that reached the platform."""
+        return self.messages(kind, "up").query("delivered")
 
 
 def _in_force(settings: Scenario, changed: set[str]) -> dict[str, Any]:

@@ -1,0 +1,106 @@
+"""Our best mechanism: the plan of `iparts-plus`, and a few workers moved after check-in."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
+
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, among, no_pairs
+from mcs_sim.model.transfers import pairs_of_same_workers
+from mcs_sim.policies.draft import Draft
+from mcs_sim.policies.iparts_plus import IPartsPlus
+from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll, Requests, SlotView, Transfer
+from mcs_sim.policies.turnout import Turnout
+from mcs_sim.solvers.reshuffling import load_reshuffle, reshuffle
+
+
+@dataclass(eq=False)
+class IPartsFlex:
+    """Ours: contracts that can move. After check-in it transfers a few workers and hires the idle.
+
+    It seeks welfare, less `message_price` for each transfer or offer, plus `demand_bonus` for each
+    demand met. `sweeps` is the length of its search, and `tries` limits the searches in one turn.
+    """
+
+    message_price: NonNegativeFloat = 5.0
+    demand_bonus: NonNegativeFloat = 30.0
+    learn: bool = True
+    sweeps: NonNegativeInt = 20
+    tries: PositiveInt = 2
+    _turnout: Turnout | None = field(init=False, repr=False, default=None)
+    _listed: Floats = field(init=False, repr=False)
+    _at_hand: Bools = field(init=False, repr=False)
+    """The workers without a contract who are known to be present in this slot."""
+    _failed: Ints = field(init=False, repr=False, default_factory=no_pairs)
+
+    def plan(self, market: MarketView) -> Plan:
+        load_reshuffle()
+        turnout = self._seen(market)
+        turnout.close_epoch(self._listed)
+        self._listed = market.workers.arrival_prob
+        if self.learn:
+            market = market.with_arrival_prob(turnout.beliefs(self._listed))
+        return IPartsPlus().plan(market)
+
+    def recruit(self, slot: SlotView) -> Requests:
+        worker, turnout = slot.market.pairs.worker, self._seen(slot.market)
+        if slot.reason == "check-in":
+            turnout.see(worker[slot.serving], came=True)
+            turnout.see(worker[slot.missed], came=False)
+            self._failed = no_pairs()
+            asked = _one_pair_each(slot.market, slot.candidates)
+            self._at_hand = np.zeros(len(slot.market.workers), dtype=bool)
+            self._at_hand[worker[(yield Poll(asked))]] = True
+            turnout.see(worker[asked], self._at_hand[worker[asked]])
+        elif slot.reason == "departure":
+            turnout.see_leave(worker[slot.setbacks])
+            self._at_hand[worker[slot.setbacks]] = False
+        for _ in range(self.tries):
+            wanted = self._wanted(slot)
+            is_move = pairs_of_same_workers(slot.market, wanted, slot.serving) != NOBODY
+            slot = slot.after(moved := (yield Transfer(wanted[is_move])))
+            offers = _that_fit(slot, wanted[~is_move])
+            slot = slot.after(hired := (yield Offer(offers)))
+            failed = np.setdiff1d([*wanted[is_move], *offers], [*moved, *hired])
+            if not len(failed):
+                return
+            self._failed = np.union1d(self._failed, failed)
+
+    def _seen(self, market: MarketView) -> Turnout:
+        if self._turnout is None:
+            self._turnout, self._listed = Turnout(len(market.workers)), market.workers.arrival_prob
+        return self._turnout
+
+    def _wanted(self, slot: SlotView) -> Ints:
+        market, table = slot.market, slot.market.pairs
+        there = self._at_hand.copy()
+        there[table.worker[slot.serving]] = True
+        pairs = market.eligible[there[table.worker[market.eligible]]]
+        pairs = pairs[~among(pairs, np.union1d(self._failed, slot.serving))]
+        # A worker's reply may have shown that it has walked too far from a task.
+        pairs = pairs[table.payment[pairs] >= table.cost[pairs]]
+        return reshuffle(
+            market,
+            slot.serving,
+            pairs,
+            slot.payment(pairs),
+            price=self.message_price,
+            bonus=self.demand_bonus,
+            sweeps=self.sweeps,
+        )
+
+
+def _one_pair_each(market: MarketView, pairs: Ints) -> Ints:
+    """For each worker, the pair that pays it best, which it is least likely to have left behind."""
+    table = market.pairs
+    pairs = pairs[np.argsort(table.cost[pairs] - table.payment[pairs], kind="stable")]
+    return np.sort(pairs[np.unique(table.worker[pairs], return_index=True)[1]])
+
+
+def _that_fit(slot: SlotView, offers: Ints) -> Ints:
+    """Without those that counted on money which a failed move has not freed."""
+    draft = Draft(slot)
+    for pair in offers:
+        if len(draft.feasible([pair])):
+            draft.add(pair)
+    return np.array(draft.pairs, dtype=np.int64)

@@ -1,0 +1,61 @@
+"""Rules on workers who were moved from one task to another."""
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.record.checker.tables import PAIR, SLOT, Problems, Tables, absent_from, differs, found
+
+_KEYS = [*SLOT, *PAIR]
+_WORKER = [*SLOT, "worker"]
+
+
+def unagreed_moves(tables: Tables) -> Problems:
+    """Each accepted transfer takes effect or is recalled, and nothing else moves a worker."""
+    events = tables["events"]
+    accepted = absent_from(tables.replies("transfer"), events[events["kind"] == "refuse"], _KEYS)
+    recalls = events[events["kind"] == "recall"]
+    outcomes = pd.concat([tables.moves[_KEYS], recalls[_KEYS]])
+    yield found(_unmatched(accepted, outcomes), "A move and its transfer do not match", _KEYS)
+    sent = tables.messages("recall", "down").query("attempt == 0")
+    yield found(_unmatched(sent, recalls), "A recall and its message do not match", _KEYS)
+    unhired = absent_from(tables.messages("transfer", "down"), tables.hires, _WORKER)
+    yield found(unhired, "A worker who was not serving was asked to move", _KEYS)
+    left = tables.moves.assign(task=tables.moves["from_task"])
+    logged = events[events["kind"] == "transfer-out"]
+    yield found(_unmatched(left, logged), "A worker left a task that it was not serving", _KEYS)
+    yield found(left[left["task"] == tables.moves["task"]], "A worker moved to its own task", _KEYS)
+
+
+def _unmatched(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """The slots and pairs that do not occur equally often in both."""
+    both = pd.concat([rows[_KEYS].assign(count=1), others[_KEYS].assign(count=-1)])
+    return both.groupby(_KEYS)[["count"]].sum().query("count != 0").reset_index()
+
+
+def wrong_transfer_pay(tables: Tables) -> Problems:
+    if tables.moves.empty:
+        return
+    hired = tables.with_slot_terms(tables.hires)
+    utility = hired[_WORKER].assign(utility=hired["payment"] - hired["cost"])
+    moves = tables.with_slot_terms(tables.moves).merge(utility)
+    # A pair model's costs on the move are not in the record, so only the floor is known.
+    due = np.maximum(moves["payment"], (moves["cost"] + moves["utility"]).fillna(moves["value"]))
+    yield found(moves[differs(moves["value"], due)], "A move has the wrong payment", _KEYS)
+    last = tables.moves.drop_duplicates(_WORKER, keep="last")
+    paid = tables["deliveries"].merge(last[[*_KEYS, "value"]])
+    wrong = differs(paid["payment"], paid["value"])
+    yield found(paid[wrong], "A moved worker was not paid as agreed", _KEYS)
+    yield _overspent_between_waves(tables)
+
+
+def _overspent_between_waves(tables: Tables) -> str:
+    """What each task has promised, after every wave and not only at the slot's end."""
+    events, keys = tables["events"], [*SLOT, "task"]
+    checked_in = tables.with_slot_terms(tables.hires.query("stage == 'contract'"))
+    sign = events["kind"].map({"recruit": 1, "transfer": 1, "transfer-out": -1, "notice": -1})
+    later = events.assign(payment=sign * events["value"])[sign.notna()]
+    steps = pd.concat([checked_in.assign(time=-np.inf), later])
+    rows = steps.groupby([*keys, "time"])[["payment"]].sum()
+    rows = rows.groupby(keys).cumsum().reset_index().merge(tables.terms)
+    over = rows[~(rows["payment"] <= rows["budget"] * (1 + 1e-9) + 1e-9)]
+    return found(over, "A wave overspends a budget", [*keys, "time", "payment", "budget"])
