@@ -80,8 +80,11 @@ def train(
     about = {"seed": seed, "updates": updates, "curve": curve, "experience": experience_of(markets)}
     write_file(Path(out), pack_weights(learner.weights, about))
     learning = pd.DataFrame(curve, columns=["update", "share_of_greedy"])
-    for name, png in pictures((str(p), plot_learning_curve(learning).figure) for p in [plot] if p):
-        write_file(Path(name), png)
+    if plot:
+        kind = "pdf" if Path(plot).suffix.lower() == ".pdf" else "png"
+        drawn = ((name, plot_learning_curve(learning).figure) for name in ["curve"])
+        for _, content in pictures(drawn, [kind]):
+            write_file(Path(plot), content)
     return learning
 
 

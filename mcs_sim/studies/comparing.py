@@ -19,7 +19,7 @@ from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import Grid, make_grid
 from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
 from mcs_sim.studies.machinery.runner import Runner
-from mcs_sim.views.comparison import plot_comparison
+from mcs_sim.views.comparison import comparison_plots
 from mcs_sim.views.pictures import pictures
 
 PAPER_POLICIES = ("iparts", *BASELINES)
@@ -91,9 +91,7 @@ def _save(result: Comparison, grid: Grid, output: Output) -> None:
     tables = map(to_csv, (result.runs, result.means, result.differences))
     contents = (result.runs.to_parquet(index=False), *tables)
     output.replace(about, dict(zip(_COMPARISON.numbers, contents, strict=True)))
-    output.add(
-        pictures((name, plot_comparison(result).figure) for name in ["welfare-messages.png"])
-    )
+    output.add(pictures(comparison_plots(result)))
 
 
 def _hindsight(grid: Grid, runner: Runner) -> list[float]:

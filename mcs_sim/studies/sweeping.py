@@ -84,8 +84,8 @@ def sweep(
             finished = enumerate(SweepFolder(whole.path).finished())
             rows = {cell.name: row for row, (cell, _) in finished}
             result.results.index = pd.Index([rows[cell.name] for cell in runner.grid.cells()])
-            plots = pictures(standard_plots(whole))
-            runner.add_plots((re.sub(r"[^\w-]", "_", name)[:100], png) for name, png in plots)
+            plots = standard_plots(whole)
+            runner.add_plots(pictures((re.sub(r"[^\w-]", "_", n)[:100], plot) for n, plot in plots))
     return result
 
 

@@ -1,6 +1,7 @@
 """A comparison as terminal tables, and as welfare against messages."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,16 @@ from rich.console import Group, RenderableType
 from mcs_sim.record.schema import RISKS
 from mcs_sim.record.study_results import Comparison
 from mcs_sim.record.wording import plus_minus
-from mcs_sim.views.style import axes, literal, plain_log_scale, series_styles
+from mcs_sim.views.labels import METRICS, value_label
+from mcs_sim.views.style import axes, axis_text, literal, panel_grid, plain_log_scale, series_styles
 from mcs_sim.views.text import plain, table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_HEADLINES = ("sw", "completion", "paid", "ni", "il_ms", "iec_mj")
+_MOST_PANELS = 12
 
 
 def comparison_summary(comparison: Comparison) -> RenderableType:
@@ -41,18 +47,54 @@ def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
     ax = axes(ax)
     means = comparison.means.set_index("policy")
     ni, sw = (means[means["metric"] == metric] for metric in ("ni", "sw"))
+    is_wide = ni["mean"].min() > 0 and ni["mean"].max() > 10 * ni["mean"].min()
+    across = np.log(ni["mean"]) if is_wide else ni["mean"]
+    rings = _rings(np.column_stack([across, sw["mean"]]))
 
     def spread(rows: pd.DataFrame, policy: str) -> float:
         return float(np.nan_to_num((rows["high"] - rows["mean"])[policy]))
 
-    for policy, style in series_styles(list(sw.index)).items():
+    for ring, (policy, style) in zip(rings, series_styles(list(sw.index)).items(), strict=True):
         x, y = ni["mean"][policy], sw["mean"][policy]
         bars = {"ecolor": style["color"], "elinewidth": 0.8, "capsize": 3}
         ax.errorbar(x, y, spread(sw, policy), spread(ni, policy), "none", **bars)
-        # Hollow, since policies often have nearly the same figures.
-        ax.plot(x, y, ls="", markersize=9, markerfacecolor="none", label=literal(policy), **style)
-    if ni["mean"].min() > 0 and ni["mean"].max() > 10 * ni["mean"].min():
+        look = {"markersize": 8 + 6 * ring, "markerfacecolor": "none", **style}
+        ax.plot(x, y, ls="", label=literal(policy), **look)
+    if is_wide:
         plain_log_scale(ax, "x")
-    ax.set(xlabel="Online exchanges a slot (ni)", ylabel="Social welfare a slot (sw)")
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.margins(0.1)
+    ax.set(xlabel=axis_text("ni", 48), ylabel=axis_text("sw"))
+    legend = ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    for handle in filter(None, legend.legend_handles):
+        handle.set(markersize=8)
     return ax
+
+
+def _rings(places: np.ndarray) -> list[int]:
+    """For each place, how many earlier ones it would cover. Its marker goes around theirs."""
+    near = 0.02 * np.ptp(places, axis=0)
+    return [int((abs(places[:n] - at) <= near).all(axis=1).sum()) for n, at in enumerate(places)]
+
+
+def plot_metrics(comparison: Comparison) -> "Figure":
+    """A panel for each main metric, with a row for each policy, so that none hides another."""
+    means = comparison.means.dropna(subset="mean")
+    own = [name for name in means["metric"].unique() if name not in METRICS]
+    metrics = [*_HEADLINES, *own][:_MOST_PANELS]
+    styles = series_styles(list(comparison.means["policy"].unique()))
+    picture, panels = panel_grid(len(metrics), shared=False, height=0.7 + 0.24 * len(styles))
+    for metric, ax in zip(metrics, panels, strict=True):
+        for row in means[means["metric"] == metric].to_dict("records"):
+            level, style = list(styles).index(row["policy"]), styles[row["policy"]]
+            ax.plot([row["low"], row["high"]], [level, level], color=style["color"])
+            ax.plot(row["mean"], level, markersize=5, **style)
+        ax.set_yticks(range(len(styles)), [literal(value_label(name)) for name in styles])
+        ax.set(xlabel=axis_text(metric), ylim=(len(styles) - 0.5, -0.5))
+        ax.locator_params(axis="x", nbins=4)
+        ax.tick_params(labelleft=ax.get_subplotspec().is_first_col())  # type: ignore[union-attr]
+    return picture
+
+
+def comparison_plots(comparison: Comparison) -> Iterator[tuple[str, Any]]:
+    yield "welfare-messages", plot_comparison(comparison).figure
+    yield "metrics", plot_metrics(comparison)

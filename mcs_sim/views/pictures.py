@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -39,13 +39,17 @@ def workable_settings() -> Iterator[None]:
         yield
 
 
-def pictures(figures: Iterable[tuple[str, Any]]) -> Iterator[tuple[str, bytes]]:
-    """Each name with its PNG. Give a generator, so that the figures are made in here too."""
+def pictures(
+    figures: Iterable[tuple[str, Any]], kinds: Sequence[str] = ("png", "pdf")
+) -> Iterator[tuple[str, bytes]]:
+    """The files NAME.png and NAME.pdf. Give a generator, so that the plots are made in here too."""
     drawn = []
     try:
         with workable_settings():
             for name, figure in figures:
-                drawn.append((name, render(figure)))
+                for kind in kinds:
+                    drawn.append((f"{name}.{kind}", render(figure, kind)))
+                    figure.set_layout_engine("none")  # laying out is most of the work, and is done
     except Exception as error:
         tell(f"The numbers are saved, but a plot could not be drawn: {error!r}")
     yield from drawn

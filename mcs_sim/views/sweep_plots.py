@@ -1,6 +1,5 @@
 """A sweep as lines with bands or as a heat map, and a breaking point on its curve."""
 
-import math
 from collections.abc import Iterator
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
@@ -11,26 +10,30 @@ import pandas as pd
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.record.statistics import METRICS, intervals
 from mcs_sim.record.study_results import BreakingPoint, Sweep
-from mcs_sim.record.wording import MEANINGS, figure
-from mcs_sim.views.style import COLOURS, axes, literal, new_figure, series_styles
+from mcs_sim.record.wording import figure
+from mcs_sim.views.labels import quantity, title, value_label
+from mcs_sim.views.style import (
+    COLOURS,
+    axes,
+    axis_text,
+    layered_styles,
+    literal,
+    new_figure,
+    panel_grid,
+    side_legend,
+)
+from mcs_sim.views.sweep_shape import MOST_BANDS, is_grid, lies_along_a_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LINES, _MOST_PANELS, _LONGEST_LABEL = 24, 6, 30
-
-
-def _axis_label(metric: str) -> str:
-    if metric not in MEANINGS:
-        return literal(metric)
-    return fill(f"{MEANINGS[metric][0].upper()}{MEANINGS[metric][1:]} ({metric})", 32)
+_MOST_LINES, _MOST_PANELS = 24, 6
+_PROMISE = "Contracted teams that fall short (share)"
 
 
 def _label(value: object) -> str:
-    """A varied value. Of a long path, the end tells most."""
-    text = str(value)
-    return literal(text if len(text) <= _LONGEST_LABEL else f"…{text[1 - _LONGEST_LABEL :]}")
+    return literal(value_label(value))
 
 
 def _rows(sweep: Sweep, metric: str) -> pd.DataFrame:
@@ -39,33 +42,100 @@ def _rows(sweep: Sweep, metric: str) -> pd.DataFrame:
     return intervals(sweep.results, [*sweep.keys, "policy"], [metric])
 
 
+def _lines(sweep: Sweep, metric: str) -> pd.DataFrame:
+    """The rows with their `x`, the other keys' `values`, and the `line` that they belong to."""
+    rows, (key, *others) = _rows(sweep, metric), sweep.keys
+    held = [] if lies_along_a_line(sweep) else others
+    rows["values"] = [
+        ", ".join(f"{title(other)}: {row[other]}" for other in held)
+        for row in rows.map(value_label).to_dict("records")
+    ]
+    rows["line"] = rows["policy"] + rows["values"].map(lambda values: values and f", {values}")
+    if rows[key].dtype.kind in "if":
+        return rows.assign(x=rows[key])
+    return rows.assign(x=rows[key].map(_label))
+
+
+def _x_label(sweep: Sweep) -> str:
+    key, *others = sweep.keys
+    if not lies_along_a_line(sweep):
+        return axis_text(key, 48)
+    also = ", ".join(quantity(other).words for other in others)
+    return f"{axis_text(key, 48)}\n{fill(literal(f'and with it {also}'), 48)}"
+
+
+def _each(rows: pd.DataFrame, by: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The lines that have a value somewhere, each from left to right."""
+    for name, line in rows.groupby(by, sort=False):
+        if line["mean"].notna().any():
+            yield str(name), line.sort_values("x") if line["x"].dtype.kind in "if" else line
+
+
 def draw_band(ax: "Axes", x: Any, rows: pd.DataFrame, label: str | None, **style: Any) -> None:
     ax.plot(x, rows["mean"], label=label, **{"markersize": 4, "linewidth": 1.5, **style})
     ax.fill_between(x, rows["low"], rows["high"], color=style["color"], alpha=0.18, linewidth=0)
 
 
 def plot_sweep(sweep: Sweep, metric: str = "completion", ax: "Axes | None" = None) -> "Axes":
-    """A metric over the first key, with 95% bands: a line for each policy and other value."""
+    """A metric over the first key: a line for each policy and other value.
+
+    The 95% intervals are bands, or bars where there are more than three lines.
+    """
     if not sweep.keys:
         raise InputError("This sweep varies no key, so it has no line to draw.")
-    rows, (key, *others), ax = _rows(sweep, metric), sweep.keys, axes(ax)
-    x_label = literal(key)
-    if _lies_along_a_line(sweep):
-        x_label += "\n" + fill(literal(f"and with it {', '.join(others)}"), 36)
-        others = []
-    rows["line"] = rows["policy"].map(literal)
-    for other in others:
-        rows["line"] += f", {other}=" + rows[other].map(_label)
-    numeric = rows[key].dtype.kind in "if"
-    for name, style in series_styles(list(rows["line"].unique())).items():
-        line = rows[rows["line"] == name]
-        line = line.sort_values(key) if numeric else line
-        if line["mean"].notna().any():
-            draw_band(ax, line[key] if numeric else line[key].map(_label), line, name, **style)
-    ax.set(xlabel=x_label, ylabel=_axis_label(metric))
+    rows, ax = _lines(sweep, metric), axes(ax)
+    lines, styles = dict(_each(rows, "line")), layered_styles(list(rows["line"].unique()))
+    for name, line in lines.items():
+        if len(lines) <= MOST_BANDS:
+            draw_band(ax, line["x"], line, literal(name), **styles[name])
+        else:
+            ax.plot(line["x"], line["mean"], label=literal(name), **styles[name])
+            ax.vlines(line["x"], line["low"], line["high"], styles[name]["color"], linewidth=1)
+    ax.set(xlabel=_x_label(sweep), ylabel=axis_text(metric))
     if ax.lines:
-        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+        side_legend(ax)
     return ax
+
+
+def plot_panels(sweep: Sweep, metric: str, promised: str | None = None) -> "Figure":
+    """A metric over the first key, in as many panels as keep the bands apart, on one scale.
+
+    `promised` is a second metric, drawn dashed in a panel for each line.
+    """
+    whole = _lines(sweep, metric)
+    rows = whole[whole.groupby("line")["mean"].transform("count") > 0]
+    if rows["line"].nunique() <= MOST_BANDS and not promised:
+        plot_sweep(sweep, metric, (picture := new_figure()).add_subplot())
+        return picture
+    apart, together = ("line", "policy") if promised else _panels_and_bands(rows)
+    styles = layered_styles(list(whole[together].unique()), alone=apart == "line")
+    picture, panels = panel_grid(rows[apart].nunique(), shared=True)
+    promises = dict(_each(_lines(sweep, promised), "line")) if promised else {}
+    for (name, own), ax in zip(rows.groupby(apart, sort=False), panels, strict=True):
+        for _, other in _each(rows, "line") if apart == "line" and not promised else ():
+            ax.plot(other["x"], other["mean"], color="#C8C8C8", linewidth=0.8)
+        for band, line in _each(own, together):
+            label = None if apart == "line" else literal(band)
+            draw_band(ax, line["x"], line, label, **styles[band])
+        if (promise := promises.get(str(name))) is not None:
+            ax.plot(promise["x"], promise["mean"], "k--", linewidth=1.2, label="as promised")
+        ax.set_title(fill(literal(name), 34), fontsize="medium")
+    picture.supxlabel(_x_label(sweep), fontsize="medium")
+    picture.supylabel(fill(_PROMISE, 32) if promised else axis_text(metric), fontsize="medium")
+    named = {line.get_label(): line for ax in panels for line in ax.get_legend_handles_labels()[0]}
+    if named:
+        picture.legend(
+            handles=list(named.values()), loc="outside upper center", ncols=3, frameon=False
+        )
+    return picture
+
+
+def _panels_and_bands(rows: pd.DataFrame) -> tuple[str, str]:
+    """The column that has a panel for each value, and the one that has a band for each."""
+    for apart, together in (("values", "policy"), ("policy", "values")):
+        if 1 < rows[together].nunique() <= MOST_BANDS:
+            return apart, together
+    return "line", "policy"
 
 
 def plot_heat_map(
@@ -85,27 +155,15 @@ def plot_heat_map(
     # One scale for all policies, so that their maps can be read side by side.
     scale = {"vmin": rows["mean"].min(), "vmax": rows["mean"].max()}
     image = ax.imshow(means, origin="lower", aspect="auto", cmap="viridis", **scale)
-    ax.figure.colorbar(image, ax=ax, label=_axis_label(metric))
+    ax.figure.colorbar(image, ax=ax, label=axis_text(metric))
     ax.set_xticks(range(means.shape[1]), list(map(_label, means.columns)))
     ax.set_yticks(range(means.shape[0]), list(map(_label, means.index)))
-    ax.set(xlabel=literal(across), ylabel=literal(up), title=literal(policy))
+    ax.set(xlabel=axis_text(across), ylabel=axis_text(up), title=literal(policy))
     for (y, x), mean in np.ndenumerate(
         means.to_numpy() if max(means.shape) <= 8 else np.empty((0, 0))
     ):
         ink = "white" if mean < 0.45 * scale["vmin"] + 0.55 * scale["vmax"] else "black"
         ax.text(x, y, figure(mean), ha="center", va="center", color=ink, fontsize="small")
-    return ax
-
-
-def _plot_promise(sweep: Sweep) -> "Axes":
-    """The planned quality risk beside the share of contracted teams that really fell short."""
-    ax = plot_sweep(sweep, "contract_failure")
-    solid = len(ax.lines)
-    plot_sweep(sweep, "promised_risk", ax)
-    for line in ax.lines[solid:]:
-        line.set(linestyle="--", marker="", label=f"{line.get_label()}, promised")
-    ax.set_ylabel("Share of contracted teams that fall short")
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
     return ax
 
 
@@ -115,15 +173,15 @@ def plot_points(sweep: Sweep, metric: str) -> "Figure":
     picture = new_figure(1.6 + 3 * len(keys), 3.6)
     panels = list(map(axes, picture.subplots(1, len(keys), sharey=True, squeeze=False)[0]))
     for key, ax in zip(keys, panels, strict=True):
-        for policy, style in series_styles(list(rows["policy"].unique())).items():
+        for policy, style in layered_styles(list(rows["policy"].unique())).items():
             own = rows[rows["policy"] == policy]
             x = own[key] if own[key].dtype.kind in "if" else own[key].map(_label)
             spread = own[["low", "high"]].sub(own["mean"], axis=0).abs().fillna(0).to_numpy().T
-            look = {"linestyle": "", "markersize": 4, "elinewidth": 0.8, **style}
+            look = {**style, "linestyle": "", "elinewidth": 0.8}
             ax.errorbar(x, own["mean"], spread, label=literal(policy), **look)
-        ax.set_xlabel(literal(key))
-    panels[0].set_ylabel(_axis_label(metric))
-    panels[-1].legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+        ax.set_xlabel(axis_text(key))
+    panels[0].set_ylabel(axis_text(metric))
+    side_legend(panels[-1])
     return picture
 
 
@@ -141,32 +199,20 @@ def _plot_together(sweep: Sweep, metrics: list[str]) -> "Figure":
     return picture
 
 
-def _is_grid(sweep: Sweep) -> bool:
-    points = sweep.results[sweep.keys].drop_duplicates()
-    return len(points) == math.prod(points.nunique(dropna=False))
-
-
-def _lies_along_a_line(sweep: Sweep) -> bool:
-    """Whether the other keys change with the first one, and never turn round as it rises."""
-    points = sweep.results[sweep.keys].drop_duplicates().sort_values(sweep.keys[0])
-    steady = (c.is_monotonic_increasing or c.is_monotonic_decreasing for _, c in points.items())
-    return not _is_grid(sweep) and points.iloc[:, 0].is_unique and all(steady)
-
-
 def standard_plots(sweep: Sweep) -> Iterator[tuple[str, "Figure | Any"]]:
     results = sweep.results
     if not sweep.keys or results["sw"].isna().all():
         return
     own = [name for name in sweep.metrics if name not in METRICS and results[name].notna().any()]
-    along = _lies_along_a_line(sweep)
-    if not along and not _is_grid(sweep):
+    along = lies_along_a_line(sweep)
+    if not along and not is_grid(sweep):
         yield from ((n, plot_points(sweep, n)) for n in ("completion", "sw", "ni", *own))
         return
     if along or len(results[[*sweep.keys[1:], "policy"]].drop_duplicates()) <= _MOST_LINES:
         for metric in ("completion", "sw", "ni", *own):
-            yield metric, plot_sweep(sweep, metric).figure
-        if results["promised_risk"].notna().any():
-            yield "risk", _plot_promise(sweep).figure
+            yield metric, plot_panels(sweep, metric)
+        if results["contract_failure"].notna().any():
+            yield "risk", plot_panels(sweep, "contract_failure", "promised_risk")
         if own:
             yield (
                 "trade-off",
@@ -191,6 +237,6 @@ def plot_breaking_point(result: BreakingPoint, ax: "Axes | None" = None) -> "Axe
         high = curve["value"].max() if result.high is None else result.high
         ax.axvspan(low, high, color=COLOURS[1], alpha=0.15, linewidth=0)
         ax.axvline(result.value, color=COLOURS[1], label=f"crossing at {result.value:.4g}")
-    ax.set(xlabel=literal(result.key), ylabel=_axis_label(result.metric))
+    ax.set(xlabel=axis_text(result.key, 48), ylabel=axis_text(result.metric))
     ax.legend(frameon=False)
     return ax

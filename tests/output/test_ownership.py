@@ -15,10 +15,10 @@ import pytest
 
 import mcs_sim
 from mcs_sim import InputError
-from mcs_sim.studies import comparing, privacy, reproduction
+from mcs_sim.studies import privacy, reproduction
 from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.grid import make_grid
-from mcs_sim.views import pictures
+from mcs_sim.views import comparison, pictures
 from tests.waiting import wait_for
 
 TINY = "market = { tasks = 3, workers = 12 }\ntime = { epochs = 1, slots_per_epoch = 1 }"
@@ -53,7 +53,7 @@ def files_in(folder):
 @pytest.fixture
 def thrifty(monkeypatch):
     """The same names and the same writing, without drawing or working anything out twice."""
-    monkeypatch.setattr(pictures, "render", lambda figure: b"a picture")
+    monkeypatch.setattr(pictures, "render", lambda figure, kind="png": b"a picture")
     studies, study = [], privacy._study
 
     def study_once(*given):
@@ -187,7 +187,7 @@ def test_matplotlib_settings_that_cannot_work_cost_nothing(tmp_path):
 
 def test_numbers_outlive_a_plot_that_fails(cli, monkeypatch):
     Path("s.toml").write_text(TINY)
-    monkeypatch.setattr(comparing, "plot_comparison", lambda result: 1 / 0)
+    monkeypatch.setattr(comparison, "plot_comparison", lambda result: 1 / 0)
     outcome = cli(*COMMANDS["compare"], "--out", "out")
     assert outcome.code == 0 and "a plot could not be drawn" in outcome.err
     assert len(pd.read_csv("out/results.csv")) == 2

@@ -100,7 +100,7 @@ class Runner:
 
     def add_plots(self, plots: Iterable[tuple[str, bytes]]) -> None:
         if self._output is not None:
-            self._output.add((f"plots/{name}.png", content) for name, content in plots)
+            self._output.add((f"plots/{name}", content) for name, content in plots)
 
     def _admit(self, path: Path, grid: Grid) -> Grid:
         """Begin the sweep in this folder, or extend the one that is there, or refuse."""

@@ -76,7 +76,7 @@ def _save(study: PrivacyStudy, about: dict[str, Any], output: Output) -> None:
         "attacks": lambda: plot_attacks(study.attacks),
         "trade-off": lambda: plot_trade_off(study),
     }
-    output.add(pictures((f"{name}.png", draw()) for name, draw in plots.items()))
+    output.add(pictures((name, draw()) for name, draw in plots.items()))
 
 
 def _study(

@@ -1,0 +1,136 @@
+"""The metrics and the scenario's keys in words, with their units, for plots and pages alike."""
+
+from typing import NamedTuple
+
+from mcs_sim.scenario.references import plain_key
+
+_LONGEST_VALUE = 30
+
+
+class Quantity(NamedTuple):
+    words: str
+    """As they stand inside a sentence."""
+    unit: str = ""
+    less_is_better: bool = False
+
+
+_MONEY, _CHANCE = "money a slot", "chance"
+
+METRICS = {
+    "sw": Quantity("social welfare", _MONEY),
+    "sw_paper": Quantity("social welfare by the paper's sum", _MONEY),
+    "sw_bound": Quantity("bound on welfare in hindsight", _MONEY),
+    "share_of_bound": Quantity("welfare against its bound", "share"),
+    "tu": Quantity("task utility", _MONEY),
+    "wu": Quantity("worker utility", _MONEY),
+    "insw": Quantity("interaction-normalised welfare", _MONEY),
+    "completion": Quantity("completion", "share of tasks"),
+    "ni": Quantity("online traffic", "exchanges a slot", True),
+    "il_ms": Quantity("interaction latency", "ms a slot", True),
+    "iec_mj": Quantity("interaction energy", "mJ a slot", True),
+    "rt_ms": Quantity("time to decide online", "ms a slot", True),
+    "paid": Quantity("pay to workers", _MONEY, True),
+    "absent": Quantity("absence", "share of the pool", True),
+    "rounds": Quantity("number of message waves", "waves a slot", True),
+    "staffing_s": Quantity("time to staff the tasks", "simulated s", True),
+    "on_time": Quantity("completion on time", "share of once-only tasks"),
+    "wait_slots": Quantity("wait until done", "slots", True),
+    "planned": Quantity("cover by contracts", "share of tasks"),
+    "promised_risk": Quantity("promised risk", "share of contracted teams", True),
+    "contract_failure": Quantity("failure of contracts", "share of contracted teams", True),
+    "mismatch_risk": Quantity("mismatch risk by the paper", _CHANCE, True),
+    "mismatch_posterior": Quantity("risk of an unwilling contractor", _CHANCE, True),
+    "unwilling": Quantity("unwilling work", "share of deliveries", True),
+}
+
+KEYS = {
+    "policy": Quantity("policy"),
+    "time.epochs": Quantity("number of epochs"),
+    "time.slots_per_epoch": Quantity("epoch length", "slots"),
+    "time.slot_s": Quantity("slot length", "s"),
+    "time.check_in_share": Quantity("time before check-in", "share of a slot"),
+    "market.seed": Quantity("market's seed"),
+    "market.tasks": Quantity("number of tasks"),
+    "market.workers": Quantity("number of workers"),
+    "market.side_km": Quantity("side of the market", "km"),
+    "market.reach_km": Quantity("workers' reach", "km"),
+    "market.budget": Quantity("budget of a task", _MONEY),
+    "market.demand": Quantity("demand of a task", "quality"),
+    "market.redundancy": Quantity("redundancy", "0 to 1"),
+    "market.arrival_prob": Quantity("workers' arrival", "chance a slot"),
+    "market.capability": Quantity("workers' capability"),
+    "market.payment": Quantity("payment for a delivery", "money"),
+    "market.cost_per_km": Quantity("cost of travel", "money a km"),
+    "market.reference_variance": Quantity("reference variance"),
+    "market.variance_per_km": Quantity("growth of variance", "a km"),
+    "market.quality_value": Quantity("value of quality", "money a unit"),
+    "market.mobility": Quantity("workers' mobility"),
+    "market.arrivals.rate": Quantity("rate of new tasks", "tasks a slot"),
+    "market.arrivals.lifetime_slots": Quantity("lifetime of a task", "slots"),
+    "market.waypoint.speed_kmh": Quantity("workers' speed", "km/h"),
+    "market.waypoint.pause_s": Quantity("pause after a leg", "s"),
+    "market.trace.area": Quantity("community area"),
+    "market.trace.radius_km": Quantity("radius of the region", "km"),
+    "market.trace.keep_arrival_prob": Quantity("arrival of the vehicles kept", _CHANCE),
+    "market.trace.snap_km": Quantity("farthest distance to a street", "km"),
+    "intent.prior": Quantity("willingness", _CHANCE),
+    "intent.drift": Quantity("drift of intents", "chance an epoch"),
+    "privacy.mode": Quantity("privacy mode"),
+    "privacy.epsilon_min": Quantity("lowest privacy budget", "ε"),
+    "privacy.epsilon_max": Quantity("highest privacy budget", "ε"),
+    "privacy.epsilon_step": Quantity("step of the privacy budget", "ε"),
+    "privacy.distortion_cap": Quantity("cap on distortion"),
+    "privacy.min_inference_error": Quantity("least inference error"),
+    "privacy.distortion_weight": Quantity("weight of distortion"),
+    "privacy.inference_weight": Quantity("weight of inference"),
+    "privacy.cost": Quantity("cost of privacy", "money at ε = 1"),
+    "risk.quality": Quantity("bound on quality risk", _CHANCE),
+    "risk.mismatch": Quantity("bound on mismatch risk", _CHANCE),
+    "risk.mismatch_measure": Quantity("measure of mismatch"),
+    "dropout.rate": Quantity("dropout rate", "share of arrivals lost"),
+    "dropout.known": Quantity("planner's knowledge of dropout"),
+    "dropout.mid_slot": Quantity("leaving in mid-slot", _CHANCE),
+    "dropout.notice_s": Quantity("time to notice a leaver", "s"),
+    "dropout.persistence": Quantity("persistence of absence", _CHANCE),
+    "dropout.join_share": Quantity("late joining", "share of workers"),
+    "dropout.quit_rate": Quantity("quit rate", "chance a slot"),
+    "dropout.refusal": Quantity("refusal of unwanted tasks", _CHANCE),
+    "dropout.outages.chance": Quantity("outage rate", "chance a slot"),
+    "dropout.outages.radius_km": Quantity("outage radius", "km"),
+    "dropout.outages.slots": Quantity("outage length", "slots"),
+    "messaging.polling": Quantity("kind of polling"),
+    "messaging.uplink_ms": Quantity("uplink latency", "ms"),
+    "messaging.downlink_ms": Quantity("downlink latency", "ms"),
+    "messaging.worker_power_w": Quantity("workers' power", "W"),
+    "messaging.task_power_w": Quantity("tasks' power", "W"),
+    "messaging.loss": Quantity("loss of messages", _CHANCE),
+    "messaging.timeout_ms": Quantity("timeout", "ms"),
+    "messaging.retries": Quantity("number of retries"),
+    "messaging.reply_s": Quantity("time to answer an offer", "s"),
+    "solver.work_limit": Quantity("solver's work limit", "steps"),
+}
+
+
+def quantity(name: str) -> Quantity:
+    """Any other name, such as a user's own metric or a policy's option, stands for itself."""
+    if (changed := plain_key(name)) != name and changed in KEYS:
+        known = KEYS[changed]
+        return known._replace(words=f"{known.words} in change {name.split('.')[1]}")
+    return METRICS.get(name) or KEYS.get(name) or Quantity(name)
+
+
+def title(name: str) -> str:
+    words = quantity(name).words
+    is_users = words == name and name not in METRICS | KEYS
+    return words if is_users else words[0].upper() + words[1:]
+
+
+def axis_label(name: str) -> str:
+    unit = quantity(name).unit
+    return f"{title(name)} ({unit})" if unit else title(name)
+
+
+def value_label(value: object) -> str:
+    """A varied value. Of a long path, the end tells most."""
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= _LONGEST_VALUE else f"…{text[1 - _LONGEST_VALUE :]}"

@@ -1,0 +1,64 @@
+"""The plots that studies save."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mcs_sim
+from mcs_sim.record.schema import TIMELINESS
+from mcs_sim.record.statistics import METRICS
+from mcs_sim.record.sweep_folder import Cell, combinations, tabulate
+from mcs_sim.scenario.settings import defaults
+from mcs_sim.views import labels
+from mcs_sim.views.sweep_plots import plot_panels
+
+
+def made_up_sweep(vary, policies, welfare):
+    cells = [Cell(*parts) for parts in product(combinations(vary), policies, (1, 2))]
+    runs = [(cell, {"figures": {"sw": welfare(cell) + cell.seed, "paid": 0}}) for cell in cells]
+    return tabulate(list(vary), runs, None)
+
+
+def test_every_metric_and_numeric_key_has_words():
+    numeric = {key for key, value in defaults().items() if type(value) in (int, float)}
+    assert numeric - {"seed", "sweep.seeds"} <= labels.KEYS.keys() <= defaults().keys()
+    assert {*METRICS, *TIMELINESS} <= labels.METRICS.keys()
+    assert labels.axis_label("changes.1.set.dropout.notice_s").endswith("in change 1 (s)")
+    assert labels.axis_label("myMetric") == "myMetric"
+
+
+@pytest.mark.parametrize(
+    ("policies", "workers", "bands"),
+    [
+        ("abc", [9], [3]),
+        ("abcdef", [9], [1] * 6),
+        ("ab", [7, 8, 9], [2] * 3),
+        ("abcd", [8, 9], [2] * 4),
+    ],
+)
+def test_no_panel_has_over_three_bands_and_every_line_is_drawn(policies, workers, bands):
+    vary = {"dropout.rate": [0.4, 0.0], "market.workers": workers}
+    sweep = made_up_sweep(
+        vary, policies, lambda cell: ord(cell.policy) * sum(cell.point.values()) ** 2
+    )
+    panels = plot_panels(sweep, "sw").axes
+    assert [len(ax.collections) for ax in panels] == bands
+    drawn = [tuple(n.get_ydata()) for ax in panels for n in ax.lines if n.get_marker() != "None"]
+    means = sweep.intervals.query("metric == 'sw'").sort_values("dropout.rate")
+    assert sorted(drawn) == sorted(means.groupby(["policy", "market.workers"])["mean"].agg(tuple))
+
+
+def test_policies_with_the_same_values_do_not_hide_each_other(small, tmp_path):
+    flat = made_up_sweep({"dropout.rate": [0, 1]}, "abc", lambda _: 5)
+    lines = mcs_sim.plot_sweep(flat, "sw").lines
+    twins = dict.fromkeys("abc", "greedy")
+    result = mcs_sim.compare(small, twins, seeds=1, jobs=1, out=tmp_path)
+    dots = [line for line in mcs_sim.plot_comparison(result).lines if line.get_label() in twins]
+    for marks in (lines, dots):
+        sizes = pd.Series([mark.get_markersize() for mark in marks])
+        assert len(marks) == 3 and np.diff(sizes.sort_values()).min() >= 3
+        assert {mark.get_markerfacecolor() for mark in marks} == {"none"}
+    for name in ("metrics", "welfare-messages"):
+        assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
