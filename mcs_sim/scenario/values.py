@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping
-from datetime import timedelta
 from typing import Annotated, Any
 
 import numpy as np
@@ -130,15 +129,15 @@ def plain_message(message: str) -> str:
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
-def duration(text: str) -> timedelta:
+def duration_s(text: str) -> int:
     match = re.fullmatch(r"(\d{1,6})\s*(s|min|h|d|w)", text)
     if match is None or int(match[1]) == 0:
         raise ValueError('should be a length of time such as "30min", "6h", "1d" or "1w"')
-    return timedelta(seconds=int(match[1]) * _SECONDS[match[2]])
+    return int(match[1]) * _SECONDS[match[2]]
 
 
 def _valid_duration(text: str) -> str:
-    duration(text)
+    duration_s(text)
     return text
 
 

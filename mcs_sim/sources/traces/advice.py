@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from mcs_sim.model.market import Floats, Ints
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.settings import MarketSettings
-from mcs_sim.scenario.values import duration, ends
+from mcs_sim.scenario.values import duration_s, ends
 from mcs_sim.sources.traces.reading import Survey
 from mcs_sim.sources.traces.region import KM_PER_DEGREE
 from mcs_sim.sources.traces.tallies import Presence
@@ -196,7 +195,7 @@ def _advice(
         cautions.append(
             f"π rests on only {presence.periods} periods. A longer trace would mend that."
         )
-    if duration(period.value) < timedelta(hours=1):
+    if duration_s(period.value) < duration_s("1h"):
         cautions.append(
             f"A period of {period.value} tells who is on the move just then, not who turns up "
             "from day to day."

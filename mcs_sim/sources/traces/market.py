@@ -12,7 +12,7 @@ from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Floats, Ints, Tasks, Workers
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.scenario.values import duration
+from mcs_sim.scenario.values import duration_s
 from mcs_sim.sources.arrivals import draw_tasks, with_arrivals
 from mcs_sim.sources.built import Area, Built, build_from_places
 from mcs_sim.sources.geometry import Trips
@@ -55,7 +55,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         tasks = with_arrivals(tasks, area.sample, scenario, draws)
     journeys = None
     if scenario.market.mobility == "trace":
-        period_s = int(duration(settings.period).total_seconds())
+        period_s = duration_s(settings.period)
         own_trips = map(partial(trips_of, read_whereabouts(settings)), numbers.tolist())
         journeys = Tracks(own_trips, trace.presence.observed, period_s, project).journeys
         notes += _clock_notes(scenario, period_s, trace.presence.periods)

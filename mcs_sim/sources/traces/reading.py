@@ -11,7 +11,7 @@ import pandas as pd
 
 from mcs_sim.scenario.frames import Frame
 from mcs_sim.scenario.inputs import Trace
-from mcs_sim.scenario.values import duration
+from mcs_sim.scenario.values import duration_s
 from mcs_sim.sources.files import File, Stamps, region_file, stamps, trace_paths, unpack
 from mcs_sim.sources.traces.scan import Scan
 from mcs_sim.sources.traces.spool import Spool
@@ -70,7 +70,7 @@ class Survey:
         self.scan = source.scan(settings, self._timeline, self._trips)
 
     def presence(self, period: str) -> Presence:
-        return self._timeline.presence(_seconds(period))
+        return self._timeline.presence(duration_s(period))
 
     def local(self, settings: Trace) -> LocalTrips:
         local = LocalTrips(settings)
@@ -107,7 +107,7 @@ def _read(settings: Trace, source: _Source, _: Stamps) -> Reading:
             survey.presence(settings.period),
         )
     else:
-        local, presence = LocalTrips(settings), Presence(_seconds(settings.period))
+        local, presence = LocalTrips(settings), Presence(duration_s(settings.period))
         scan = source.scan(settings, presence, local)
     return Reading(scan, local, presence, scan.vehicles(local, presence))
 
@@ -120,14 +120,10 @@ def read_whereabouts(settings: Trace) -> Spool:
 @lru_cache(maxsize=1)
 def _whereabouts(settings: Trace, source: _Source) -> Spool:
     spool = whereabouts()
-    source.scan(settings, Presence(_seconds(settings.period)), LocalTrips(settings), spool)
+    source.scan(settings, Presence(duration_s(settings.period)), LocalTrips(settings), spool)
     return spool
 
 
 def _without(settings: Trace, keys: tuple[str, ...]) -> Trace:
     usual = Trace()
     return settings.model_copy(update={key: getattr(usual, key) for key in keys})
-
-
-def _seconds(period: str) -> int:
-    return int(duration(period).total_seconds())

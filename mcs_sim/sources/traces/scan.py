@@ -10,7 +10,7 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.model.market import NOBODY, Bools, Ints
 from mcs_sim.scenario.inputs import Trace
-from mcs_sim.scenario.values import duration
+from mcs_sim.scenario.values import duration_s
 from mcs_sim.sources.files import File
 from mcs_sim.sources.formats.layout import UnknownLayoutError
 from mcs_sim.sources.formats.reader import misspelling_notes, open_table
@@ -67,7 +67,7 @@ class Scan:
             [f for f in files if f not in others],
             [*passed_over, *others],
         )
-        gap_s, stop_s = (int(duration(d).total_seconds()) for d in (settings.gap, settings.stop))
+        gap_s, stop_s = duration_s(settings.gap), duration_s(settings.stop)
         self.verdict = Verdict(settings.kind)
         if settings.kind == "auto":
             self.verdict = self._kinds.verdict(self._points.groups(), gap_s)
