@@ -6,6 +6,8 @@ so that the command line can answer `--help` at once.
 
 import lazy_loader
 
+__version__ = "0.2.0"
+
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 # The environment needs an extra, which `import *` must not.
 __all__ = [name for name in _names if name != "RecruitingEnv"]

@@ -36,3 +36,5 @@ from .views.replay.api import replay as replay
 from .views.sweep_plots import plot_breaking_point as plot_breaking_point
 from .views.sweep_plots import plot_heat_map as plot_heat_map
 from .views.sweep_plots import plot_sweep as plot_sweep
+
+__version__: str

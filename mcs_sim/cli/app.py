@@ -3,9 +3,11 @@
 import io
 import logging
 import sys
+from typing import Annotated
 
 import typer
 
+from mcs_sim import __version__
 from mcs_sim.cli import evaluation, policies, replay, single, start, studies, trace
 from mcs_sim.cli.help_pages import CommandPage, FrontPage
 from mcs_sim.cli.options import tell
@@ -22,6 +24,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"mcs-sim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def _add(purpose: str, *commands: Command) -> None:

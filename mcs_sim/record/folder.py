@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from mcs_sim import __version__
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.output.folder import Kind
 from mcs_sim.record.cards import card
@@ -23,8 +24,7 @@ from mcs_sim.scenario.settings import Scenario, validate
 
 MANIFEST = "run.json"
 RUN = Kind(MANIFEST, tuple(f"{name}.parquet" for name in TABLES))
-_PACKAGES = (
-    "mcs-sim",
+_LIBRARIES = (
     "simpy",
     "numpy",
     "numba",
@@ -41,7 +41,9 @@ _SECTIONS = {"scenario": dict, "summary": dict, "risks": dict, "notes": list, "e
 
 @cache
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+    # Not the installed version of mcs-sim, which in a checkout can be older than the code.
+    ours = {"python": platform.python_version(), "mcs-sim": __version__}
+    return ours | {name: version(name) for name in _LIBRARIES}
 
 
 class Run:
