@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 NAMES = (
+    "startup",
     "solver",
     "hard_cases",
     "slot",

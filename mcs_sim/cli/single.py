@@ -1,5 +1,8 @@
 """The commands that deal with one run."""
 
+import gc
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +14,23 @@ from mcs_sim.cli.help_pages import OUTPUT
 from mcs_sim.cli.options import Force, Json, PolicyName, ScenarioName, Seed, Settings, output
 
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A folder that `run` wrote.")]
+
+
+@cache
+def _import_simulator() -> None:
+    """Imports make many objects that last as long as the process, so spare the collector them.
+
+    It would scan them again and again as they load, and once more at exit. This comes before any
+    user's code runs, whose objects are collected as usual.
+    """
+    gc.disable()
+    try:
+        import_module("mcs_sim.simulation.running")
+        # Half of Numba, which it would import at the solver's first call.
+        import_module("numba.core.registry").cpu_target.target_context.refresh()
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def run(
@@ -28,6 +48,7 @@ def run(
 ) -> None:
     """Simulate a scenario and print its summary."""
     resolved = options.scenario_from(scenario, settings, seed)
+    _import_simulator()
     with options.working("Slots") as progress:
         result = mcs_sim.run(
             resolved, policy=policy, out=out, force=force, jsonl=jsonl, progress=progress

@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import networkx as nx
-
 from mcs_sim.model.market import NOBODY, Ints, Market, no_pairs
 from mcs_sim.model.risk import margins, risk_between
 from mcs_sim.model.tolerance import spendable, tolerable
@@ -94,6 +92,10 @@ def rivalries(game: Game, reasons: dict[int, Reason]) -> list[Rivalry]:
     help it, and those workers to the tasks that hold them."""
     market = game.market
     starved = {task for task, reason in reasons.items() if reason.label == WORKERS_TAKEN}
+    if not starved:
+        return []
+    import networkx as nx  # slow to import, and most plans starve no task
+
     graph = nx.Graph()
     for task in starved:
         helpers = _helpers(market, task, game.candidates[task])

@@ -12,10 +12,7 @@ from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.sources.built import Built
 from mcs_sim.sources.pairing import Listed, Places
 from mcs_sim.sources.synthetic import synthetic_market
-from mcs_sim.sources.tables import tables_market
-from mcs_sim.sources.traces.market import trace_market
 
-_SOURCES = {"synthetic": synthetic_market, "tables": tables_market, "trace": trace_market}
 _DRAWN_TASKS = ("tasks", "workers", "budget", "demand", "redundancy")
 _FROM_PLACES = ("reach_km", "capability", "payment", "cost_per_km", "distance_weights")
 _NO_PAIRS = Pairs(no_pairs(), no_pairs(), *np.zeros((3, 0)))
@@ -67,7 +64,7 @@ class Population:
 
 def build_population(scenario: Scenario) -> Population:
     draws = Draws(scenario.seed if scenario.market.seed is None else scenario.market.seed)
-    built = _SOURCES[scenario.market.source](scenario, draws)
+    built = _build(scenario, draws)
     epsilon = _calibrate(built, scenario, draws)
     scale = draws.within(scenario.privacy.cost, "privacy cost", np.arange(len(epsilon)))
     # A listed cost is the whole cost.
@@ -76,6 +73,19 @@ def build_population(scenario: Scenario) -> Population:
     bare = Population(built, draws, epsilon, privacy_cost, unpaired, np.zeros(0, dtype=bool))
     market = bare.market_of(built.first, int(built.first.opens[0]))
     return replace(bare, market=market, intent=bare.first_intent(market))
+
+
+def _build(scenario: Scenario, draws: Draws) -> Built:
+    """The readers of files are slow to import, so a synthetic market goes without them."""
+    if scenario.market.source == "tables":
+        from mcs_sim.sources.tables import tables_market
+
+        return tables_market(scenario, draws)
+    if scenario.market.source == "trace":
+        from mcs_sim.sources.traces.market import trace_market
+
+        return trace_market(scenario, draws)
+    return synthetic_market(scenario, draws)
 
 
 def draw_intent(market: Market, draws: Draws, epoch: int) -> Bools:

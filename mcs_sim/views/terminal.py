@@ -1,31 +1,35 @@
 """Runs, plans and checks as terminal tables."""
 
+from typing import TYPE_CHECKING
+
 from rich.console import Group, RenderableType
 
-from mcs_sim.record.checker import CheckReport
-from mcs_sim.record.folder import Run
-from mcs_sim.record.plan_report import PlanReport
 from mcs_sim.record.statistics import METRICS
-from mcs_sim.record.study_results import Sweep
 from mcs_sim.record.wording import MEANINGS, figure, plus_minus, short_id, some_ids
 from mcs_sim.views.text import plain, table
+
+if TYPE_CHECKING:  # a command imports only the kind of result that it shows
+    from mcs_sim.record.checker import CheckReport
+    from mcs_sim.record.folder import Run
+    from mcs_sim.record.plan_report import PlanReport
+    from mcs_sim.record.study_results import Sweep
 
 _MOST_ROWS = 100
 
 
-def run_summary(run: Run) -> RenderableType:
+def run_summary(run: "Run") -> RenderableType:
     scenario, time = run.scenario, run.scenario.time
     title = (
         f"{scenario.policy} on {len(run.table('tasks')):,} tasks and {len(run.table('workers')):,} "
         f"workers, seed {scenario.seed}, {time.epochs} × {time.slots_per_epoch} slots"
     )
-    figures = {**run.summary, **run.risks}
-    rows = [(name, figure(value), MEANINGS[name]) for name, value in figures.items()]
+    metrics = {**run.summary, **run.risks}
+    rows = [(name, figure(value), MEANINGS[name]) for name, value in metrics.items()]
     rows.insert(len(run.summary), ("", "", ""))
-    return Group(plain(title, "bold"), table(["Figure", "Mean a slot", "Meaning"], rows, right=[1]))
+    return Group(plain(title, "bold"), table(["Metric", "Mean a slot", "Meaning"], rows, right=[1]))
 
 
-def plan_summary(report: PlanReport) -> RenderableType:
+def plan_summary(report: "PlanReport") -> RenderableType:
     parts: list[RenderableType] = []
     planned = report.tasks[report.tasks["size"] > 0].to_dict("records")
     teams = [
@@ -63,7 +67,7 @@ def plan_summary(report: PlanReport) -> RenderableType:
     return Group(*parts, plain(verdict, "bold"))
 
 
-def check_summary(report: CheckReport) -> RenderableType:
+def check_summary(report: "CheckReport") -> RenderableType:
     rows = [
         (plain("ok", "green") if passed else plain("FAILED", "bold red"), rule, detail)
         for rule, passed, detail in report.rules.itertuples(index=False)
@@ -73,7 +77,7 @@ def check_summary(report: CheckReport) -> RenderableType:
     return Group(table(["", "Rule", "Detail"], rows), plain(verdict, "bold"))
 
 
-def sweep_summary(sweep: Sweep) -> RenderableType:
+def sweep_summary(sweep: "Sweep") -> RenderableType:
     own = [name for name in sweep.metrics if name not in METRICS]
     by, rows, own_rows = [*sweep.keys, "policy"], [], []
     for labels, group in sweep.intervals.groupby(by, sort=False):

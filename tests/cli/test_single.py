@@ -76,3 +76,25 @@ def test_help_loads_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "plan" in done.stdout and "typer" in done.stderr
     assert "numba" not in done.stderr and "pandas" not in done.stderr
+
+
+def test_a_default_run_imports_only_what_it_needs():
+    script = (
+        "import sys; from mcs_sim.cli.app import main\n"
+        "try: main(['run', 'paper', '--set', 'time.epochs=1'])\n"
+        "finally: print(*sys.modules, file=sys.stderr)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    loaded = set(done.stderr.split())
+    assert done.returncode == 0 and {"simpy", "mcs_sim.simulation.world"} <= loaded
+    libraries = "networkx shapely highspy matplotlib PIL openpyxl loky distributed jax gymnasium"
+    scipy = "scipy.stats scipy.special scipy.sparse scipy.spatial scipy.optimize"
+    ours = "sources.formats sources.traces record.checker record.study_results studies views.replay"
+    needless = {*libraries.split(), *scipy.split(), *(f"mcs_sim.{name}" for name in ours.split())}
+    assert loaded & needless == set()
+
+
+def test_the_version_is_the_one_that_runs_record(cli):
+    assert cli("--version").out == f"mcs-sim {mcs_sim.__version__}\n"
+    assert cli("run", "paper", *SMALL, "--out", "a").code == 0
+    assert mcs_sim.open_run("a").manifest["versions"]["mcs-sim"] == mcs_sim.__version__
