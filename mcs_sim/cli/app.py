@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from mcs_sim import __version__
-from mcs_sim.cli import evaluation, policies, replay, single, start, studies, trace
+from mcs_sim.cli import evaluation, listing, policies, replay, single, start, studies, trace
 from mcs_sim.cli.help_pages import CommandPage, FrontPage
 from mcs_sim.cli.options import tell
 from mcs_sim.cli.shared import Command
@@ -49,7 +49,7 @@ def _add(purpose: str, *commands: Command) -> None:
         app.command(cls=CommandPage, rich_help_panel=purpose)(command)
 
 
-_add("Set up a scenario", start.init, trace.trace)
+_add("Set up a scenario", listing.scenarios, start.init, trace.trace)
 _add("Run it once, and look inside", single.run, single.plan, replay.replay, single.check)
 _add(
     "Answer a question with many runs",
@@ -58,7 +58,7 @@ _add(
     studies.breaking_point,
     studies.rerun,
 )
-_add("Work on a policy", policies.verify, policies.train)
+_add("Choose or write a policy", listing.policies, policies.verify, policies.train)
 _add("Test the iParts paper", evaluation.reproduce, evaluation.privacy)
 
 

@@ -26,7 +26,7 @@ _MOST_NOTES = 8  # a study can have one for every seed
 
 ScenarioName = Annotated[
     str,
-    typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario such as paper."),
+    typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `mcs-sim scenarios`."),
 ]
 Settings = Annotated[
     list[str] | None,

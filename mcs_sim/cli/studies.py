@@ -65,7 +65,11 @@ def sweep(
     scenario: ScenarioName,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=V1,V2", help="A key and its values. Repeatable."),
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="A key and its values: a list such as 0,0.3, or FIRST:LAST:STEP such as "
+            "0:0.5:0.1. Repeatable.",
+        ),
     ] = None,
     points: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Settings to run, with a key in each column.")

@@ -98,6 +98,8 @@ class Arms:
 
 @dataclass
 class PrivateBandit(Baseline):
+    """A bandit that learns qualities from private, noisy feedback."""
+
     epsilon: PositiveFloat = 1.0
     max_quality: PositiveFloat = 55.0
     exploration: NonNegativeFloat = 1.0

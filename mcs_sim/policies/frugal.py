@@ -33,7 +33,10 @@ def _without_workers_of(others: Ints, pairs: Ints, slot: SlotView) -> Ints:
 
 
 class GreedyOffers(_Unpolled):
-    """Greedy's rule, one offer at a time. Given the time, it hires whom Greedy hires."""
+    """Greedy's rule with no polls, one offer at a time.
+
+    Given the time, it hires whom Greedy hires.
+    """
 
     def recruit(self, slot: SlotView) -> Requests:
         draft = self.draft(slot)
@@ -66,12 +69,17 @@ class _InWaves(_Unpolled, ABC):
 
 
 class GreedyWaves(_InWaves):
+    """Greedy's rule with no polls, many offers at once."""
+
     def _fill(self, draft: Draft, pairs: Ints, rng: np.random.Generator) -> None:
         fill_greedily(draft, pairs)
 
 
 class RandomPairs(_InWaves):
-    """The floor: it hires whether or not welfare rises, for as long as workers and budgets last."""
+    """The floor: random pairs, while workers and budgets last.
+
+    It hires whether or not welfare rises.
+    """
 
     def _fill(self, draft: Draft, pairs: Ints, rng: np.random.Generator) -> None:
         lot = rng.random(len(pairs))

@@ -6,6 +6,8 @@ from mcs_sim.policies.protocol import Offer, Poll, Requests, SlotView
 
 
 class Greedy(Baseline):
+    """Polls everyone, then hires by welfare per unit of payment."""
+
     def recruit(self, slot: SlotView) -> Requests:
         present = yield Poll(slot.candidates)
         draft = self.draft(slot)

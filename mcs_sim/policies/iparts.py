@@ -23,7 +23,7 @@ def explained_plan(
 
 @dataclass(eq=False)
 class IParts:
-    """The paper's mechanism, to subclass or to wrap.
+    """The paper's mechanism: contracts first, recruits for the gaps.
 
     `max_rounds` is R_max, by default the number of open tasks, and `min_gain` is ε′. To plan with
     beliefs of your own, give `plan` the market `market.with_arrival_prob(beliefs)`.

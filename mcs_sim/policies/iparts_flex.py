@@ -16,7 +16,9 @@ from mcs_sim.solvers.reshuffling import load_reshuffle, reshuffle
 
 @dataclass(eq=False)
 class IPartsFlex:
-    """Ours: contracts that can move. After check-in it transfers a few workers and hires the idle.
+    """Ours: contracts whose workers can move to another task.
+
+    After check-in it transfers a few workers and hires the idle.
 
     It seeks welfare, less `message_price` for each transfer or offer, plus `demand_bonus` for each
     demand met. `sweeps` is the length of its search, and `tries` limits the searches in one turn.

@@ -17,7 +17,10 @@ from mcs_sim.solvers.diving import dive_for_plan
 
 @dataclass
 class IPartsPlus:
-    """`rounds` limits column generation, and `dives` the attempts at rounding."""
+    """Ours: iParts with a better planner and recruiter.
+
+    `rounds` limits column generation, and `dives` the attempts at rounding.
+    """
 
     plan_is_pure: ClassVar[bool] = True
 

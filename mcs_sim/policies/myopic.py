@@ -12,6 +12,8 @@ from mcs_sim.solvers.game import Game
 
 
 class Myopic(Baseline):
+    """Polls everyone, then lets each task take its best team."""
+
     def recruit(self, slot: SlotView) -> Requests:
         present = yield Poll(slot.candidates)
         if self.until == "demand":

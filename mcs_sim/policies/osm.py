@@ -22,7 +22,10 @@ def task_utility(market: Market, pairs: Ints) -> Floats:
 
 @dataclass(eq=False)
 class StableMatching(Baseline):
-    """`quota` is the most workers that a task takes; unset, its share of those expected."""
+    """Stable matching, in which tasks propose to workers.
+
+    `quota` is the most workers that a task takes; unset, its share of those expected.
+    """
 
     quota: PositiveInt | None = None
 

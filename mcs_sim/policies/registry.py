@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from difflib import get_close_matches
+from importlib.metadata import entry_points
 from typing import Any, NamedTuple, TypeAlias
 
 from mcs_sim.errors import InputError, suggest
@@ -34,6 +35,7 @@ class Ablation(NamedTuple):
 
     values: dict[str, Any]
     options: dict[str, Any]
+    summary: str
 
 
 BUILT_IN: dict[str, Factory] = {
@@ -50,13 +52,28 @@ BUILT_IN: dict[str, Factory] = {
     "random": RandomPairs,
 }
 ABLATIONS = {
-    "nop": Ablation({"privacy.mode": "none"}, {}),
-    "nomem": Ablation({"privacy.mode": "fresh"}, {}),
-    "nor": Ablation({}, {"ignore_redundancy": True}),
-    "noon": Ablation({}, {"online": False}),
+    "nop": Ablation(
+        {"privacy.mode": "none"}, {}, "iParts with no privacy: workers report their true intents."
+    ),
+    "nomem": Ablation(
+        {"privacy.mode": "fresh"}, {}, "iParts with reports that are drawn anew in every slot."
+    ),
+    "nor": Ablation(
+        {}, {"ignore_redundancy": True}, "iParts that decides as if no work overlapped in a team."
+    ),
+    "noon": Ablation({}, {"online": False}, "iParts with its contracts alone, and no recruiting."),
 }
 NAMES = (*BUILT_IN, *ABLATIONS)
 _COMMON_NAMES = ("random", "greedy-offers", "greedy-waves", "iparts-flex")
+
+
+def summaries() -> dict[str, str]:
+    """A line on each policy that has a name. A built-in one's is its docstring's first."""
+    lines = {name: (made.__doc__ or "").partition("\n")[0] for name, made in BUILT_IN.items()}
+    lines |= {name: ablation.summary for name, ablation in ABLATIONS.items()}
+    # Not loaded, so that a broken package cannot hide the rest.
+    installed = (each for each in entry_points(group=ENTRY_POINT_GROUP) if each.name not in lines)
+    return lines | {each.name: f"Installed: {each.value}" for each in installed}
 
 
 def find_policy(policy: PolicyLike | Code) -> Found:

@@ -1,12 +1,19 @@
 """Scenario values as they are typed on a command line."""
 
+import re
 import tomllib
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
-from mcs_sim.errors import InputError
+from mcs_sim.errors import InputError, LimitError
 from mcs_sim.scenario.references import ALL_PATH_KEYS
 from mcs_sim.scenario.settings import defaults
+from mcs_sim.scenario.sweep import MOST_RUNS
+
+# No leading zeros, which a time of day such as 08:00:00 has.
+_NUMBER = r"\s*([+-]?(?:(?:0|[1-9]\d{0,30})(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][+-]?\d\d?)?)\s*"
+_STEPS = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
 
 
 def parse_value(key: str, text: str) -> Any:
@@ -43,8 +50,30 @@ def parse_axes(assignments: Iterable[str]) -> dict[str, list[Any]]:
             )
         if key in axes:
             raise InputError(f"--vary names {key} twice. Give all its values at once.")
-        axes[key] = [parse_value(key, item) for item in _items(text)] if text else []
+        axes[key] = [v for item in _items(text) for v in _values(key, item)] if text else []
     return axes
+
+
+def _values(key: str, item: str) -> list[Any]:
+    """One value, or those of FIRST:LAST:STEP, which takes in LAST if a step lands on it."""
+    steps = _STEPS.fullmatch(item)
+    # A user's own policy may take a ratio such as 1:2.
+    if not steps or key in ALL_PATH_KEYS or (steps[3] is None and key.startswith("policies.")):
+        return [parse_value(key, item)]
+    place = f"--vary {key}={item.strip()}"
+    if steps[3] is None:
+        raise InputError(f"{place} lacks a step. Write FIRST:LAST:STEP, such as 0:0.5:0.1.")
+    # Exact, so that the third step of 0.1 is the same run as a typed 0.3.
+    first, last, step = map(Fraction, steps.groups())
+    if not step or (last - first) / step < 0:
+        raise InputError(f"{place} never reaches {steps[2]}. The order is FIRST:LAST:STEP.")
+    if first != last and abs(step) > abs(last - first):
+        raise InputError(f"{place} has a step longer than its range. The order is FIRST:LAST:STEP.")
+    count = (last - first) // step + 1
+    if count > MOST_RUNS:
+        raise LimitError(f"{place} is over the limit of {MOST_RUNS:,} runs. Take a longer step.")
+    kind = int if all(part.lstrip("+-").isdigit() for part in steps.groups()) else float
+    return [kind(first + n * step) for n in range(count)]
 
 
 def _items(text: str) -> list[str]:

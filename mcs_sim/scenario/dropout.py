@@ -21,7 +21,8 @@ Side = Annotated[Literal["all", "north", "south", "east", "west"], Word]
 
 
 def _both_ends(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value, value)
+    is_several = isinstance(value, list | tuple) or (isinstance(value, str) and "," in value)
+    return value if is_several else (value, value)
 
 
 class Shock(Section):

@@ -25,7 +25,7 @@ def bundled() -> dict[str, Path]:
     folder = _HERE / "bundled"
     if not folder.is_dir():
         folder = _HERE.parents[1] / "scenarios"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda p: p.stem)}
 
 
 def load_scenario(

@@ -303,7 +303,25 @@ def _describe(problem: Mapping[str, Any]) -> tuple[str, str]:
         return key, f"{key} is a table of settings. Set one of its keys, such as {example}."
     if key not in known and problem["type"] == "value_error":
         return key, f"{key}: {message}." if key else f"{message}."
-    return key, f"{key} {message}, but is {_shown(problem['input'])}."
+    return key, f"{key} {message}, but is {_shown(problem['input'])}.{_right_form(key, problem)}"
+
+
+def _right_form(key: str, problem: Mapping[str, Any]) -> str:
+    """What to type instead, where several values were given as one text such as 200,250."""
+    given = problem["input"]
+    if not isinstance(given, str) or not re.fullmatch(r"[-+\d. ]+([,:][-+\d. ]+)+", given):
+        return ""
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})*,0\d\d(,\d{3})*", given):
+        return f" Write the number without commas: {given.replace(',', '')}."
+    sweep = f' To try each value, use the command sweep with --vary "{key}={given}".'
+    if given.count(":") == 2:
+        return sweep
+    if problem["type"] == "tuple_type":
+        items = ", ".join(item.strip() for item in re.split("[,:]", given))
+        return f' Put several numbers in brackets, as in --set "{key}=[{items}]".'
+    if problem["type"] in ("float_parsing", "int_parsing") and "," in given:
+        return f" It takes one number, with a point for any decimals.{sweep}"
+    return ""
 
 
 def _shown(value: object) -> str:

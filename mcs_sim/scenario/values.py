@@ -17,7 +17,7 @@ from pydantic import (
     TypeAdapter,
     ValidationError,
 )
-from pydantic_core import to_jsonable_python
+from pydantic_core import PydanticCustomError, to_jsonable_python
 
 from mcs_sim.model.market import Span
 from mcs_sim.scenario.frames import Frame, path_or_frame
@@ -61,10 +61,13 @@ def _span_of(kind: Any) -> PlainValidator:
             raise ValueError(plain_message(error.errors()[0]["msg"])) from None
 
     def span(value: Any) -> Span:
-        if not isinstance(value, list | tuple):
+        is_several_as_text = isinstance(value, str) and re.search("[,:]", value)
+        if not isinstance(value, list | tuple) and not is_several_as_text:
             return end(value)
-        if len(value) != 2:
-            raise ValueError("should be one number, or a range such as [1, 2]")
+        if is_several_as_text or len(value) != 2:
+            raise PydanticCustomError(
+                "tuple_type", "should be one number, or a range such as [1, 2]"
+            )
         low, high = end(value[0]), end(value[1])
         if low > high:
             raise ValueError("should give the lower end of the range first")

@@ -86,7 +86,7 @@ def sweep_summary(sweep: "Sweep") -> RenderableType:
         means = (figure(found[n]["mean"]) for n in ("ni", "promised_risk", "contract_failure"))
         rows.append((*labels, *spreads, *means))
         own_rows.append((*labels, *(plus_minus(found[name]) for name in own)))
-    # Users' metrics get a table of their own, since one for all is too wide for a terminal.
+    # Users' metrics get a table of their own, to keep the usual one in one piece.
     tables = [
         table([*by, *headers], cells[:_MOST_ROWS], range(len(by), len(by) + len(headers)))
         for headers, cells in (

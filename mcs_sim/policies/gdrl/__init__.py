@@ -10,7 +10,10 @@ from mcs_sim.policies.protocol import Offer, Poll, Requests, SlotView
 
 
 class GraphQLearner(Baseline):
-    """`weights` is a file that `train` wrote; unset, the shipped one is used."""
+    """A trained graph neural network picks the pairs one by one.
+
+    `weights` is a file that `train` wrote; unset, the shipped one is used.
+    """
 
     def __init__(self, weights: str | None = None, *, until: Until = "welfare") -> None:
         super().__init__(until=until)

@@ -140,7 +140,7 @@ def _refuse_unusable_key(key: str, contenders: list[Contender], scenario: Scenar
             f"'{key}' cannot be varied. Use {_NOT_AXES.get(key, 'a key of the simulation')}."
         )
     readers = {registry.label(contender.source) for contender in contenders}
-    for name, (values, options) in registry.ABLATIONS.items():
+    for name, (values, options, _) in registry.ABLATIONS.items():
         if name in readers:
             readers.add("iparts")
             tables = (f"policies.{table}" for table in ("iparts", name))
