@@ -31,7 +31,7 @@ assert "Compiling" not in command("plan", "paper", *small, "--bound")
 assert not list(package.rglob("*.nbi")), "the install was written to"
 command("check", "run")
 command("replay", "run", "--html", "run.html")
-policies = "iparts,iparts-plus,greedy,myopic,osm,dpcmab,gdrl,nop,nomem,nor,noon"
+policies = "iparts,iparts-plus,iparts-flex,greedy,myopic,osm,dpcmab,gdrl,nop,nomem,nor,noon"
 command("compare", "paper", *small, "--policies", policies, "--seeds", "1", "--out", "compare")
 
 Path("mine.py").write_text(

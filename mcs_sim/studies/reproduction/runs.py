@@ -85,7 +85,7 @@ def _reading(scenario: Scenario, until: str, sizes: Sizes, runs: SharedRuns) -> 
         never_polling = runs.of(f"frugal-{name}", _brief(whole), FRUGAL)
         yield from (never_polling.assign(polling=polling) for polling in _POLLINGS)
 
-    everyone, pools = ["iparts", *BASELINES, "iparts-plus"], {"market.workers": sizes.workers}
+    everyone, pools = ["iparts", *BASELINES, "iparts-flex"], {"market.workers": sizes.workers}
     welfare = runs.of(f"welfare{suffix}", scenario, everyone, pools)
     scales = [
         part.assign(scale=f"{tasks} × {workers}", tasks=tasks)

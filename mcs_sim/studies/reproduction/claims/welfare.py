@@ -49,9 +49,9 @@ def questions(reading: Reading, until: str) -> Iterator[Question]:
     )
     yield Question(
         ASIDE,
-        "Ours, not the paper's: iparts-plus has higher sw than every baseline.",
-        by(runs, "workers", "sw", BASELINES, policy="iparts-plus"),
-        "When workers are few, nearly all are contracted before anyone knows who will come.",
+        "Ours, not the paper's: iparts-flex has higher sw than every baseline.",
+        by(runs, "workers", "sw", BASELINES, policy="iparts-flex"),
+        "When workers are few, it gives up welfare to meet more demands and to save messages.",
     )
 
 
