@@ -46,7 +46,9 @@ def frontier(folder: Path | None) -> None:
     ax.plot(curve["ni"], curve["sw"], label=FLEX, markersize=4, **styles[FLEX])
     for price in (0, 5, 20):
         point = tuple(curve.loc[f"price {price}"])
-        ax.annotate(f"price {price}", point, (-4, 6), textcoords="offset points", ha="right", size=8)
+        ax.annotate(
+            f"price {price}", point, (-4, 6), textcoords="offset points", ha="right", size=8
+        )
     for name in others:
         ax.plot(*means.loc[name], ls="", markerfacecolor="none", label=name, **styles[name])
     ax.set(xlabel="Exchanges a slot", ylabel="Social welfare a slot", xlim=(240, None))
