@@ -1,17 +1,16 @@
 """Fitting a scenario to a trace: take the advice, try it, and write down what was chosen."""
 
 import os
-from collections.abc import Iterator, Mapping
-from functools import reduce
-from operator import getitem
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from mcs_sim.errors import InputError
 from mcs_sim.output.files import refuse_inputs
 from mcs_sim.scenario.loading import load_scenario
-from mcs_sim.scenario.references import ALL_PATH_KEYS
+from mcs_sim.scenario.references import ALL_PATH_KEYS, value_at
 from mcs_sim.scenario.settings import Scenario, defaults
+from mcs_sim.scenario.sweep import dotted
 from mcs_sim.scenario.writing import toml_text
 from mcs_sim.simulation.running import run
 from mcs_sim.sources.diagnosis import diagnose
@@ -29,10 +28,10 @@ def fitted_scenario(trace: str, values: Mapping[str, Any], target: Path) -> str:
     """The text of a scenario file that is to be written to `target`."""
     base = load_scenario("trace", {**values, "market.source": "trace", "market.trace.path": trace})
     refuse_inputs([target], input_files(base))
-    settings, named = base.market.trace, list(_dotted(values))
+    settings, named = base.market.trace, list(dotted(values))
     names, tree = ("market.source", "market.trace.path", *named), base.model_dump()
     given = {
-        key: reduce(getitem, key.split("."), tree)
+        key: value_at(tree, key)
         for key in defaults()
         if any(f"{name}.".startswith(f"{key}.") for name in names)
     }
@@ -70,13 +69,6 @@ def fitted_scenario(trace: str, values: Mapping[str, Any], target: Path) -> str:
         *(f"Note: {note}" for note in scan.notes),
     ]
     return toml_text(preface, written, reasons)
-
-
-def _dotted(values: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in values.items():
-        yield from (
-            _dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [prefix + key]
-        )
 
 
 def _tried(scenario: Scenario, advice: Advice, *, may_shrink: bool) -> tuple[int, list[float]]:
