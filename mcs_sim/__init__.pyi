@@ -24,14 +24,17 @@ from .simulation.stepping import Simulation as Simulation
 from .sources.traces.report import trace as trace
 from .studies.breaking import breaking_point as breaking_point
 from .studies.comparing import compare as compare
+from .studies.failures import hotspots as hotspots
 from .studies.privacy import study_privacy as study_privacy
 from .studies.privacy.exposure import privacy_spent as privacy_spent
+from .studies.remedies import remedy as remedy
 from .studies.reproduction import reproduce as reproduce
 from .studies.starting import init as init
 from .studies.sweeping import rerun as rerun
 from .studies.sweeping import sweep as sweep
 from .studies.verifying import verify_policy as verify_policy
 from .views.comparison import plot_comparison as plot_comparison
+from .views.dropout_plots import plot_hotspots as plot_hotspots
 from .views.replay.api import replay as replay
 from .views.sweep_plots import plot_breaking_point as plot_breaking_point
 from .views.sweep_plots import plot_heat_map as plot_heat_map

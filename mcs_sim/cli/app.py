@@ -8,7 +8,17 @@ from typing import Annotated
 import typer
 
 from mcs_sim import __version__
-from mcs_sim.cli import evaluation, listing, policies, replay, single, start, studies, trace
+from mcs_sim.cli import (
+    dropout,
+    evaluation,
+    listing,
+    policies,
+    replay,
+    single,
+    start,
+    studies,
+    trace,
+)
 from mcs_sim.cli.help_pages import CommandPage, FrontPage
 from mcs_sim.cli.options import tell
 from mcs_sim.cli.shared import Command
@@ -55,6 +65,8 @@ _add(
     "Answer a question with many runs",
     studies.compare,
     studies.sweep,
+    dropout.hotspots,
+    dropout.remedy,
     studies.breaking_point,
     studies.rerun,
 )

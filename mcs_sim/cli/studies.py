@@ -14,6 +14,9 @@ from mcs_sim.errors import InputError
 PolicyNames = Annotated[
     str | None, typer.Option(metavar="A,B", help="Policies, with commas between.")
 ]
+MetricName = Annotated[str, typer.Option(metavar="NAME", help="The metric that has a target.")]
+AtLeast = Annotated[float | None, typer.Option(metavar="X", help="The target, as a floor.")]
+AtMost = Annotated[float | None, typer.Option(metavar="X", help="The target, as a ceiling.")]
 
 
 def _by_policy(rows: Any) -> dict[str, Any]:
@@ -116,15 +119,9 @@ def breaking_point(
         str, typer.Option("--key", metavar="KEY", help="The scenario key to search over.")
     ],
     between: Annotated[str, typer.Option(metavar="LOW,HIGH", help="The range to search.")],
-    metric: Annotated[
-        str, typer.Option(metavar="NAME", help="The metric that has a target.")
-    ] = "completion",
-    at_least: Annotated[
-        float | None, typer.Option(metavar="X", help="The target, as a floor.")
-    ] = None,
-    at_most: Annotated[
-        float | None, typer.Option(metavar="X", help="The target, as a ceiling.")
-    ] = None,
+    metric: MetricName = "completion",
+    at_least: AtLeast = None,
+    at_most: AtMost = None,
     policy: PolicyName = None,
     seeds: Seeds = 10,
 ) -> None:

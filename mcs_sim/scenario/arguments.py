@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -41,16 +41,26 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def parse_axes(assignments: Iterable[str]) -> dict[str, list[Any]]:
+    return _lists(assignments, "--vary", _values)
+
+
+def parse_levers(assignments: Iterable[str]) -> dict[str, list[Any]]:
+    return _lists(assignments, "--lever", lambda key, item: [parse_value(key, item)])
+
+
+def _lists(
+    assignments: Iterable[str], flag: str, read: Callable[[str, str], list[Any]]
+) -> dict[str, list[Any]]:
     axes: dict[str, list[Any]] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals or not key:
             raise InputError(
-                f"--vary takes key=v1,v2, such as dropout.rate=0,0.3, not '{assignment}'."
+                f"{flag} takes key=v1,v2, such as dropout.rate=0,0.3, not '{assignment}'."
             )
         if key in axes:
-            raise InputError(f"--vary names {key} twice. Give all its values at once.")
-        axes[key] = [v for item in _items(text) for v in _values(key, item)] if text else []
+            raise InputError(f"{flag} names {key} twice. Give all its values at once.")
+        axes[key] = [v for item in _items(text) for v in read(key, item)] if text else []
     return axes
 
 

@@ -9,20 +9,19 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from mcs_sim.errors import InputError, suggest
-from mcs_sim.policies.registry import PolicyLike, make_policy
-from mcs_sim.record.schema import TIMELINESS
-from mcs_sim.record.statistics import METRICS, intervals
+from mcs_sim.errors import InputError
+from mcs_sim.policies.registry import PolicyLike
+from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import BreakingPoint
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
-from mcs_sim.scenario.references import plain_key
-from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.comparing import refuse_failures
-from mcs_sim.studies.machinery.contenders import Contender, contenders
+from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.executors import executor
+from mcs_sim.studies.machinery.goals import read_goal
 from mcs_sim.studies.machinery.grid import make_grid
-from mcs_sim.studies.machinery.metrics import Metric, Metrics, own_metrics
+from mcs_sim.studies.machinery.levers import takes_whole_numbers
+from mcs_sim.studies.machinery.metrics import Metric, Metrics
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.pictures import pictures
 from mcs_sim.views.sweep_plots import plot_breaking_point
@@ -112,20 +111,6 @@ def locate(
     return answer, value, ends[0], ends[1]
 
 
-def _takes_whole_numbers(
-    scenario: Scenario, key: str, between: tuple[float, float], contender: Contender
-) -> bool:
-    if not plain_key(key).startswith("policies."):
-        return key.endswith(".slot") or isinstance(defaults(scenario).get(plain_key(key)), int)
-    if any(end % 1 for end in between):
-        return False
-    try:  # only the policy knows the types of its options
-        make_policy(scenario.with_values({key: between[0] + 0.5}), contender.source)
-    except InputError:
-        return True
-    return False
-
-
 def breaking_point(
     scenario: ScenarioLike,
     key: str,
@@ -150,21 +135,14 @@ def breaking_point(
     With `out`, the runs are kept as a sweep, and the same call resumes.
     """
     scenario, (first, last) = load_scenario(scenario), between
-    target = at_most if at_least is None else at_least
-    if target is None or not math.isfinite(target) or None not in (at_least, at_most):
-        raise InputError("Give the target as a number, with either --at-least or --at-most.")
-    if callable(metric) or ":" in metric:
-        [(metric, code)] = own_metrics(metric, {}).items()
-        own = own_metrics(metrics, {}) | {metric: code}
-    else:
-        own = own_metrics(metrics, scenario.sweep.metrics)
-    if metric not in (known := (*METRICS, *TIMELINESS, *own)):
-        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, known)}")
+    goal, own = read_goal(scenario, metric, at_least, at_most, metrics)
+    metric = goal.metric
     if not first < last or seeds < 2:
         raise InputError("A search needs a range with its lower end first, and at least 2 seeds.")
     scenario.with_values({key: last})
+    scenario.with_values({key: first})
     entered, notes = contenders([policy or scenario.policy]), dict[str, None]()
-    whole = _takes_whole_numbers(scenario.with_values({key: first}), key, between, entered[0])
+    whole = takes_whole_numbers(scenario, key, between, entered)
 
     with (
         executor(jobs, scheduler, time_limit) as execute,
@@ -183,13 +161,12 @@ def breaking_point(
                 )
             return rows
 
-        search = Search(
-            measure, lambda mean: mean <= target if at_least is None else mean >= target, whole
-        )
-        goal = f"{metric} {'≤' if at_least is None else '≥'} {target:g}"
-        answer, value, low, high = locate(search, first, last, key, goal)
+        search = Search(measure, goal.is_met, whole)
+        answer, value, low, high = locate(search, first, last, key, str(goal))
         curve = pd.DataFrame([{"value": at, **search.tried[at]} for at in sorted(search.tried)])
-        result = BreakingPoint(answer, value, low, high, key, metric, target, curve, list(notes))
+        result = BreakingPoint(
+            answer, value, low, high, key, metric, goal.target, curve, list(notes)
+        )
         if runner.write_tables():
             runner.add_plots(
                 pictures((name, plot_breaking_point(result).figure) for name in ["breaking-point"])

@@ -26,7 +26,7 @@ from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import unused_keys
 from mcs_sim.studies.machinery.contenders import Contender
-from mcs_sim.studies.machinery.metrics import metrics_made_from
+from mcs_sim.studies.machinery.metrics import Tally, metrics_made_from
 from mcs_sim.usercode.code import Code, Frozen
 from mcs_sim.usercode.names import file_of
 
@@ -52,9 +52,13 @@ class Grid:
     """Every file that a run will read."""
     made_from: dict[tuple[int, str], MadeFrom] = field(default_factory=dict)
     """What the runs of each point, by its position, and of each policy must be made from."""
+    only: frozenset[tuple[int, str]] | None = None
+    """The points, by their position, and the policies that are run together. None is all."""
+    tally: Tally | None = None
 
     def __len__(self) -> int:
-        return len(self.points) * len(self.contenders) * len(self.seeds)
+        pairs = len(self.points) * len(self.contenders) if self.only is None else len(self.only)
+        return pairs * len(self.seeds)
 
     @property
     def vary(self) -> dict[str, list[Any]]:
@@ -69,10 +73,14 @@ class Grid:
     def position(self, cell: Cell) -> int | None:
         return self._positions.get(point_name(cell.point))
 
+    def wants(self, cell: Cell) -> bool:
+        return self.only is None or (self.position(cell), cell.policy) in self.only
+
     def cells(self) -> Iterator[Cell]:
         for point in self.points:
             for contender in self.contenders:
-                yield from (Cell(point.labels, contender.label, seed) for seed in self.seeds)
+                cells = (Cell(point.labels, contender.label, seed) for seed in self.seeds)
+                yield from filter(self.wants, cells)
 
 
 def make_grid(

@@ -19,7 +19,7 @@ from mcs_sim.simulation.provenance import (
 from mcs_sim.simulation.results import Ingredients
 from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.studies.machinery.contenders import Contender
-from mcs_sim.studies.machinery.metrics import measure, metrics_made_from
+from mcs_sim.studies.machinery.metrics import Tally, measure, metrics_made_from
 from mcs_sim.usercode.code import Frozen, describe, late_imports
 
 
@@ -30,6 +30,7 @@ class Job:
     """With the point's values and the seed."""
     contender: Contender
     metrics: dict[str, Frozen] = field(default_factory=dict)
+    tally: Tally | None = None
 
     def __str__(self) -> str:
         point = "".join(f", {key}={value}" for key, value in self.cell.point.items())
@@ -58,7 +59,7 @@ def _measure(job: Job, plans: PlanMemo) -> Outcome:
     if probe:
         figures = probe(scenario)
         return {"figures": figures, "made_from": _made_from_if_known(job)}
-    sink = None if job.metrics else Discard()
+    sink = None if job.metrics or job.tally else Discard()
     run = simulation_into(sink, Ingredients.of(scenario), source, plans).finish()
     own = {
         name: measure(name, code.open(), copy.deepcopy(run)) for name, code in job.metrics.items()
@@ -67,6 +68,7 @@ def _measure(job: Job, plans: PlanMemo) -> Outcome:
         "figures": run.summary | run.risks | own,
         "notes": run.notes,
         "made_from": run.manifest["made_from"] | metrics_made_from(job.metrics),
+        **({"tally": job.tally(run)} if job.tally else {}),
     }
 
 

@@ -4,7 +4,7 @@ import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from mcs_sim.usercode.session import Session
 
 Metric: TypeAlias = str | Callable[[Run], float]
 Metrics: TypeAlias = Metric | Iterable[Metric] | Mapping[str, Metric] | None
+Tally: TypeAlias = Callable[[Run], dict[str, Any]]
+"""A study's own counts from a run's tables, which are stored as JSON beside the run's metrics."""
 
 _TAKEN = (
     *METRICS,

@@ -1,11 +1,13 @@
 """Getting a grid's runs done: from the folder where it has them, and otherwise by running them."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
+
+import pandas as pd
 
 from mcs_sim.errors import InputError
 from mcs_sim.output.folder import Output, claim
@@ -13,7 +15,7 @@ from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.study_results import Sweep
 from mcs_sim.record.sweep_folder import SWEEP, Cell, Outcome, SweepFolder, open_sweep, tabulate
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.simulation.provenance import PACKAGE
+from mcs_sim.simulation.provenance import PACKAGE, package_digest
 from mcs_sim.studies.machinery import resuming
 from mcs_sim.studies.machinery.executors import Execute
 from mcs_sim.studies.machinery.grid import Grid
@@ -47,7 +49,10 @@ class Runner:
         *,
         force: bool = False,
         progress: Progress | None = None,
+        tables: Iterable[str] = (),
     ) -> None:
+        """`tables` names the study's own, so that a file in their way is refused before any run."""
+        self._tables = [f"{name}.csv" for name in tables]
         self._execute, self._force, self._progress = execute, force, progress
         self._store: _Memory | SweepFolder = _Memory()
         self._path = None if out is None else Path(out)
@@ -85,8 +90,15 @@ class Runner:
         path = self._path and self._path.absolute()
         return tabulate(grid.keys, runs, path, list(grid.metrics))
 
-    def write_tables(self) -> Sweep | None:
-        """Tabulate all that the folder holds, which may be more than the last grid."""
+    def tallies(self) -> Iterator[tuple[Cell, dict[str, Any]]]:
+        """Of the last grid's runs, none of which may have failed."""
+        return ((cell, (self._store.outcome(cell) or {})["tally"]) for cell in self.grid.cells())
+
+    def write_tables(self, own: Mapping[str, pd.DataFrame] | None = None) -> Sweep | None:
+        """Tabulate all that the folder holds, which may be more than the last grid.
+
+        A study's `own` tables are saved beside those, each as `name.csv`.
+        """
         if self._output is None:
             return None
         whole = open_sweep(self._output.path)
@@ -94,6 +106,7 @@ class Runner:
             "results.parquet": whole.results.to_parquet(index=False),
             "results.csv": to_csv(whole.results.rename_axis("row").reset_index()),
             "intervals.csv": to_csv(whole.intervals),
+            **{f"{name}.csv": to_csv(table) for name, table in (own or {}).items()},
         }
         self._output.replace(SweepFolder(self._output.path).manifest(), tables)
         return whole
@@ -107,6 +120,7 @@ class Runner:
         is_first = self._output is None
         if self._output is None:
             self._output = self._holding.enter_context(claim(path, SWEEP, force=self._force))
+            self._output.refuse_foreign(self._tables)
         self._output.spare([*grid.inputs, *self._inputs])
         folder = self._store = SweepFolder(path, self._output.drafts)
         extends = not is_first or (self._output.earlier is not None and not self._force)
@@ -157,7 +171,12 @@ class Runner:
 
     def _is_done(self, cell: Cell, grid: Grid) -> bool:
         outcome = self._store.outcome(cell) or {"error": "not run"}
-        return "error" not in outcome and grid.metrics.keys() <= outcome["figures"].keys()
+        if "error" in outcome or not grid.metrics.keys() <= outcome["figures"].keys():
+            return False
+        # Only the code that made a tally reads it, so its form is free to change in any release.
+        return grid.tally is None or (
+            "tally" in outcome and outcome["made_from"][PACKAGE]["digest"] == package_digest()
+        )
 
     def _batches(self, grid: Grid) -> Iterator[Batch]:
         """Seed by seed, so that a stopped sweep covers the whole grid evenly."""
@@ -169,7 +188,7 @@ class Runner:
         for seed in grid.seeds:
             for contender in grid.contenders:
                 for group in groups.values():
-                    wanted = (Cell(point, contender.label, seed) for point in group)
+                    wanted = filter(grid.wants, (Cell(p, contender.label, seed) for p in group))
                     missing = [cell for cell in wanted if not self._is_done(cell, grid)]
                     for start in range(0, len(missing), _BATCH_RUNS):
                         yield [_job(grid, cell) for cell in missing[start : start + _BATCH_RUNS]]
@@ -180,7 +199,9 @@ def _job(grid: Grid, cell: Cell, *, with_metrics: bool = True) -> Job:
     values = cell.point if position is None else grid.points[position].values
     [contender] = (each for each in grid.contenders if each.label == cell.policy)
     scenario = grid.scenario.with_values({**values, "seed": cell.seed})
-    return Job(cell, scenario, contender, grid.metrics if with_metrics else {})
+    if not with_metrics:
+        return Job(cell, scenario, contender)
+    return Job(cell, scenario, contender, grid.metrics, grid.tally)
 
 
 def _with_earlier(outcome: Outcome, earlier: Outcome | None) -> Outcome:

@@ -1,0 +1,108 @@
+"""The commands that ask where dropout hurts, and what mends it."""
+
+from dataclasses import fields
+from typing import Annotated, Any
+
+import typer
+
+import mcs_sim
+from mcs_sim.cli import options
+from mcs_sim.cli.options import PolicyName, ScenarioName, Seeds
+from mcs_sim.cli.shared import Study, study_command
+from mcs_sim.cli.studies import AtLeast, AtMost, MetricName
+
+_NOT_IN_JSON = ("scenario", "outline", "path", "runs")
+
+
+def _as_json(result: Any, *more: str) -> dict[str, Any]:
+    names = [field.name for field in fields(result) if field.name not in _NOT_IN_JSON]
+    parts = {name: getattr(result, name) for name in (*names, *more)}
+    return {n: options.records(p) if hasattr(p, "columns") else p for n, p in parts.items()}
+
+
+def _conclude(result: Any, study: Study) -> None:
+    options.show(result.answer)
+    options.show(
+        f"Runs, tables and plots: {study.out}"
+        if study.out
+        else "Not saved. Add --out DIR to keep the tables and plots, and to resume."
+    )
+
+
+@study_command(without=("metrics",))
+def hotspots(
+    study: Study, scenario: ScenarioName, policy: PolicyName = None, seeds: Seeds = 20
+) -> None:
+    """Find which tasks fail most in one market, and why.
+
+    The market stays that of market.seed, or else of the scenario's seed, and each seed is another
+    draw of luck. Also lists the workers whose absence costs most, and the spread of earnings.
+    """
+    from mcs_sim.views.dropout_tables import hotspots_summary
+
+    result = study.ask(mcs_sim.hotspots, scenario, policy=policy, seeds=seeds)
+    options.tell_notes(result.notes)
+    if study.as_json:
+        options.show_json(_as_json(result) | {"market_seed": result.scenario.market.seed})
+    else:
+        options.show(hotspots_summary(result))
+        _conclude(result, study)
+
+
+@study_command()
+def remedy(
+    study: Study,
+    scenario: ScenarioName,
+    lever: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=LOW,HIGH",
+            help="A key that may move, and its range; or choices, as in policy=iparts,greedy. "
+            "Repeatable.",
+        ),
+    ],
+    metric: MetricName = "completion",
+    at_least: AtLeast = None,
+    at_most: AtMost = None,
+    minimise: Annotated[
+        str,
+        typer.Option(
+            "--minimise",
+            "--minimize",
+            metavar="NAME",
+            help="The cost: a metric, a lever, or FILE.py:FUNCTION.",
+        ),
+    ] = "paid",
+    trials: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The most settings to try; else about 30 for each lever."),
+    ] = None,
+    policy: PolicyName = None,
+    seeds: Seeds = 10,
+) -> None:
+    """Find the cheapest settings that meet a target.
+
+    Searches all the levers together and each alone, and checks the winner on seeds that the search
+    never saw. Prints its price in every metric, against no change.
+    """
+    from mcs_sim.scenario.arguments import parse_levers
+    from mcs_sim.views.dropout_tables import remedy_summary
+
+    result = study.ask(
+        mcs_sim.remedy,
+        scenario,
+        parse_levers(lever),
+        metric=metric,
+        at_least=at_least,
+        at_most=at_most,
+        minimise=minimise,
+        trials=trials,
+        policy=policy,
+        seeds=seeds,
+    )
+    if study.as_json:
+        options.show_json(_as_json(result, "frontier") | {"runs": len(result.runs)})
+    else:
+        options.show(remedy_summary(result))
+        _conclude(result, study)
+    options.tell_notes(result.notes)

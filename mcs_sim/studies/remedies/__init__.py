@@ -1,0 +1,166 @@
+"""`remedy`: the cheapest settings that meet a target."""
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mcs_sim.errors import InputError, LimitError
+from mcs_sim.policies.registry import PolicyLike
+from mcs_sim.record.dropout_results import Remedy, shown_value, shown_values
+from mcs_sim.record.schema import TIMELINESS
+from mcs_sim.record.statistics import METRICS
+from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.sweep import MOST_RUNS, dotted
+from mcs_sim.simulation.clock import Progress
+from mcs_sim.studies.machinery.contenders import Contender, contenders
+from mcs_sim.studies.machinery.executors import executor
+from mcs_sim.studies.machinery.goals import read_goal
+from mcs_sim.studies.machinery.levers import Choice, Lever, Range, is_number, read_lever
+from mcs_sim.studies.machinery.metrics import Metric, Metrics
+from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.remedies.bench import Bench, Question
+from mcs_sim.studies.remedies.costs import CostLike, read_cost
+from mcs_sim.studies.remedies.search import Search, fewest_trials, usual_trials
+from mcs_sim.studies.remedies.verdict import Verdict
+
+_MOST_LEVERS = 8
+_TABLES = ("trials", "checks", "alone", "price")
+
+
+def remedy(
+    scenario: ScenarioLike,
+    levers: Mapping[str, Any],
+    *,
+    metric: Metric = "completion",
+    at_least: float | None = None,
+    at_most: float | None = None,
+    minimise: CostLike = "paid",
+    trials: int | None = None,
+    policy: PolicyLike | None = None,
+    metrics: Metrics = None,
+    seeds: int = 10,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Remedy:
+    """Find the cheapest settings at which a metric's mean is `at_least` or `at_most` a target.
+
+    `levers` gives each key that may move its range, `(low, high)`. For `"policy"`, or a key that
+    takes words or flags, it gives the choices. `minimise` is a metric, a lever, or a function of
+    one dict that holds the levers' values and a run's metrics.
+
+    At most `trials` settings are tried, each on the same `seeds`. The winner is then run on as many
+    seeds that the search never saw, and `confirmed` says whether it held. With `out`, the runs are
+    kept as a sweep, and the same call resumes.
+
+    >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 5, "market.workers": 10})
+    >>> fix = mcs_sim.remedy(
+    ...     small, {"market.workers": (10, 60)}, at_least=0.9, trials=8, seeds=2, jobs=1
+    ... )
+    >>> list(fix.values)
+    ['market.workers']
+    """
+    scenario = load_scenario(scenario)
+    goal, own = read_goal(scenario, metric, at_least, at_most, metrics)
+    goal.refuse_impossible()
+    moved, entered = _read_levers(scenario, levers, policy)
+    cost = read_cost(minimise, moved, (*METRICS, *TIMELINESS, *own))
+    question = Question(scenario, moved, entered, own, goal, cost, seeds)
+    trials = _checked_trials(trials, question)
+    _rehearse(question)
+    # The unseen seeds take no change, the answer, a fallback and each lever alone.
+    count = _Count(progress, most=(trials + 3 + len(moved)) * seeds)
+    with (
+        executor(jobs, scheduler, time_limit) as execute,
+        Runner(execute, out, force=force, progress=count, tables=_TABLES) as runner,
+    ):
+        seen, unseen = (Bench(question, runner, is_unseen) for is_unseen in (False, True))
+        search = Search(moved, seen.measure)
+        search.run(trials)
+        result = Verdict(search, seen, unseen).remedy(None if out is None else Path(out).absolute())
+        count.finish()
+        runner.write_tables({name: _as_typed(getattr(result, name)) for name in _TABLES})
+    return result
+
+
+def _read_levers(
+    scenario: Scenario, given: Mapping[str, Any], policy: PolicyLike | None
+) -> tuple[list[Lever], list[Contender]]:
+    """The levers, and the policies to run, of which the first is that of no change."""
+    if not isinstance(given, Mapping) or not given:
+        raise InputError("Give a lever with its range, as in --lever market.workers=300,400.")
+    keys = dotted({key: None if key == "policy" else value for key, value in given.items()})
+    if len(keys) > _MOST_LEVERS:
+        raise LimitError(f"A search has at most {_MOST_LEVERS} levers. Use fewer.")
+    [usual] = contenders([policy or scenario.policy])
+    listed = given.get("policy", "")
+    if not isinstance(listed, Collection) or any(map(is_number, listed)):
+        raise InputError("The lever policy takes names of policies, as in policy=iparts,greedy.")
+    choices = contenders(given["policy"]) if "policy" in keys else []
+    for choice in choices:
+        if choice.label == usual.label and choice.source != usual.source:
+            raise InputError(f"Two policies are called '{usual.label}'. Rename the lever's.")
+    entered = [usual, *(choice for choice in choices if choice.label != usual.label)]
+    levers = [
+        Choice(key, usual.label, tuple(choice.label for choice in choices))
+        if key == "policy"
+        else read_lever(scenario, key, values, entered)
+        for key, values in keys.items()
+    ]
+    return levers, entered
+
+
+def _checked_trials(trials: int | None, question: Question) -> int:
+    fewest = fewest_trials(question.levers)
+    trials = max(usual_trials(question.levers), fewest) if trials is None else trials
+    if trials < fewest:
+        raise InputError(f"These levers need at least {fewest} trials, not {trials}.")
+    if trials * question.seeds > MOST_RUNS:
+        raise LimitError(
+            f"The study is over the limit of {MOST_RUNS:,} runs. Use fewer trials or seeds."
+        )
+    return trials
+
+
+def _rehearse(question: Question) -> None:
+    """Bad input shows before any run: in the scenario at each corner, and in two whole markets."""
+    levers = [lever for lever in question.levers if lever.key != "policy"]
+    ends = ((each.low, each.high) if isinstance(each, Range) else each.choices for each in levers)
+    for corner in product(*ends):
+        values = {lever.key: value for lever, value in zip(levers, corner, strict=True)}
+        try:
+            load_scenario(question.scenario, values)
+        except InputError as error:
+            raise InputError(f"With {shown_values(values)}: {error}") from None
+    question.grid([tuple(lever.at(end) for lever in question.levers) for end in (0, 1)])
+
+
+def _as_typed(table: pd.DataFrame) -> pd.DataFrame:
+    return table.map(lambda cell: shown_value(cell) if isinstance(cell, tuple) else cell)
+
+
+@dataclass
+class _Count:
+    """The runner counts the runs of each batch, and the user is shown those of the search."""
+
+    show: Progress | None
+    most: int
+    done: int = 0
+
+    def __call__(self, done: int, total: int) -> None:
+        if self.show:
+            self.show(self.done + done, self.most)
+        self.done += total * (done == total)
+
+    def finish(self) -> None:
+        if self.show:
+            self.show(self.done, self.done)

@@ -1,0 +1,50 @@
+"""Where tasks fail, as a map."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.record.dropout_results import Hotspots
+from mcs_sim.record.wording import short_id
+from mcs_sim.views.style import COLOURS, axes, literal, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NAMED, _MOST_RANKED = 5, 20
+_RATE = "Share of slots in which the task failed"
+
+
+def plot_hotspots(result: Hotspots, ax: "Axes | None" = None) -> "Axes":
+    """A map of the tasks' failure rates. A market without places gets its worst tasks in order."""
+    tasks = result.tasks
+    if tasks[["x", "y"]].isna().any(axis=None):
+        return _plot_ranks(tasks[:_MOST_RANKED], axes(ax))
+    from matplotlib.ticker import PercentFormatter
+
+    ax = axes(new_figure(6.4, 5.2).add_subplot() if ax is None else ax)
+    for ring in result.outline:
+        ax.plot(*np.transpose(ring), color="#9AA3AB", linewidth=1, zorder=1)
+    top, worst_last = tasks["failure_rate"].max() or 1, tasks[::-1]
+    sizes = min(1, 100 / len(tasks)) ** 0.5 * (25 + 175 * worst_last["failure_rate"] / top)
+    look = {"cmap": "YlOrRd", "vmin": 0, "vmax": top, "edgecolors": "#555555", "linewidths": 0.5}
+    marks = ax.scatter(worst_last["x"], worst_last["y"], sizes, worst_last["failure_rate"], **look)  # type: ignore[arg-type]
+    ax.figure.colorbar(marks, ax=ax, label=_RATE, format=PercentFormatter(1), shrink=0.85)
+    for row in tasks[tasks["failed"] > 0][:_MOST_NAMED].to_dict("records"):
+        name, spot = literal(short_id(row["task"])), (row["x"], row["y"])
+        ax.annotate(name, spot, (0, 9), textcoords="offset points", ha="center", fontsize="small")
+    ax.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
+    return ax
+
+
+def _plot_ranks(tasks: pd.DataFrame, ax: "Axes") -> "Axes":
+    from matplotlib.ticker import PercentFormatter
+
+    rate, rows = tasks["failure_rate"], range(len(tasks))
+    reach = [rate - tasks["low"], tasks["high"] - rate]
+    ax.errorbar(rate, rows, xerr=reach, fmt="o", color=COLOURS[1], elinewidth=1)
+    ax.set_yticks(rows, [literal(short_id(task)) for task in tasks["task"]])
+    ax.set(xlabel=f"{_RATE}, with its 95% interval", ylabel="Task", ylim=(len(tasks) - 0.5, -0.5))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return ax
