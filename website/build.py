@@ -72,6 +72,15 @@ def check_navigation(config: Path) -> None:
         sys.exit("\n".join([*problems, f"Edit `nav` in {config.relative_to(ROOT)}."]))
 
 
+def run_zensical() -> None:
+    """Its strict mode also lets Griffe's warnings pass, such as of an argument that is gone."""
+    command = [sys.executable, "-m", "zensical", "build", "--strict", "--clean"]
+    built = subprocess.run(command, cwd=BUILD, stderr=subprocess.PIPE, encoding="utf-8")
+    print(built.stderr, end="", file=sys.stderr)
+    if built.returncode or "griffe:" in built.stderr:
+        sys.exit("The site was not built cleanly. See the warnings above.")
+
+
 def let_search_run_from_disk() -> None:
     """A page on the disk may not start a worker from a file, so start it from its text."""
     [worker] = SITE.glob("assets/javascripts/workers/search.*.js")
@@ -88,9 +97,7 @@ def main() -> None:
     gather_pages()
     check_navigation(HERE / "zensical.toml")
     shutil.copy(HERE / "zensical.toml", BUILD)
-    command = [sys.executable, "-m", "zensical", "build", "--strict", "--clean"]
-    if code := subprocess.run(command, cwd=BUILD).returncode:
-        sys.exit(code)
+    run_zensical()
     let_search_run_from_disk()
     print(f"Open {SITE / 'index.html'}")
 
