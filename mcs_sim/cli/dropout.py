@@ -66,12 +66,7 @@ def remedy(
     at_most: AtMost = None,
     minimise: Annotated[
         str,
-        typer.Option(
-            "--minimise",
-            "--minimize",
-            metavar="NAME",
-            help="The cost: a metric, a lever, or FILE.py:FUNCTION.",
-        ),
+        typer.Option(metavar="NAME", help="The cost: a metric, a lever, or FILE.py:FUNCTION."),
     ] = "paid",
     trials: Annotated[
         int | None,
