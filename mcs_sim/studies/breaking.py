@@ -11,16 +11,19 @@ import pandas as pd
 
 from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
+from mcs_sim.record.dropout_results import shown_value
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import BreakingPoint
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+from mcs_sim.scenario.references import flatten
+from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.goals import read_goal
 from mcs_sim.studies.machinery.grid import make_grid
-from mcs_sim.studies.machinery.levers import takes_whole_numbers
+from mcs_sim.studies.machinery.levers import is_number, takes_whole_numbers
 from mcs_sim.studies.machinery.metrics import Metric, Metrics
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.pictures import pictures
@@ -88,7 +91,8 @@ def locate(
             f"tried from {first:g} to {last:g}."
         )
         caution = " The target is within sampling error at some of them; use more seeds."
-        return answer + caution * unsure, None, None, None
+        lead = "" if holds_at_first else _nearest(search, values, key)
+        return answer + lead + caution * unsure, None, None, None
     # Of several crossings, take the one nearest the end at which the target holds.
     bracket = search.narrow(*changes[0 if holds_at_first else -1], "mean")
     holds_below = search.holds(bracket[0], "mean")
@@ -109,6 +113,28 @@ def locate(
     if len(changes) > 1:
         answer += f" The mean crosses the target {len(changes)} times in this range; see the curve."
     return answer, value, ends[0], ends[1]
+
+
+def _nearest(search: Search, values: list[float], key: str) -> str:
+    """Where to look next, since the target may be met on the side that was not searched."""
+    means = {value: search.tried[value]["mean"] for value in values}
+    if len(set(means.values())) == 1:
+        return ""
+    best = (max if search.meets(math.inf) else min)(means, key=means.__getitem__)
+    beyond = {values[0]: ", so try lower values" * (best > 0), values[-1]: ", so try higher values"}
+    return f" It comes nearest at {key} = {best:g}{beyond.get(best, '')}."
+
+
+def _one_sided(scenario: Scenario, key: str, first: float) -> list[str]:
+    """For a range that starts at the scenario's own value or above it, and misses there."""
+    now: Any = flatten(scenario).get(key)
+    lowest = now[0] if isinstance(now, tuple) else now
+    if not is_number(lowest) or not 0 < lowest <= first:
+        return []
+    return [
+        f"Nothing below the scenario's own {key}, {shown_value(now)}, was tried, and more is not "
+        "always better. `remedy` finds the cheapest setting of one key or several."
+    ]
 
 
 def breaking_point(
@@ -163,6 +189,8 @@ def breaking_point(
 
         search = Search(measure, goal.is_met, whole)
         answer, value, low, high = locate(search, first, last, key, str(goal))
+        if not search.holds(min(search.tried), "mean"):
+            notes.update(dict.fromkeys(_one_sided(scenario, key, first)))
         curve = pd.DataFrame([{"value": at, **search.tried[at]} for at in sorted(search.tried)])
         result = BreakingPoint(
             answer, value, low, high, key, metric, goal.target, curve, list(notes)

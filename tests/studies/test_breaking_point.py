@@ -52,6 +52,21 @@ def test_plain_answers_without_a_single_clear_crossing():
     assert "2 times" in find(lambda x: abs(x - 0.5), lambda y: y >= 0.2, 0, 1)[0]
 
 
+def test_a_search_that_finds_nothing_says_which_way_to_look(small):
+    for curve, meets, words in [
+        (lambda x: 1 / x, lambda y: y >= 2, "x = 1, so try lower values."),
+        (lambda x: 1 / x, lambda y: y <= 0, "x = 9, so try higher values."),
+        (lambda x: -abs(x - 4), lambda y: y >= 1, "nearest at x = 4."),
+    ]:
+        assert find(curve, meets, 1, 9)[0].endswith(words)
+    brief = small.with_values({"time": {"epochs": 1, "slots_per_epoch": 1}})
+    for between, is_told in [((45, 46), True), ((44, 45), False)]:
+        found = mcs_sim.breaking_point(
+            brief, "market.workers", between, metric="sw", at_least=1e9, seeds=2, jobs=1
+        )
+        assert any("Nothing below the scenario's own" in n for n in found.notes) == is_told
+
+
 def test_the_search_recovers_a_known_dropout_rate(tables):
     """Each task has one sure worker of its own, so completion is 1 − rate."""
     each = range(30)
