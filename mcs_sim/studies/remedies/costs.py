@@ -25,7 +25,7 @@ class Cost:
         middles = {k: sum(v) / len(v) if isinstance(v, tuple) else v for k, v in values.items()}
         row = {**metrics, **middles}
         if self.function is None:
-            return math.nan if row.get(self.name) is None else float(row[self.name])
+            return float(row[self.name]) if is_number(row.get(self.name)) else math.nan
         try:
             cost = self.function.call(self.function.value, row)
         except Exception as error:
