@@ -1,7 +1,8 @@
 """A discrete-event simulation of a dynamic mobile crowdsensing market.
 
 The public API is listed in `__init__.pyi`; submodules are internal. Each name loads on first use,
-so that the command line can answer `--help` at once.
+so that the command line can answer `--help` at once. The docstrings' examples assume
+`import mcs_sim`.
 """
 
 import lazy_loader

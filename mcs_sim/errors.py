@@ -7,7 +7,15 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A scenario, file or argument cannot be used. The message names the place and the mend."""
+    """A scenario, file or argument cannot be used. The message says where, and what to change.
+
+    Examples:
+        >>> try:
+        ...     mcs_sim.load_scenario("paper", {"dropout.rat": 0.3})
+        ... except mcs_sim.InputError as error:
+        ...     print(error)
+        unknown key 'dropout.rat'. Did you mean 'dropout.rate'?
+    """
 
 
 class LimitError(InputError):
@@ -15,7 +23,18 @@ class LimitError(InputError):
 
 
 class PolicyError(InputError):
-    """A policy broke a rule of the market."""
+    """A policy broke a rule of the market. The message names the policy, the slot and the rule.
+
+    Examples:
+        >>> class Spendthrift(mcs_sim.IParts):
+        ...     def plan(self, market):
+        ...         return market.pairs.by_task(market.eligible)[0]  # everyone, for one task
+        >>> try:
+        ...     mcs_sim.run("paper", policy=Spendthrift)
+        ... except mcs_sim.PolicyError as error:
+        ...     print(error)
+        Policy 'Spendthrift' broke a rule in epoch 0, slot 0: overspending. Task 't0' would ...
+    """
 
 
 class MissingExtraError(InputError, ImportError):

@@ -22,10 +22,16 @@ _LARGEST = float(np.finfo(np.float32).max)
 
 
 class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
-    """An episode is the first slot of a fresh market, after every candidate has been polled.
+    """One slot's recruiting as a Gymnasium environment. It needs the `gym` extra.
 
-    Action `task * workers + worker` hires that pair, and the last action stops. The reward is the
-    welfare added, so an episode's return is the slot's `sw`. A masked action changes nothing.
+    An episode is the first slot of a fresh market, after every candidate has been polled. Action
+    `task * workers + worker` hires that pair, and the last action stops. The reward is the welfare
+    added, so an episode's return is the slot's `sw`.
+
+    Examples:
+        >>> env = mcs_sim.RecruitingEnv("paper")
+        >>> int(env.action_space.n)  # 60 tasks × 300 workers, and stop
+        18001
     """
 
     metadata = {"render_modes": ["ansi"], "render_fps": 4}  # noqa: RUF012
@@ -51,7 +57,13 @@ class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """With a seed, the market is the one that `run` builds from that seed."""
+        """Begin an episode. With a seed, the market is the one that `run` builds from that seed.
+
+        Examples:
+            >>> observation, info = mcs_sim.RecruitingEnv("paper").reset(seed=1)
+            >>> observation["tasks"].shape, observation["pairs"].shape
+            ((60, 5), (60, 300, 4))
+        """
         super().reset(seed=seed)
         chosen = int(self.np_random.integers(2**62)) if seed is None else seed
         slot, present = first_slot(self._scenario, chosen)
@@ -61,6 +73,16 @@ class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
         return self._observe()
 
     def step(self, action: np.int64) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Hire one pair, or stop. An action that the mask forbids changes nothing.
+
+        Examples:
+            >>> env = mcs_sim.RecruitingEnv("paper")
+            >>> observation, info = env.reset(seed=1)
+            >>> first_allowed = info["action_mask"].argmax()
+            >>> observation, reward, terminated, truncated, info = env.step(first_allowed)
+            >>> round(reward, 1), terminated
+            (85.4, False)
+        """
         actions = self._actions()
         chosen = self._open[actions == action]
         reward = float(self._draft.gain(chosen).sum())
@@ -73,7 +95,14 @@ class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
         return observation, reward, over, not over and self._steps >= 2 * self._shape[1], info
 
     def render(self) -> Any:
-        """With `render_mode="ansi"`, a line of text for each task."""
+        """With `render_mode="ansi"`, a line of text for each task.
+
+        Examples:
+            >>> env = mcs_sim.RecruitingEnv("paper", render_mode="ansi")
+            >>> _ = env.reset(seed=1)
+            >>> print(env.render().splitlines()[0])
+            't0': 0 workers, quality 0.00 of 23.78, 216.95 left
+        """
         draft = self._draft
         if self.render_mode is None:
             return None
@@ -91,6 +120,14 @@ class RecruitingEnv(gymnasium.Env[Observation, np.int64]):
         return self._episode
 
     def action_masks(self) -> Bools:
+        """For each action, whether it is allowed now. Stopping always is.
+
+        Examples:
+            >>> env = mcs_sim.RecruitingEnv("paper")
+            >>> _ = env.reset(seed=1)
+            >>> int(env.action_masks().sum())
+            6477
+        """
         mask = np.zeros(self._stop + 1, dtype=bool)
         mask[self._actions()] = mask[self._stop] = True
         return mask

@@ -41,10 +41,26 @@ def train(
     force: bool = False,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Train on small markets of the scenario's kind, and save the weights to the file `out`.
+    """Train the neural network of the policy `gdrl`. It needs the `train` extra.
 
-    Returns the learning curve: by `update`, the `share_of_greedy` in welfare on held-out slots of
-    the scenario at its full size. `plot` names a PNG file to draw it in.
+    It learns on small markets of the scenario's kind. The result is the learning curve: by
+    `update`, the `share_of_greedy` in welfare on held-out slots of the scenario at its full size.
+
+    Args:
+        out: The file to save the weights in. Use it as the key `policies.gdrl.weights`.
+        scenario: A synthetic market, or one from a trace.
+        seed: Decides the first weights and the markets.
+        updates: How many gradient steps to take.
+        plot: A PNG file to draw the learning curve in.
+        force: Replace those files if they exist.
+        progress: A function that is called with the updates done and the updates in all.
+
+    Examples:
+        >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+        >>> curve = mcs_sim.train("weights.npz", small, updates=4)  # far too few to learn from
+        >>> trained = small.with_values({"policies.gdrl.weights": "weights.npz"})
+        >>> mcs_sim.check(mcs_sim.run(trained, policy="gdrl")).ok
+        True
     """
     from mcs_sim.learning.double_dqn import Learner
 

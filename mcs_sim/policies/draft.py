@@ -11,7 +11,24 @@ from mcs_sim.solvers.densest import densest_pair
 
 
 class Draft:
-    """Starts from the slot's serving pairs. It sends no message."""
+    """A scratch pad for choosing whom to hire. It sends no message.
+
+    It starts from the slot's serving pairs. As you add more, it keeps count of each task's quality
+    and money, and of which workers are taken.
+
+    Examples:
+        >>> class BestFirst:
+        ...     def plan(self, market):
+        ...         return []
+        ...     def recruit(self, slot):
+        ...         draft = mcs_sim.Draft(slot)
+        ...         pairs = yield mcs_sim.Poll(slot.candidates)
+        ...         while len(pairs := draft.feasible(pairs)) and draft.gain(pairs).max() > 0:
+        ...             draft.add(pairs[draft.gain(pairs).argmax()])
+        ...         yield mcs_sim.Offer(draft.pairs)
+        >>> mcs_sim.Simulation("paper", policy=BestFirst).step()["completion"].tolist()
+        [1.0]
+    """
 
     def __init__(self, slot: SlotView) -> None:
         self.market = market = slot.market
@@ -22,6 +39,7 @@ class Draft:
         self.quality = slot.quality
         """For each task, its quality with the pairs added so far."""
         self.budget_left = spendable(slot.budget_left)
+        """For each task, what it can still spend."""
         self.hiring = np.ones(len(market.tasks), dtype=bool)
         """For each task, whether it takes more workers."""
         self.free = np.ones(len(market.workers), dtype=bool)
@@ -30,7 +48,16 @@ class Draft:
         self._total = market.total_by_task(slot.serving, market.pairs.quality)
 
     def gain(self, pairs: PairNumbers) -> Floats:
-        """The exact welfare that each pair would add by itself."""
+        """The exact welfare that each pair would add by itself, on top of the draft so far.
+
+        Examples:
+            >>> class Peek(mcs_sim.IParts):
+            ...     def recruit(self, slot):
+            ...         print(mcs_sim.Draft(slot).gain(slot.candidates[:3]).round(1))
+            ...         yield from super().recruit(slot)
+            >>> _ = mcs_sim.Simulation("paper", policy=Peek).step()
+            [20.7 17.6 21.3]
+        """
         pairs = as_numbers(pairs)
         market, task = self.market, self.market.pairs.task[pairs]
         redundancy = market.tasks.redundancy[task]
@@ -40,7 +67,17 @@ class Draft:
         return gain
 
     def feasible(self, pairs: PairNumbers) -> Ints:
-        """Those of the pairs whose worker is still free and whose payment still fits."""
+        """Those of the pairs whose worker is still free, and whose task can still pay.
+
+        Examples:
+            >>> class Peek(mcs_sim.IParts):
+            ...     def recruit(self, slot):
+            ...         feasible = mcs_sim.Draft(slot).feasible(slot.candidates)
+            ...         print(len(feasible), "of", len(slot.candidates))
+            ...         yield from super().recruit(slot)
+            >>> _ = mcs_sim.Simulation("paper", policy=Peek).step()
+            445 of 615
+        """
         pairs = as_numbers(pairs)
         table = self.market.pairs
         task = table.task[pairs]
@@ -49,6 +86,18 @@ class Draft:
         return feasible
 
     def add(self, pair: int) -> None:
+        """Add a pair to `pairs`. It is not checked, so take it from `feasible`.
+
+        Examples:
+            >>> class OneMore(mcs_sim.IParts):
+            ...     def recruit(self, slot):
+            ...         draft = mcs_sim.Draft(slot)
+            ...         draft.add(draft.feasible(slot.candidates)[0])
+            ...         print(draft.size.sum() - len(slot.serving), "more in the draft")
+            ...         yield mcs_sim.Offer(draft.pairs)
+            >>> _ = mcs_sim.Simulation("paper", policy=OneMore).step()
+            1 more in the draft
+        """
         table = self.market.pairs
         task = table.task[pair]
         self.pairs.append(int(pair))

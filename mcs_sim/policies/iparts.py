@@ -25,8 +25,23 @@ def explained_plan(
 class IParts:
     """The paper's mechanism: contracts first, recruits for the gaps.
 
-    `max_rounds` is R_max, by default the number of open tasks, and `min_gain` is ε′. To plan with
-    beliefs of your own, give `plan` the market `market.with_arrival_prob(beliefs)`.
+    Subclass it to change one of its two stages, or give it options.
+
+    Attributes:
+        start: How planning begins: "repair" first gives each task a small team that is safe
+            enough, and "empty" begins with no teams.
+        online: Whether to recruit at all.
+        ignore_redundancy: Decide as if no work overlapped in a team.
+        max_rounds: The most rounds of recruiting in a slot, the paper's R_max. By default it is
+            the number of open tasks.
+        min_gain: The least gain for which a task changes its recruits, the paper's ε′.
+
+    Examples:
+        >>> rough = mcs_sim.load_scenario("paper", {"dropout.rate": 0.3})
+        >>> for policy in (mcs_sim.IParts(), mcs_sim.IParts(online=False)):
+        ...     print(mcs_sim.Simulation(rough, policy=policy).step()["completion"].round(2).item())
+        0.97
+        0.92
     """
 
     plan_is_pure: ClassVar[bool] = True  # so a sweep may reuse a plan whose inputs are the same
@@ -38,12 +53,35 @@ class IParts:
     min_gain: NonNegativeFloat = 1e-6
 
     def plan(self, market: MarketView) -> Plan:
+        """Contract teams by ASPIRE-Off: tasks take turns to choose their best, until none gains.
+
+        Examples:
+            To plan with beliefs of your own about who comes, pass on a market that has them:
+
+            >>> class Wary(mcs_sim.IParts):
+            ...     def plan(self, market):
+            ...         return super().plan(market.with_arrival_prob(0.5))
+            >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+            >>> [len(mcs_sim.plan(small, policy=policy).teams) for policy in ("iparts", Wary)]
+            [8, 6]
+        """
         market = self._believed(market)
         responder = Responder(market, market.risk_limit, market.effort)
         game = aspire_off(responder, market.contractable, repair=self.start == "repair")
         return explained_plan(game, responder, market, keeps_risk_bounds=not self.ignore_redundancy)
 
     def recruit(self, slot: SlotView) -> Requests:
+        """Recruit by ASPIRE-On: each task that is short polls idle workers, and hires its best.
+
+        Examples:
+            >>> class Patient(mcs_sim.IParts):
+            ...     def recruit(self, slot):
+            ...         if slot.short.sum() >= 10:  # and otherwise save the messages
+            ...             yield from super().recruit(slot)
+            >>> rough = mcs_sim.load_scenario("paper", {"dropout.rate": 0.3})
+            >>> mcs_sim.Simulation(rough, policy=Patient).step(3)["completion"].round(2).tolist()
+            [0.92, 0.9, 0.87]
+        """
         market = self._believed(slot.market)
         short = replace(slot, market=market).short
         if not self.online or not short.any():

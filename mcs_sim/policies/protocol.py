@@ -39,7 +39,24 @@ class FoulError(PolicyError):
 
 @dataclass(frozen=True, eq=False)
 class MarketView(Market):
-    """The market as the platform knows it, with the arrival probabilities that it assumes."""
+    """The market as a policy sees it: read-only, and with nobody's true intent or presence.
+
+    It has three tables of arrays, with an entry for each task, worker or pair:
+
+    - `tasks`: `id`, `x`, `y`, `budget`, `demand` and `redundancy`.
+    - `workers`: `id`, `x`, `y` and `arrival_prob`, the chance of coming that the platform assumes.
+    - `pairs`: `task`, `worker`, `quality`, `payment` and `cost`. A pair's number is its position.
+
+    Examples:
+        >>> class Peek(mcs_sim.IParts):
+        ...     def plan(self, market):
+        ...         pair = market.eligible[0]
+        ...         task, worker = market.pairs.task[pair], market.pairs.worker[pair]
+        ...         print(market.tasks.id[task], market.workers.id[worker])
+        ...         return []
+        >>> _ = mcs_sim.plan("paper", policy=Peek)
+        t0 w4
+    """
 
     eligible: Ints
     """The pairs whose worker reported willing, at a payment that covers its cost."""
@@ -50,7 +67,9 @@ class MarketView(Market):
     rng: np.random.Generator
     """For a policy's own random choices, so that a seed repeats."""
     mismatch_rule: str
+    """The bound on mismatch risk in words, for the reason that a task is unplanned."""
     effort: Effort
+    """How long the built-in search for a team may take."""
     open: Ints
     """The tasks that are open."""
 
@@ -65,11 +84,22 @@ class Past(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SlotView(ReadOnly):
-    """A slot after the contracted workers have been checked in."""
+    """A slot as a policy sees it, once the workers under contract have been checked in.
+
+    Examples:
+        >>> class Peek(mcs_sim.IParts):
+        ...     def recruit(self, slot):
+        ...         print(len(slot.missed), "absent, and", slot.short.sum(), "tasks short")
+        ...         yield from super().recruit(slot)
+        >>> rough = mcs_sim.load_scenario("paper", {"dropout.rate": 0.3})
+        >>> _ = mcs_sim.Simulation(rough, policy=Peek).step()
+        136 absent, and 5 tasks short
+    """
 
     market: MarketView
     epoch: int
     slot: int
+    """Its number within the epoch, from 0."""
     serving: Ints
     """The pairs that are at work already."""
     candidates: Ints
@@ -111,13 +141,33 @@ class SlotView(ReadOnly):
         return movable
 
     def payment(self, pairs: PairNumbers) -> Floats:
-        """What each pair's worker would be paid for it. A move may cost more than an offer."""
+        """What each pair's worker would be paid for it. A transfer may cost more than an offer.
+
+        Examples:
+            >>> class Peek(mcs_sim.IParts):
+            ...     def recruit(self, slot):
+            ...         print(slot.payment(slot.candidates[:3]).round(1))
+            ...         yield from super().recruit(slot)
+            >>> _ = mcs_sim.Simulation("paper", policy=Peek).step()
+            [51.5 45.4 40.7]
+        """
         pairs = as_numbers(pairs)
         hired_as = pairs_of_same_workers(self.market, pairs, self.moved_from, self.serving)
         return transfer_payment(self.market, pairs, np.where(hired_as == NOBODY, pairs, hired_as))
 
     def after(self, answer: PairNumbers) -> "SlotView":
-        """The slot as it stands after the answer to an `Offer` or a `Transfer`."""
+        """A new view: the slot as it stands after the answer to an `Offer` or a `Transfer`.
+
+        Examples:
+            >>> class OneHire:
+            ...     def plan(self, market):
+            ...         return []
+            ...     def recruit(self, slot):
+            ...         accepted = yield mcs_sim.Offer(slot.candidates[:1])
+            ...         print(len(slot.serving), len(slot.after(accepted).serving))
+            >>> _ = mcs_sim.Simulation("paper", policy=OneHire).step()
+            0 1
+        """
         pairs, market = as_numbers(answer), self.market
         left = pairs_of_same_workers(market, pairs, self.serving)
         first_move = pairs_of_same_workers(market, pairs, self.moved_from) == NOBODY
@@ -135,7 +185,19 @@ class SlotView(ReadOnly):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The pairs to contract for an epoch. The other fields are for the record."""
+    """The pairs to contract for an epoch, with more about them for the record.
+
+    A policy's `plan` may return this in place of the bare pairs.
+
+    Examples:
+        >>> class Half(mcs_sim.IParts):
+        ...     def plan(self, market):
+        ...         pairs = super().plan(market).pairs
+        ...         kept = pairs[market.pairs.task[pairs] < 30]  # whole teams, so just as safe
+        ...         return mcs_sim.Plan(kept, keeps_risk_bounds=True)
+        >>> len(mcs_sim.plan("paper", policy=Half).teams)
+        30
+    """
 
     pairs: PairNumbers
     keeps_risk_bounds: bool = False
@@ -149,14 +211,38 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Poll:
-    """Ask whether the workers of these pairs are present. The answer is the pairs that are."""
+    """A request to ask whether these pairs' workers are present. It hires nobody.
+
+    The answer is the pairs whose worker replied.
+
+    Examples:
+        >>> class Census(mcs_sim.IParts):
+        ...     def recruit(self, slot):
+        ...         present = yield mcs_sim.Poll(slot.candidates[:10])
+        ...         print(len(present), "of 10 replied")
+        >>> _ = mcs_sim.Simulation("paper", policy=Census).step()
+        9 of 10 replied
+    """
 
     pairs: PairNumbers
 
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """Hire these pairs for the slot. The answer is the pairs whose worker accepted."""
+    """A request to hire these pairs for the slot. The answer is the pairs whose worker accepted.
+
+    The offers must fit the tasks' budgets even if everyone accepts.
+
+    Examples:
+        >>> class ThreeOffers:
+        ...     def plan(self, market):
+        ...         return []
+        ...     def recruit(self, slot):
+        ...         accepted = yield mcs_sim.Offer(slot.candidates[:3])
+        ...         print(len(accepted), "of 3 accepted")
+        >>> _ = mcs_sim.Simulation("paper", policy=ThreeOffers).step()
+        3 of 3 accepted
+    """
 
     pairs: PairNumbers
     moves: Sequence[Move] = ()
@@ -164,10 +250,22 @@ class Offer:
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
-    """Move serving workers to these pairs' tasks. The answer is the pairs that took effect.
+    """A request to move workers who are serving one task to another: that of each of these pairs.
+
+    The answer is the pairs that took effect. A worker who is not moved stays where it was.
 
     The moves must fit the budgets if all succeed. If some fail, those that then no longer fit are
-    recalled, the last in the list first. A worker who is not moved stays where it was.
+    recalled, the last in the list first.
+
+    Examples:
+        >>> class OneMove(mcs_sim.IParts):
+        ...     def recruit(self, slot):
+        ...         pairs = slot.movable
+        ...         fits = slot.payment(pairs) <= slot.budget_left[slot.market.pairs.task[pairs]]
+        ...         moved = yield mcs_sim.Transfer(pairs[fits][:1])
+        ...         print(len(moved), "worker moved")
+        >>> _ = mcs_sim.Simulation("paper", policy=OneMove).step()
+        1 worker moved
     """
 
     pairs: PairNumbers
@@ -178,10 +276,46 @@ Requests: TypeAlias = Generator[Request, Ints, None]
 
 
 class Policy(Protocol):
-    """A mechanism. One object serves one run, so it may keep what it learns."""
+    """What a policy is: any object with the methods `plan` and `recruit`. It needs no base class.
+
+    A policy decides who serves which task. It deals in pairs: a pair is one task with one worker,
+    given by its number. One object serves one run, so it may keep what it learns.
+
+    Examples:
+        >>> class Idle:
+        ...     def plan(self, market):
+        ...         return []
+        ...     def recruit(self, slot):
+        ...         yield mcs_sim.Offer([])
+        >>> mcs_sim.Simulation("paper", policy=Idle).step()["completion"].tolist()
+        [0.0]
+    """
 
     def plan(self, market: MarketView) -> Plan | PairNumbers:
-        """The offline stage: the pairs to contract at an epoch's start, or an empty list."""
+        """At an epoch's start, return the pairs to contract for all its slots, or an empty list.
+
+        Examples:
+            >>> class OneContract(mcs_sim.IParts):
+            ...     def plan(self, market):
+            ...         return market.contractable[:1]
+            >>> mcs_sim.plan("paper", policy=OneContract).teams
+            {'t0': ['w4']}
+        """
 
     def recruit(self, slot: SlotView) -> Requests:
-        """The online stage: a generator that yields requests, and is sent the answers."""
+        """In each slot, hire more workers. This is a generator, which yields requests.
+
+        A request is a `Poll`, an `Offer` or a `Transfer`. The simulation sends its messages, and
+        the `yield` gives back the answer.
+
+        Examples:
+            >>> class OneHire:
+            ...     def plan(self, market):
+            ...         return []
+            ...     def recruit(self, slot):
+            ...         present = yield mcs_sim.Poll(slot.candidates[:5])
+            ...         yield mcs_sim.Offer(present[:1])
+            >>> sim = mcs_sim.Simulation("paper", policy=OneHire)
+            >>> sim.step()["ni"].tolist()  # exchanges of messages: five polls and an offer
+            [6]
+        """

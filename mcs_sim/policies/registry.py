@@ -96,7 +96,17 @@ def as_run_by(scenario: Scenario, source: Found) -> Scenario:
 
 
 def built_in_policy(name: str, **options: Any) -> Policy:
-    """A built-in policy as an object, for your own to wrap: `built_in_policy("osm", quota=3)`."""
+    """A built-in policy as an object, with any of its options, to run or to wrap in your own.
+
+    The command `mcs-sim policies` lists the names. For one of iParts's ablations, use `IParts`.
+
+    Examples:
+        >>> policy = mcs_sim.built_in_policy("osm", quota=1)  # one worker for a task
+        >>> sim = mcs_sim.Simulation("paper", policy=policy)
+        >>> _ = sim.step()
+        >>> int(sim.tasks["size"].max())
+        1
+    """
     if name not in BUILT_IN:
         raise InputError(f"There is no built-in policy '{name}' to wrap. {suggest(name, BUILT_IN)}")
     return _built_in(name, options)

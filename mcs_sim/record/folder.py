@@ -47,7 +47,16 @@ def versions() -> dict[str, str]:
 
 
 class Run:
-    """The result of `run` or `open_run`. Tables are read when they are asked for."""
+    """A finished run, from `run` or `open_run`. Its tables are read when you ask for them.
+
+    Examples:
+        >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+        >>> run = mcs_sim.run(small)
+        >>> round(run.summary["completion"], 2)  # the share of tasks that met their demand
+        0.99
+        >>> run.scenario.policy
+        'iparts'
+    """
 
     def __init__(
         self, manifest: dict[str, Any], path: Path | None, shelf: MemoryShelf | None = None
@@ -64,7 +73,7 @@ class Run:
 
     @cached_property
     def summary(self) -> dict[str, float]:
-        """The mean of each figure over the slots."""
+        """The mean of each metric over the slots."""
         stated: dict[str, float] = self.manifest["summary"]
         if self.manifest["format"] < FORMAT:
             slots = self.table("slots")
@@ -73,10 +82,24 @@ class Run:
 
     @property
     def scenario(self) -> Scenario:
+        """The settings that it ran with."""
         return validate(self.manifest["scenario"], MANIFEST)
 
     def table(self, name: str, **where: object) -> pd.DataFrame:
-        """One of the run's tables, such as "slots". `epoch=0, task="t3"` reads only those rows."""
+        """One of the run's tables, such as "slots", "deliveries", "events" or "messages".
+
+        A keyword names a column, and keeps only the rows with that value.
+
+        Examples:
+            >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+            >>> run = mcs_sim.run(small)
+            >>> run.table("deliveries", epoch=0, slot=0, task="t3")[["worker", "payment"]].round(1)
+              worker  payment
+            0    w17     40.7
+            1    w18     53.8
+            2    w25     45.2
+            3    w37     44.6
+        """
         filters = table_filters(name, where)
         if self._shelf is not None:
             return self._shelf.read(name, filters)
@@ -108,7 +131,7 @@ class Run:
         )
         figures = {**self.summary, **self.risks}
         rows = [(name, figure(value), MEANINGS.get(name, "")) for name, value in figures.items()]
-        return card(title, pd.DataFrame(rows, columns=["figure", "mean", "meaning"]), self.notes)
+        return card(title, pd.DataFrame(rows, columns=["metric", "mean", "meaning"]), self.notes)
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}={value:.6g}" for name, value in self.summary.items())
@@ -151,6 +174,13 @@ def read_manifest(
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
-    """Open a run folder that this or any earlier release wrote."""
+    """Open a run that was saved to a folder, by this or any earlier release.
+
+    Examples:
+        >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+        >>> saved = mcs_sim.run(small, out="runs/first")
+        >>> mcs_sim.open_run("runs/first").summary == saved.summary
+        True
+    """
     folder = Path(path)
     return Run(read_manifest(folder, MANIFEST, "run", FORMAT, _SECTIONS), folder.absolute())

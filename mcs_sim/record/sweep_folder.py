@@ -24,7 +24,7 @@ SWEEP = Kind(MANIFEST, ("results.parquet", "results.csv", "intervals.csv"), resu
 _SECTIONS = {"scenario": dict, "vary": dict, "policies": dict, "seeds": list, "inputs": dict}
 
 _OLD_RUNS = (
-    "Some runs are from a release without paid, absent, rounds and staffing_s, so those figures "
+    "Some runs are from a release without paid, absent, rounds and staffing_s, so those metrics "
     "are over the other runs. --force makes all of them again."
 )
 
@@ -179,7 +179,17 @@ def _is_cut_short(file: Path) -> bool:
 
 
 def open_sweep(path: str | os.PathLike[str]) -> Sweep:
-    """The finished runs in a sweep folder, even while it is running or after it was stopped."""
+    """Open a saved sweep, as `sweep` returned it.
+
+    If the sweep is still running, or was stopped, this gives the runs that have finished.
+
+    Examples:
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> _ = mcs_sim.sweep(short, seeds=3, jobs=1, out="runs/seeds")
+        >>> mcs_sim.open_sweep("runs/seeds").results["seed"].tolist()
+        [1, 2, 3]
+    """
     folder = SweepFolder(Path(path))
     manifest = folder.manifest()
     keys, metrics = list(manifest["vary"]), manifest.get("metrics", ())

@@ -31,9 +31,18 @@ def bundled() -> dict[str, Path]:
 def load_scenario(
     source: ScenarioLike = "paper", values: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a TOML file or a bundled scenario, and change the dotted keys in `values`.
+    """Read a scenario: the settings of a market, its policy and what goes wrong in it.
 
-    Paths in a file are relative to that file, and paths in `values` to the working directory.
+    Args:
+        source: A TOML file, the name of a bundled scenario, or a `Scenario`. Paths in a file are
+            relative to that file.
+        values: Settings to change, by their dotted keys. Paths here are relative to the working
+            directory.
+
+    Examples:
+        >>> scenario = mcs_sim.load_scenario("paper", {"dropout.rate": 0.3})
+        >>> scenario.market.workers, scenario.dropout.rate
+        (300, 0.3)
     """
     if isinstance(source, Scenario):
         tree, origin = source.model_dump(), None

@@ -188,7 +188,15 @@ class Solver(Section):
 
 
 class Scenario(Section):
-    """The settings of one run. It is immutable: `with_values` makes a changed copy."""
+    """The settings of one run. `load_scenario` makes one, and it never changes afterwards.
+
+    The key `market.tasks` of a scenario file is the attribute `scenario.market.tasks`.
+
+    Examples:
+        >>> scenario = mcs_sim.load_scenario("paper")
+        >>> scenario.policy, scenario.market.tasks, scenario.market.budget
+        ('iparts', 60, (200.0, 250.0))
+    """
 
     seed: Seed = 1
     policy: str = "iparts"
@@ -216,7 +224,14 @@ class Scenario(Section):
         return self
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
-        """A copy with some keys changed, as in `with_values({"dropout.rate": 0.3})`."""
+        """A copy with some settings changed, each given by its dotted key.
+
+        Examples:
+            >>> calm = mcs_sim.load_scenario("paper")
+            >>> rough = calm.with_values({"dropout.rate": 0.3})
+            >>> calm.dropout.rate, rough.dropout.rate
+            (0.0, 0.3)
+        """
         return validate(merge(self.model_dump(), values))
 
 

@@ -25,7 +25,17 @@ def plan(
 ) -> PlanReport:
     """The contracts that a run of this scenario signs first, and why other tasks get none.
 
-    With `bound`, also prove an `upper_bound` on the expected welfare of any plan.
+    The result has the `teams`, a reason for each task that is `unplanned`, and the plan's
+    `expected_welfare` in a slot. With `bound`, it also has an `upper_bound`, which the expected
+    welfare of no plan exceeds. The other arguments are those of `run`.
+
+    Examples:
+        >>> few = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 12})
+        >>> report = mcs_sim.plan(few)
+        >>> len(report.teams), len(report.unplanned)
+        (4, 4)
+        >>> next(iter(report.unplanned.items()))
+        ('t1', 'quality risk: no affordable team keeps quality risk within 0.2')
     """
     resolved, mechanism = resolve(scenario, policy, seed)
     population = build_population(resolved)

@@ -25,10 +25,22 @@ def run(
     jsonl: bool = False,
     progress: Progress | None = None,
 ) -> Run:
-    """Simulate a scenario. Its tables stream to the folder `out`, or else stay in memory.
+    """Simulate a scenario from its start to its end. To stop on the way, use `Simulation`.
 
-    `jsonl` writes the messages as JSON Lines too. `progress` is called with the slots done and the
-    slots in all.
+    Args:
+        scenario: A TOML file, the name of a bundled scenario, or a `Scenario`.
+        policy: Replaces the scenario's: a name, a class, an object or `"my_file.py:MyPolicy"`.
+        seed: Replaces the scenario's. The same seed gives the same market and the same luck.
+        out: A folder to save the run in, as it goes. Without one, its tables stay in memory.
+        force: Replace an earlier run in `out`.
+        jsonl: Save the messages as JSON Lines too.
+        progress: A function that is called with the slots done and the slots in all.
+
+    Examples:
+        >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+        >>> run = mcs_sim.run(small, policy="greedy", seed=2)
+        >>> round(run.summary["sw"])  # social welfare, as a mean over the slots
+        2669
     """
     return run_and_note(*resolve(scenario, policy, seed), out, force, jsonl, progress, lambda _: [])
 

@@ -50,14 +50,18 @@ def resolve(
 
 
 class Simulation:
-    """A market that runs a slot at a time.
+    """A run that your script drives: step it, look at it, change a setting, or branch it.
 
-    >>> sim = Simulation("paper", policy="iparts", seed=1)
-    >>> figures = sim.step(15)
-    >>> worse = sim.fork()
-    >>> worse.set({"dropout.rate": 0.3})
-    >>> worse.finish().summary["sw"] < sim.finish().summary["sw"]
-    True
+    The arguments are those of `run`. Slots count from 0 over the whole run.
+
+    Examples:
+        >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+        >>> sim = mcs_sim.Simulation(small, policy="iparts", seed=1)
+        >>> _ = sim.step(15)
+        >>> worse = sim.fork()
+        >>> worse.set({"dropout.rate": 0.5})
+        >>> worse.finish().summary["sw"] < sim.finish().summary["sw"]
+        True
     """
 
     def __init__(
@@ -132,14 +136,29 @@ class Simulation:
         return self._world.env
 
     def table(self, name: str, **where: object) -> pd.DataFrame:
-        """One of the run's tables so far, as `Run.table` gives it."""
+        """One of the run's tables so far, as `Run.table` gives it.
+
+        Examples:
+            >>> sim = mcs_sim.Simulation("paper")
+            >>> _ = sim.step(2)
+            >>> len(sim.table("slots"))
+            2
+        """
         filters = table_filters(name, where)
         self._world.log.flush_events()
         self._writer.flush([name])
         return self._shelf.read(name, filters)
 
     def step(self, slots: int = 1) -> pd.DataFrame:
-        """Run some slots, or as many as are left. Return their figures, a row each."""
+        """Run some slots, or as many as are left. Return their metrics, in a row for each.
+
+        Examples:
+            >>> sim = mcs_sim.Simulation("paper")
+            >>> sim.step(2)[["sw", "completion"]].round(1)
+                    sw  completion
+            0  21722.3         1.0
+            1  22601.4         1.0
+        """
         if isinstance(slots, bool) or not isinstance(slots, Integral) or slots < 0:
             raise InputError(f"step() takes a whole number of slots, 0 or more, not {slots!r}.")
         first = self.slot
@@ -147,10 +166,17 @@ class Simulation:
         return state.figures_of(self._world, first)
 
     def set(self, values: Mapping[str, Any]) -> None:
-        """Change `dropout.*` and `messaging.*` from the next slot that begins.
+        """Change settings, by their dotted keys, for the rest of the run.
 
-        `policy`, `policies.*`, `risk.*`, `market.budget` and `market.demand` change from the next
-        epoch that begins. Any other key is refused.
+        `dropout.*` and `messaging.*` change from the next slot that begins. `policy`, `policies.*`,
+        `risk.*`, `market.budget` and `market.demand` change from the next epoch, since contracts
+        hold for an epoch. Any other key is refused.
+
+        Examples:
+            >>> sim = mcs_sim.Simulation("paper")
+            >>> sim.set({"dropout.rate": 1})  # nobody comes
+            >>> sim.step()["completion"].tolist()
+            [0.0]
         """
         changes = [{"slot": self._world.clock.begun, "set": values}]
         given = Scenario().with_values(anchored({"changes": changes}, Path.cwd()))
@@ -161,7 +187,19 @@ class Simulation:
             self._world.change(Change(slot=self._world.clock.begun, set=values))
 
     def process(self, function: Process | str) -> simpy.Process:
-        """Start a SimPy process: `function(sim)` yields events, such as `sim.at(15)`."""
+        """Start a SimPy process of your own, which acts while the simulation runs.
+
+        `function` takes the simulation, and yields the events to wait for, such as `sim.at(15)`.
+
+        Examples:
+            >>> def storm(sim):
+            ...     yield sim.at(1)
+            ...     sim.set({"dropout.rate": 1})
+            >>> sim = mcs_sim.Simulation("paper")
+            >>> _ = sim.process(storm)
+            >>> sim.step(2)["completion"].tolist()
+            [1.0, 0.0]
+        """
         code = find(function, "process")
         return self._process(Live(code.value, self) if isinstance(code, Live) else code)
 
@@ -183,7 +221,17 @@ class Simulation:
         return started
 
     def at(self, slot: int) -> simpy.Event:
-        """For a process to yield: the moment just before a slot, when `sim.slot` equals it."""
+        """An event for a process to yield: the moment just before this slot begins.
+
+        Examples:
+            >>> def watch(sim):
+            ...     yield sim.at(2)
+            ...     print(sim.slot, "slots are done")
+            >>> sim = mcs_sim.Simulation("paper")
+            >>> _ = sim.process(watch)
+            >>> _ = sim.step(3)
+            2 slots are done
+        """
         if not isinstance(slot, Integral) or slot < self._world.clock.begun:
             raise InputError(
                 f"A process cannot wait for slot {slot!r}. The next is {self._world.clock.begun}."
@@ -200,7 +248,17 @@ class Simulation:
         task: str | None = None,
         worker: str | None = None,
     ) -> None:
-        """Add an event of your own to the record, and so to the replay."""
+        """Add an event of your own, of the kind "script", to the record and so to the replay.
+
+        It can carry a number, and the id of a task or a worker that it is about.
+
+        Examples:
+            >>> sim = mcs_sim.Simulation("paper")
+            >>> sim.log("The road is closed", task="t3")
+            >>> sim.table("events", kind="script")[["task", "detail"]]
+              task              detail
+            0   t3  The road is closed
+        """
         built = self._ingredients.population.built
         ids = _number(task, built.tasks.id, "task"), _number(worker, built.workers.id, "worker")
         if not isinstance(value, Real):
@@ -212,7 +270,18 @@ class Simulation:
             self._world.log.remark(self.env.now, "script", text, task, worker, value)
 
     def fork(self) -> "Simulation":
-        """An independent twin with the same past, the same memory and the same future luck."""
+        """An independent twin with the same past and the same future luck.
+
+        Its policy remembers the same. So if you change one twin, any difference between the two
+        comes from that change.
+
+        Examples:
+            >>> sim = mcs_sim.Simulation("paper")
+            >>> _ = sim.step()
+            >>> twin = sim.fork()
+            >>> twin.step()["sw"].equals(sim.step()["sw"])
+            True
+        """
         self._refuse_unless_idle()
         history = self._history
         assert history is not None
@@ -255,7 +324,15 @@ class Simulation:
         jsonl: bool = False,
         progress: Progress | None = None,
     ) -> Run:
-        """Run the slots that are left. The other arguments are those of `run`."""
+        """Run the slots that are left, and return the whole run. The arguments are those of `run`.
+
+        Examples:
+            >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+            >>> sim = mcs_sim.Simulation(small)
+            >>> _ = sim.step(5)
+            >>> len(sim.finish().table("slots"))
+            30
+        """
         files = [] if out is None else files_read_by(self)
         with saving(out, force=force, jsonl=jsonl, inputs=files) as folder:
             self._run_until(self.slots, progress)

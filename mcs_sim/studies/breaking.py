@@ -155,10 +155,31 @@ def breaking_point(
     force: bool = False,
     progress: Progress | None = None,
 ) -> BreakingPoint:
-    """Find where a metric's mean over common seeds crosses a target: `at_least` or `at_most`.
+    """Find the value of one setting at which a metric's mean crosses a target.
 
-    `metric` is one of our figures, one of your `metrics`, or a function from a `Run` to a number.
-    With `out`, the runs are kept as a sweep, and the same call resumes.
+    The result has the `answer` in a sentence, the `value` with its 95% interval from `low` to
+    `high`, and the `curve` of all that was tried. Every value is run with the same seeds.
+
+    The arguments that are not listed here are those of `sweep`.
+
+    Args:
+        key: The dotted key of the setting.
+        between: The lowest and the highest value to try.
+        metric: A built-in metric, one of your `metrics`, or a function from a `Run` to a number.
+        at_least: The target, as a floor.
+        at_most: The target, as a ceiling. Give one of the two.
+        policy: Replaces the scenario's.
+
+    Examples:
+        How many workers can stay away before a fifth of the tasks fail?
+
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> found = mcs_sim.breaking_point(
+        ...     short, "dropout.rate", (0, 0.9), at_least=0.8, seeds=2, jobs=1
+        ... )
+        >>> round(found.value, 1)
+        0.4
     """
     scenario, (first, last) = load_scenario(scenario), between
     goal, own = read_goal(scenario, metric, at_least, at_most, metrics)

@@ -43,11 +43,31 @@ def compare(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Run each policy on the same markets, reports and arrivals.
+    """Run some policies on the same markets, with the same workers present, and compare them.
 
-    `policies` are names, classes or objects, or a dict of them by label. Differences are from the
-    `reference`, by default the first. `bound` adds `sw_bound`, the most that any policy could have
-    had in hindsight, and each policy's `share_of_bound`. The rest is as in `sweep`.
+    The result has three DataFrames. `runs` has a row for each policy and seed. `means` has each
+    metric's mean with its 95% interval. `differences` has the same for each policy minus the
+    reference, seed by seed, which cancels most of the luck.
+
+    The arguments that are not listed here are those of `sweep`.
+
+    Args:
+        policies: Names, classes or objects, or a dict of them by label.
+        reference: The policy to subtract. By default it is the first.
+        bound: Add `sw_bound`, a welfare that no policy could exceed even in hindsight, and each
+            policy's `share_of_bound`. This is slow.
+        out: A folder to save the tables and a plot in.
+
+    Examples:
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> result = mcs_sim.compare(short, ["iparts", "greedy"], seeds=3, jobs=1)
+        >>> means = result.means.query("metric == 'sw'").set_index("policy")
+        >>> means[["mean", "low", "high"]].round()
+                  mean     low    high
+        policy
+        iparts  2374.0  1932.0  2816.0
+        greedy  2624.0  1993.0  3256.0
     """
     scenario, entered = load_scenario(scenario), contenders(policies)
     labels = [contender.label for contender in entered]

@@ -17,11 +17,20 @@ def init(
     trace: str | os.PathLike[str] | None = None,
     values: Mapping[str, Any] | None = None,
 ) -> Path:
-    """Write a commented starter scenario, and return its path.
+    """Write a scenario file to start from, with comments, and return its path.
 
-    With `trace`, a file, folder or glob, the scenario is a market of that trace. Its region,
-    period, range of π and sizes are chosen and tried, and a comment gives the reason for each.
-    `values` fixes keys beforehand, as in `{"market.trace.timezone": "Asia/Shanghai"}`.
+    Args:
+        path: The file to write.
+        force: Replace that file if it exists.
+        trace: A file, folder or glob of trips or GPS points, whose vehicles become the workers.
+            The region, the period, the range of arrival probabilities and the sizes are chosen
+            and tried, and a comment gives the reason for each.
+        values: With `trace`, keys to fix beforehand, such as `market.trace.timezone`.
+
+    Examples:
+        >>> path = mcs_sim.init("mine.toml")
+        >>> mcs_sim.load_scenario(path).market.tasks
+        60
     """
     target = Path(path)
     if target.is_dir():

@@ -49,14 +49,38 @@ def sweep(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Run every combination of the values in `vary`, the policies and the seeds.
+    """Run every combination of some settings, policies and seeds.
 
-    `points` is any list of settings: dicts, a DataFrame or a CSV file. `metrics` are functions from
-    a `Run` to a number, by name. A run that takes over `time_limit` seconds fails.
+    The result has three DataFrames. `results` has a row for each run, and its index is the row to
+    give `rerun`. `intervals` has each metric's mean over the seeds, with its 95% interval.
+    `failures` has the runs that ended in an `error`.
 
-    What is not given comes from the scenario's `[sweep]` table. With `out`, runs are saved as they
-    finish, and the same call resumes. A run that fails has its `error` in the results, whose index
-    is the row to give `rerun`.
+    What you leave out comes from the scenario's `[sweep]` table.
+
+    Args:
+        scenario: A TOML file, the name of a bundled scenario, or a `Scenario`.
+        vary: The values to try, by their dotted key.
+        points: Settings that need not form a grid: dicts, a DataFrame or a CSV file.
+        policies: Names, classes or objects, or a dict of them by label.
+        metrics: Metrics of your own, by name. Each is a function from a `Run` to a number.
+        seeds: How many seeds, counting up from the scenario's.
+        jobs: How many processes to use. By default, one for each core.
+        scheduler: The address of a Dask cluster to run on instead.
+        time_limit: A run fails if it takes more seconds than this.
+        out: A folder to save runs in as they finish. The same call then resumes.
+        force: Discard a different sweep that is in `out`.
+        progress: A function that is called with the runs done and the runs in all.
+
+    Examples:
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> sweep = mcs_sim.sweep(short, {"dropout.rate": [0, 0.5]}, seeds=2, jobs=1)
+        >>> sweep.results[["dropout.rate", "seed", "completion"]].round(2)
+           dropout.rate  seed  completion
+        0           0.0     1        1.00
+        1           0.0     2        1.00
+        2           0.5     1        0.79
+        3           0.5     2        0.62
     """
     scenario = load_scenario(scenario)
     table = scenario.sweep
@@ -99,10 +123,22 @@ def rerun(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Run:
-    """Run one row of a sweep's results again, this time with all its tables.
+    """Repeat one run of a saved sweep, this time with all its tables, to check or replay it.
 
     A folder stores no Python object. If the sweep was given its policy as one, pass it again as
     `policy`, and a model or a DataFrame by its key in `values`.
+
+    Args:
+        folder: The sweep's `out`.
+        row: The run's index in the sweep's `results`, from 0.
+
+    Examples:
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> sweep = mcs_sim.sweep(short, seeds=3, jobs=1, out="runs/seeds")
+        >>> worst = sweep.results["sw"].idxmin()
+        >>> mcs_sim.rerun("runs/seeds", worst).scenario.seed
+        1
     """
     stored = SweepFolder(Path(folder))
     manifest = stored.manifest()
@@ -132,6 +168,6 @@ def rerun(
             return []
         own = {key: entry for key, entry in result.manifest["made_from"].items() if key != PACKAGE}
         reason = difference(made_from, own, cell.policy) or "the code has changed since"
-        return [f"These figures differ from row {row}'s: {reason}."]
+        return [f"These metrics differ from row {row}'s: {reason}."]
 
     return run_and_note(*resolve(scenario, policy, cell.seed), out, force, False, progress, caution)

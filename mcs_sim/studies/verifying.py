@@ -38,7 +38,21 @@ _CASES: dict[str, dict[str, Any]] = {
 
 
 def verify_policy(policy: PolicyLike, scenario: ScenarioLike = "paper") -> CheckReport:
-    """Run a policy on small, awkward markets. The scenario supplies only its options."""
+    """Test a policy on small, awkward markets, such as one with no budget or with nobody present.
+
+    Each run must pass `check`, and give the same result twice. The result is like that of `check`,
+    with a row for each market. The scenario supplies only the policy's options.
+
+    Examples:
+        >>> class Forgetful(mcs_sim.IParts):
+        ...     def plan(self, market):
+        ...         super().plan(market)  # with no return
+        >>> report = mcs_sim.verify_policy(Forgetful)
+        >>> report.ok
+        False
+        >>> print(report.rules["detail"][0])
+        PolicyError: Policy 'Forgetful' broke a rule ... plan() returned None, ...
+    """
     [contender] = contenders([policy])
     base = Scenario(policies=load_scenario(scenario).policies).with_values(_SMALL)
     make_policy(base, contender.source)

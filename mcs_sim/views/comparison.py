@@ -43,7 +43,16 @@ def comparison_summary(comparison: Comparison) -> RenderableType:
 
 
 def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
-    """Welfare against online exchanges, with 95% intervals. Up and to the left is better."""
+    """Plot each policy's welfare against its exchanges of messages, with 95% intervals.
+
+    Up and to the left is better. It draws on the Matplotlib axes `ax`, or on new ones.
+
+    Examples:
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> result = mcs_sim.compare(short, ["iparts", "greedy"], seeds=2, jobs=1)
+        >>> mcs_sim.plot_comparison(result).figure.savefig("comparison.png")
+    """
     ax = axes(ax)
     means = comparison.means.set_index("policy")
     ni, sw = (means[means["metric"] == metric] for metric in ("ni", "sw"))

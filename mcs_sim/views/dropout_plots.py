@@ -17,7 +17,16 @@ _RATE = "Share of slots in which the task failed"
 
 
 def plot_hotspots(result: Hotspots, ax: "Axes | None" = None) -> "Axes":
-    """A map of the tasks' failure rates. A market without places gets its worst tasks in order."""
+    """Plot what `hotspots` found, as a map of the tasks' failure rates.
+
+    A market without places gets its worst tasks in order. It draws on the Matplotlib axes `ax`, or
+    on new ones.
+
+    Examples:
+        >>> sizes = {"market.tasks": 5, "market.workers": 12, "time.slots_per_epoch": 2}
+        >>> found = mcs_sim.hotspots(mcs_sim.load_scenario("paper", sizes), seeds=2, jobs=1)
+        >>> mcs_sim.plot_hotspots(found).figure.savefig("hotspots.png")
+    """
     tasks = result.tasks
     if tasks[["x", "y"]].isna().any(axis=None):
         return _plot_ranks(tasks[:_MOST_RANKED], axes(ax))

@@ -77,9 +77,16 @@ def draw_band(ax: "Axes", x: Any, rows: pd.DataFrame, label: str | None, **style
 
 
 def plot_sweep(sweep: Sweep, metric: str = "completion", ax: "Axes | None" = None) -> "Axes":
-    """A metric over the first key: a line for each policy and other value.
+    """Plot a metric against a sweep's first key, with a line for each policy and other setting.
 
-    The 95% intervals are bands, or bars where there are more than three lines.
+    The 95% intervals are bands, or bars where there are more than three lines. It draws on the
+    Matplotlib axes `ax`, or on new ones.
+
+    Examples:
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> sweep = mcs_sim.sweep(short, {"dropout.rate": [0, 0.5]}, seeds=2, jobs=1)
+        >>> mcs_sim.plot_sweep(sweep, "completion").figure.savefig("completion.png")
     """
     if not sweep.keys:
         raise InputError("This sweep varies no key, so it has no line to draw.")
@@ -141,7 +148,17 @@ def _panels_and_bands(rows: pd.DataFrame) -> tuple[str, str]:
 def plot_heat_map(
     sweep: Sweep, metric: str = "completion", policy: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """A metric's mean over the two varied keys, for one policy: by default the first."""
+    """Plot a metric's mean over a sweep of two keys, for one policy: by default the first.
+
+    It draws on the Matplotlib axes `ax`, or on new ones.
+
+    Examples:
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> vary = {"dropout.rate": [0, 0.5], "market.budget": [100, 200]}
+        >>> sweep = mcs_sim.sweep(short, vary, seeds=1, jobs=1)
+        >>> mcs_sim.plot_heat_map(sweep, "sw").figure.savefig("welfare.png")
+    """
     if len(sweep.keys) != 2:
         raise InputError(
             f"A heat map needs a sweep of two keys, and this one has {len(sweep.keys)}."
@@ -224,7 +241,18 @@ def standard_plots(sweep: Sweep) -> Iterator[tuple[str, "Figure | Any"]]:
 
 
 def plot_breaking_point(result: BreakingPoint, ax: "Axes | None" = None) -> "Axes":
-    """The metric's curve, its target, and the crossing with its interval."""
+    """Plot what `breaking_point` found: the metric's curve, its target, and where they cross.
+
+    It draws on the Matplotlib axes `ax`, or on new ones.
+
+    Examples:
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> found = mcs_sim.breaking_point(
+        ...     short, "dropout.rate", (0, 0.9), at_least=0.8, seeds=2, jobs=1
+        ... )
+        >>> mcs_sim.plot_breaking_point(found).figure.savefig("crossing.png")
+    """
     ax, curve = axes(ax), result.curve
     draw_band(
         ax, curve["value"], curve, "mean, with 95% band", color=COLOURS[0], marker="o", markersize=3

@@ -4,6 +4,7 @@ import io
 import re
 import shlex
 from importlib.metadata import EntryPoint
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -29,10 +30,17 @@ def test_the_help_gives_each_command_one_whole_line(cli, monkeypatch):
         assert line.endswith(command.help.partition("\n")[0])
 
 
+def test_the_reference_has_every_command():
+    page = (Path(__file__).parents[2] / "docs/commands.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^\| [^`|]+.*? \| `(\w[\w-]+)[ `].*\|.*\|$", page, re.MULTILINE)) == set(
+        COMMANDS
+    )
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_commands_help_shows_every_flag(cli, name):
     flags = {flag for each in COMMANDS[name].params for flag in each.opts if flag[0] == "-"}
-    assert set(re.findall(r"^  (--[\w-]+)", cli(name, "-h").out, re.MULTILINE)) == flags
+    assert flags <= set(re.findall(r"(?:^  |, )(--[\w-]+)", cli(name, "-h").out, re.MULTILINE))
 
 
 @pytest.mark.parametrize(

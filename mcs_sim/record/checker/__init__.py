@@ -53,7 +53,17 @@ class CheckReport:
 
 
 def check(run: Run | str | os.PathLike[str]) -> CheckReport:
-    """Verify the constraints and recompute the figures of a run or a run folder."""
+    """Check from its tables that a run kept the market's rules, and that its metrics are right.
+
+    `run` is a `Run` or its folder. The result has `ok`, and the DataFrame `rules`, with a row for
+    each rule and the `detail` of any failure.
+
+    Examples:
+        >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+        >>> report = mcs_sim.check(mcs_sim.run(small))
+        >>> report.ok
+        True
+    """
     tables = Tables(run if isinstance(run, Run) else open_run(run))
     rows = []
     for rule, find_problems in _RULES.items():

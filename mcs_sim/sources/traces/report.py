@@ -29,9 +29,24 @@ class TraceReport:
 def trace(
     path: str | os.PathLike[str] | pd.DataFrame, values: Mapping[str, Any] | None = None
 ) -> TraceReport:
-    """Read a file, folder, glob or DataFrame of trips or GPS points, and report what it holds.
+    """Report what a trace holds. A trace is a record of real trips or GPS points.
 
-    `values` changes scenario keys, as in `{"market.trace.period": "6h"}`.
+    The result has a `summary`, and the DataFrames `vehicles`, `dropped` (the rows that gave no
+    trip, by reason) and `busiest` (the places with the most trips).
+
+    Args:
+        path: A file, a folder, a glob or a DataFrame.
+        values: Scenario keys that say how to read it, as in `{"market.trace.period": "6h"}`.
+
+    Examples:
+        >>> import pandas as pd
+        >>> times = pd.date_range("2024-05-01 08:00", periods=4, freq="min")
+        >>> points = pd.DataFrame(
+        ...     {"vehicle": "a", "time": times, "lat": [52.50, 52.51, 52.52, 52.53], "lon": 13.4}
+        ... )
+        >>> summary = mcs_sim.trace(points).summary
+        >>> summary["rows"], summary["vehicles"], summary["trips"]
+        (4, 1, 1)
     """
     values = {**(values or {}), "market.trace.path": path}
     settings = load_scenario(Scenario(), values).market.trace

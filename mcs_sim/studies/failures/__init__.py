@@ -36,15 +36,23 @@ def hotspots(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Hotspots:
-    """Run one market under many seeds of luck, and count how often each task fails, and why.
+    """Find which tasks fail most in one market, and why.
 
-    The market is that of `market.seed`, or else of `seed`. A task's failure rate is the share of
-    its open slots in which it fell short of its demand. With `out`, the runs are kept as a sweep,
-    and the same call resumes.
+    The market stays that of `market.seed`, or else of `seed`, and each of the `seeds` is another
+    draw of luck. A task's failure rate is the share of its open slots in which it fell short of its
+    demand.
 
-    >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 5, "market.workers": 20})
-    >>> len(mcs_sim.hotspots(small, seeds=2, jobs=1).tasks)
-    5
+    The result has the `answer` in a sentence, and the DataFrames `tasks` (worst first), `causes`,
+    `workers` (whose absence costs most) and `earnings`.
+
+    `policy` replaces the scenario's. The other arguments are those of `sweep`.
+
+    Examples:
+        >>> sizes = {"market.tasks": 5, "market.workers": 12, "time.slots_per_epoch": 2}
+        >>> found = mcs_sim.hotspots(mcs_sim.load_scenario("paper", sizes), seeds=2, jobs=1)
+        >>> found.tasks[["task", "failure_rate", "cause"]].head(1).round(2)
+          task  failure_rate                               cause
+        0   t0          0.58  every candidate was under contract
     """
     scenario = load_scenario(scenario)
     if scenario.market.seed is None:

@@ -147,7 +147,7 @@ class Runner:
                 if not resuming.same_figures(stored[job.cell.name][1], fresh):
                     failure = f" ({fresh['error']})" if "error" in fresh else ""
                     return (
-                        f"policy '{job.cell.policy}' now gives other figures{failure}, so some "
+                        f"policy '{job.cell.policy}' now gives other results{failure}, so some "
                         "code has changed or it does not draw from market.rng"
                     )
         return None

@@ -56,7 +56,25 @@ def study_privacy(
     force: bool = False,
     progress: Progress | None = None,
 ) -> PrivacyStudy:
-    """Attack each mode's reports, audit its ε, and trade welfare against privacy."""
+    """Measure how well an attacker can guess from workers' reports which tasks they want.
+
+    It attacks each `privacy.mode`. The result has the paper's measures in `table`, each attack's
+    success in `attacks`, the ε that workers `spent`, an `audit` of whether the reports reveal more
+    than their ε allows, and the `trade_off` between welfare and privacy.
+
+    The arguments are those of `compare`.
+
+    Examples:
+        >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}
+        >>> short = mcs_sim.load_scenario("paper", sizes)
+        >>> table = mcs_sim.study_privacy(short, seeds=1, jobs=1).table
+        >>> table[["mode", "fmsr"]].round(2)  # the share guessed right after 50 reports
+                 mode  fmsr
+        0    memoized  0.86
+        1       fresh  1.00
+        2        none  1.00
+        3  persistent  0.82
+    """
     scenario = load_scenario(scenario)
     if scenario.policy.lower() in ABLATIONS and ABLATIONS[scenario.policy.lower()].values:
         raise InputError(

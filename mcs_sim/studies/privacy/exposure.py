@@ -15,9 +15,20 @@ from mcs_sim.studies.privacy.probes import USUAL_DRIFT, Target, across_epochs, a
 
 
 def privacy_spent(run: Run) -> pd.DataFrame:
-    """For each worker, the ε spent over the run on one `entry` and on its whole `vector`.
+    """How much privacy each worker gave up over a run, as ε: the higher, the more it revealed.
 
-    By basic composition: every draw of an entry spends ε, and a vector is all its entries.
+    A worker reports one entry for each task: willing or not. Each new draw of an entry spends that
+    worker's `epsilon`, and the draws add up. `entry` is the most spent on any one entry, and
+    `vector` the sum over all of them.
+
+    Examples:
+        Each of 8 entries is drawn once in each of 3 epochs:
+
+        >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+        >>> mcs_sim.privacy_spent(mcs_sim.run(small)).head(2).round(2)
+          worker  epsilon  entry  vector
+        0     w0     1.15   3.46   27.71
+        1     w1     1.10   3.31   26.51
     """
     workers, pairs = run.table("workers").set_index("worker"), run.table("pairs")
     sent = run.table("messages").query("kind == 'report' and direction == 'up' and delivered")

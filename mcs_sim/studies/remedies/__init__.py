@@ -52,22 +52,32 @@ def remedy(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Remedy:
-    """Find the cheapest settings at which a metric's mean is `at_least` or `at_most` a target.
+    """Find the cheapest settings at which a metric's mean meets a target.
 
-    `levers` gives each key that may move its range, `(low, high)`. For `"policy"`, or a key that
-    takes words or flags, it gives the choices. `minimise` is a metric, a lever, or a function of
-    one dict that holds the levers' values and a run's metrics.
+    Each setting is tried on the same `seeds`. The winner is then run on as many seeds that the
+    search never saw. The result has the `answer` in a sentence, the winning `values`, whether they
+    were `confirmed` on those unseen seeds, and their `price` in every metric.
 
-    At most `trials` settings are tried, each on the same `seeds`. The winner is then run on as many
-    seeds that the search never saw, and `confirmed` says whether it held. With `out`, the runs are
-    kept as a sweep, and the same call resumes.
+    The arguments that are not listed here are those of `breaking_point`.
 
-    >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 5, "market.workers": 10})
-    >>> fix = mcs_sim.remedy(
-    ...     small, {"market.workers": (10, 60)}, at_least=0.9, trials=8, seeds=2, jobs=1
-    ... )
-    >>> list(fix.values)
-    ['market.workers']
+    Args:
+        levers: The settings that may move, by their dotted key, each with its `(low, high)`. For
+            `"policy"`, or a key that takes words or flags, give the choices instead.
+        minimise: The cost: a metric, a lever, or a function of one dict that holds the levers'
+            values and a run's metrics.
+        trials: The most settings to try. By default, about 30 for each lever.
+
+    Examples:
+        How few workers will meet 90% of the demands?
+
+        >>> sizes = {"market.tasks": 5, "market.workers": 10, "time.slots_per_epoch": 1}
+        >>> scarce = mcs_sim.load_scenario("paper", sizes)
+        >>> levers = {"market.workers": (10, 60)}
+        >>> fix = mcs_sim.remedy(
+        ...     scarce, levers, at_least=0.9, minimise="market.workers", trials=8, seeds=2, jobs=1
+        ... )
+        >>> fix.values, fix.confirmed
+        ({'market.workers': 19}, True)
     """
     scenario = load_scenario(scenario)
     goal, own = read_goal(scenario, metric, at_least, at_most, metrics)

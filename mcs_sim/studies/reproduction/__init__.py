@@ -35,11 +35,25 @@ def reproduce(
     force: bool = False,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> pd.DataFrame:
-    """Write the figures, tables and report to `out`, and return the table of claims.
+    """Remake the paper's plots and tables, and judge each of its claims.
 
-    It takes 100 seeds, or 3 on tiny markets if `quick`. The same call resumes. `progress` is also
-    given the name of the part in hand. The columns that end in `_demand` are for baselines that
-    stop hiring once a demand is met. The table's `attrs["notes"]` has the report's notes.
+    The result has a row for each `claim`, with its `verdict`. The columns that end in `_demand` are
+    for baselines that stop hiring once a task's demand is met. Its `attrs["notes"]` has the
+    report's notes.
+
+    The arguments that are not listed here are those of `sweep`.
+
+    Args:
+        out: The folder for `report.html` and its runs. The same call resumes.
+        seeds: How many seeds. By default 100, or 3 if `quick`.
+        quick: Use tiny markets, only to see that it runs. Do not cite those verdicts.
+        progress: A function that is called with the runs done, the runs in all, and the name of
+            the part in hand.
+
+    Examples:
+        >>> claims = mcs_sim.reproduce(out="runs/paper", quick=True, seeds=2, jobs=1)
+        >>> claims.set_index("claim")["verdict"]["A worker's payment always covers its cost."]
+        'holds'
     """
     scenario, folder = load_scenario(scenario), Path(out)
     seeds = (3 if quick else 100) if seeds is None else seeds

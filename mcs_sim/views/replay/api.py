@@ -29,9 +29,22 @@ PathLike = str | os.PathLike[str]
 
 
 def replay(run: Run | PathLike, beside: Run | PathLike | None = None) -> "Replay":
-    """Replay a run or a run folder from its record. Nothing is simulated.
+    """Look back at what happened in a run, from its record. Nothing is simulated.
 
-    `beside` is a second run on the same clock. It appears in the page, the GIF and `plot_slots`.
+    In Jupyter the result shows as an interactive page, which `to_html` saves. It also gives the
+    `events` and `messages` as DataFrames, the `state` at any moment, and plots such as `plot_map`.
+
+    Args:
+        run: A `Run` or its folder.
+        beside: A second run on the same clock, for the page, the GIF and `plot_slots`.
+
+    Examples:
+        >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+        >>> replay = mcs_sim.replay(mcs_sim.run(small))
+        >>> events = replay.events(task="t3", epoch=0, slot=0)
+        >>> print(events["text"].iloc[-1])
+        w37 delivers to t3 and is paid 44.65.
+        >>> notes = replay.to_html("replay.html")
     """
     given = [run] if beside is None else [run, beside]
     timelines = [Timeline(each if isinstance(each, Run) else open_run(each)) for each in given]

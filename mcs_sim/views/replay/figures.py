@@ -27,7 +27,7 @@ def shown(text: str) -> str:
 def plot_slots(timelines: Sequence[Timeline], figure: str, ax: "Axes | None") -> "Axes":
     known = timelines[0].slots.columns.drop(["epoch", "slot"])
     if figure not in known:
-        raise InputError(f"A run has no figure '{figure}'. {suggest(figure, known)}")
+        raise InputError(f"A run has no metric '{figure}'. {suggest(figure, known)}")
     ax = _slot_axes(timelines, ax)
     for timeline, name, colour, marker in zip(
         timelines, labels(timelines), COLOURS, "os", strict=False
