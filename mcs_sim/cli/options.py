@@ -65,6 +65,14 @@ def output(metavar: str, meaning: str) -> Any:
     return typer.Option(metavar=metavar, help=meaning, rich_help_panel=OUTPUT)
 
 
+Html = Annotated[Path | None, output("FILE", "Write the answer and its charts as a web page.")]
+
+
+def show_page(html: Path | None) -> None:
+    if html and html.exists():
+        show(f"Page: {html}")
+
+
 def scenario_from(name: str, settings: list[str] | None, seed: int | None) -> "Scenario":
     from mcs_sim.scenario.arguments import parse_settings
     from mcs_sim.scenario.loading import load_scenario

@@ -7,7 +7,7 @@ import typer
 
 import mcs_sim
 from mcs_sim.cli import options
-from mcs_sim.cli.options import Force, Json, PolicyName, ScenarioName, Seeds, output
+from mcs_sim.cli.options import Force, Html, Json, PolicyName, ScenarioName, Seeds, output
 from mcs_sim.cli.shared import Study, study_command
 from mcs_sim.errors import InputError
 
@@ -38,6 +38,7 @@ def compare(
     bound: Annotated[
         bool, typer.Option("--bound", help="Add the welfare that no policy can exceed. Slow.")
     ] = False,
+    html: Html = None,
 ) -> None:
     """Compare policies on the same markets.
 
@@ -47,7 +48,13 @@ def compare(
     from mcs_sim.views.comparison import comparison_summary
 
     result = study.ask(
-        mcs_sim.compare, scenario, policies or "", seeds=seeds, reference=reference, bound=bound
+        mcs_sim.compare,
+        scenario,
+        policies or "",
+        seeds=seeds,
+        reference=reference,
+        bound=bound,
+        html=html,
     )
     options.tell_notes(result.notes)
     if study.as_json:
@@ -56,10 +63,11 @@ def compare(
         return
     options.show(comparison_summary(result))
     options.show(
-        f"Tables and plot: {study.out}"
+        f"Tables and plots: {study.out}"
         if study.out
-        else "Add --out DIR to save the tables and a plot."
+        else "Add --out DIR to save the tables and plots."
     )
+    options.show_page(html)
 
 
 @study_command()
@@ -81,6 +89,7 @@ def sweep(
     seeds: Annotated[
         int | None, typer.Option(metavar="N", help="How many seeds; else sweep.seeds.")
     ] = None,
+    html: Html = None,
 ) -> None:
     """Run every combination of some settings.
 
@@ -90,7 +99,9 @@ def sweep(
     from mcs_sim.views.terminal import sweep_summary
 
     axes = parse_axes(vary) if vary else None
-    result = study.ask(mcs_sim.sweep, scenario, axes, points=points, policies=policies, seeds=seeds)
+    result = study.ask(
+        mcs_sim.sweep, scenario, axes, points=points, policies=policies, seeds=seeds, html=html
+    )
     options.tell_notes(result.notes)
     failed = len(result.failures)
     if study.as_json:
@@ -103,6 +114,7 @@ def sweep(
             if study.out
             else "Not saved. Add --out DIR to keep and resume it."
         )
+        options.show_page(html if failed < len(result.results) else None)
     if failed:
         first = result.failures["error"].iloc[0]
         options.tell(

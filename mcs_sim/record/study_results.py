@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from mcs_sim.record.cards import card, headlines
 from mcs_sim.record.schema import TIMELINESS
+from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import METRICS, intervals
 
 
@@ -18,6 +20,9 @@ class Sweep:
     path: Path | None
     notes: list[str] = field(default_factory=list, repr=False)
     own_metrics: list[str] = field(default_factory=list, repr=False)
+    points: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    """For each run, its varied keys' values as the scenario takes them."""
+    setup: Setup | None = field(default=None, repr=False)
 
     @property
     def metrics(self) -> list[str]:
@@ -55,6 +60,7 @@ class Comparison:
     """The same for each policy minus the reference, paired by seed."""
     reference: str
     notes: list[str] = field(default_factory=list, repr=False)
+    setup: Setup | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         own = set(self.means["metric"]) - set(METRICS)

@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import product
+from dataclasses import replace
+from itertools import islice, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from mcs_sim.errors import InputError
 from mcs_sim.output.files import write_file, writing
 from mcs_sim.output.folder import Kind, foreign_file
 from mcs_sim.record.folder import read_manifest
+from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import Sweep
 
@@ -22,6 +24,7 @@ MANIFEST = "sweep.json"
 FORMAT = 2
 SWEEP = Kind(MANIFEST, ("results.parquet", "results.csv", "intervals.csv"), resumes=True)
 _SECTIONS = {"scenario": dict, "vary": dict, "policies": dict, "seeds": list, "inputs": dict}
+_RUNS_TO_ASK = 100
 
 _OLD_RUNS = (
     "Some runs are from a release without paid, absent, rounds and staffing_s, so those metrics "
@@ -99,7 +102,8 @@ def tabulate(
     measured = measured.join(pd.DataFrame.from_dict(probed, orient="index", dtype=float))
     measured = measured.assign(**{name: np.nan for name in own_metrics if name not in measured})
     results = pd.DataFrame(columns).join(measured).assign(error=pd.array(errors, dtype="string"))
-    return Sweep(results, list(keys), path, list(notes), list(own_metrics))
+    points = [cell.point for cell in found]
+    return Sweep(results, list(keys), path, list(notes), list(own_metrics), points)
 
 
 class SweepFolder:
@@ -110,6 +114,17 @@ class SweepFolder:
 
     def manifest(self) -> dict[str, Any]:
         return read_manifest(self.path, MANIFEST, "sweep", FORMAT, _SECTIONS)
+
+    def setup(self) -> Setup:
+        manifest, path = self.manifest(), self.path.absolute()
+        policies = {label: policy["name"] for label, policy in manifest["policies"].items()}
+        metrics = dict.fromkeys(manifest.get("metrics", ()))
+        # Only the runs record where a metric is, and they have just the label of a Python object.
+        for _, outcome in islice(self.finished(), _RUNS_TO_ASK if metrics else 0):
+            for name in metrics:
+                where = outcome.get("made_from", {}).get(f"metrics.{name}", {}).get("name", "")
+                metrics[name] = where if ":" in where else metrics[name]
+        return Setup(manifest["scenario"], policies, metrics, path, manifest["inputs"])
 
     def save(self, cell: Cell, outcome: Outcome) -> None:
         self.refuse_foreign([cell])
@@ -193,4 +208,5 @@ def open_sweep(path: str | os.PathLike[str]) -> Sweep:
     folder = SweepFolder(Path(path))
     manifest = folder.manifest()
     keys, metrics = list(manifest["vary"]), manifest.get("metrics", ())
-    return tabulate(keys, folder.finished(), folder.path.absolute(), metrics)
+    sweep = tabulate(keys, folder.finished(), folder.path.absolute(), metrics)
+    return replace(sweep, setup=folder.setup())

@@ -18,7 +18,7 @@ def toml_text(preface: Sequence[str], values: Mapping[str, Any], reasons: Mappin
     for key, value in values.items():
         table, _, name = key.rpartition(".")
         if value is not None:
-            line = f"{_key(name)} = {_value(key, value)}"
+            line = f"{_key(name)} = {toml_value(key, value)}"
             tables.setdefault(table, []).extend([*_comment(reasons.get(key, "")), line])
     parts = [[line for paragraph in preface for line in _comment(paragraph)], tables.pop("")]
     for table, lines in sorted(tables.items()):
@@ -34,16 +34,16 @@ def _comment(text: str) -> list[str]:
 
 
 def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name, name)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name, name)
 
 
-def _value(key: str, value: Any) -> str:
+def toml_value(key: str, value: Any) -> str:
     """On one line, which the library does only for single values."""
     if isinstance(value, Mapping):
-        items = (f"{_key(k)} = {_value(key, v)}" for k, v in value.items() if v is not None)
+        items = (f"{_key(k)} = {toml_value(key, v)}" for k, v in value.items() if v is not None)
         return f"{{{', '.join(items)}}}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(_value(key, item) for item in value)}]"
+        return f"[{', '.join(toml_value(key, item) for item in value)}]"
     try:
         return tomli_w.dumps({"v": value}).encode().decode().removeprefix("v = ").rstrip("\n")
     except (TypeError, UnicodeError):

@@ -20,6 +20,7 @@ from mcs_sim.studies.machinery.grid import Grid, make_grid
 from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.comparison import comparison_plots
+from mcs_sim.views.pages.api import page_writer
 from mcs_sim.views.pictures import pictures
 
 PAPER_POLICIES = ("iparts", *BASELINES)
@@ -40,6 +41,7 @@ def compare(
     scheduler: str | None = None,
     time_limit: float | None = None,
     out: str | os.PathLike[str] | None = None,
+    html: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Comparison:
@@ -76,6 +78,7 @@ def compare(
         raise InputError(
             f"The reference '{reference}' is not compared. {suggest(reference, labels)}"
         )
+    write_page = page_writer(html, out, force=force)
     grid = make_grid(scenario, {}, entered, seeds, own_metrics(metrics, scenario.sweep.metrics))
     with (
         claim_if_given(out, _COMPARISON, force=force, inputs=grid.inputs) as output,
@@ -92,9 +95,10 @@ def compare(
             intervals(runs, ["policy"], names),
             paired_differences(runs, reference, (), names),
         )
-        result = Comparison(runs, means, gaps, reference, done.notes)
+        result = Comparison(runs, means, gaps, reference, done.notes, grid.setup)
         if output:
             _save(result, grid, output)
+    write_page(result)
     return result
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,9 @@ from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.folder import Run
 from mcs_sim.record.study_results import Sweep
-from mcs_sim.record.sweep_folder import MANIFEST, SweepFolder
+from mcs_sim.record.sweep_folder import SweepFolder
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
-from mcs_sim.scenario.references import ALL_PATH_KEYS, CODE_KEYS, references
-from mcs_sim.scenario.settings import validate
+from mcs_sim.scenario.references import references
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.simulation.provenance import PACKAGE, market_made_from
 from mcs_sim.simulation.running import run_and_note
@@ -26,10 +26,10 @@ from mcs_sim.studies.machinery.contenders import Policies, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
-from mcs_sim.studies.machinery.moving import relocated
 from mcs_sim.studies.machinery.points import Points, listed_points
 from mcs_sim.studies.machinery.resuming import difference, same_figures
 from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.views.pages.api import page_writer
 from mcs_sim.views.pictures import pictures
 from mcs_sim.views.sweep_plots import standard_plots
 
@@ -46,6 +46,7 @@ def sweep(
     scheduler: str | None = None,
     time_limit: float | None = None,
     out: str | os.PathLike[str] | None = None,
+    html: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Sweep:
@@ -83,7 +84,7 @@ def sweep(
         3           0.5     2        0.62
     """
     scenario = load_scenario(scenario)
-    table = scenario.sweep
+    table, write_page = scenario.sweep, page_writer(html, out, force=force, resumes=True)
     if policies is None:
         policies = [scenario.policy] if table.policies is None else table.policies
     if vary is None and points is None:
@@ -102,14 +103,16 @@ def sweep(
     ):
         if isinstance(points, str | os.PathLike):
             runner.spare(Path(points))
-        result = runner.complete(grid)
+        result = replace(runner.complete(grid), setup=grid.setup)
         if (whole := runner.write_tables()) and whole.path:
+            result = replace(result, setup=whole.setup)  # which finds a file that has moved
             # The folder may hold more runs, and `rerun` counts its rows.
             finished = enumerate(SweepFolder(whole.path).finished())
             rows = {cell.name: row for row, (cell, _) in finished}
             result.results.index = pd.Index([rows[cell.name] for cell in runner.grid.cells()])
             plots = standard_plots(whole)
             runner.add_plots(pictures((re.sub(r"[^\w-]", "_", n)[:100], plot) for n, plot in plots))
+    write_page(result)
     return result
 
 
@@ -141,26 +144,22 @@ def rerun(
         1
     """
     stored = SweepFolder(Path(folder))
-    manifest = stored.manifest()
-    cell, outcome = stored.cell_of_row(row)
-    name, inputs = manifest["policies"][cell.policy]["name"], manifest["inputs"]
+    setup, (cell, outcome) = stored.setup(), stored.cell_of_row(row)
+    name = setup.policies[cell.policy]
     if policy is None and name is None:
         raise InputError(
             f"Policy '{cell.policy}' was a Python object. Pass it again as the policy."
         )
-    scenario = validate(manifest["scenario"], MANIFEST).with_values(cell.point)
-    named = references(scenario, *ALL_PATH_KEYS, *CODE_KEYS)
-    found = {key: relocated(value, stored.path, inputs) for key, value in named}
-    scenario = load_scenario(scenario, found | dict(values or {}))
+    scenario = load_scenario(setup.scenario_at(cell.point), values)
     made_from = outcome.get("made_from", {})
     change = difference(made_from, market_made_from(scenario), cell.policy)
-    weights = [Path(path) for key, path in found.items() if key == "policies.gdrl.weights"]
+    weights = [Path(path) for _, path in references(scenario, "policies.gdrl.weights")]
     for file in (*input_files(scenario), *(weights if name == "gdrl" else ())):
-        if file_digest(file) not in inputs.values():
+        if file_digest(file) not in setup.inputs.values():
             change = f"the input file {file} has changed"
     if change:
         raise InputError(f"Row {row} cannot be repeated: {change}.")
-    policy = policy or relocated(name, stored.path, inputs)
+    policy = policy or setup.located(name or "")
 
     def caution(result: Run) -> list[str]:
         fresh = {"figures": result.summary | result.risks}

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from mcs_sim.errors import InputError, LimitError
 from mcs_sim.policies import registry
 from mcs_sim.record.log import Discard
+from mcs_sim.record.setup import Setup
 from mcs_sim.record.sweep_folder import Cell, combinations, point_name
 from mcs_sim.scenario.changes import is_under
 from mcs_sim.scenario.loading import load_scenario
@@ -65,6 +66,12 @@ class Grid:
         """Each key's values, once each."""
         columns = {key: [point.labels[key] for point in self.points] for key in self.keys}
         return {key: list({json.dumps(v): v for v in own}.values()) for key, own in columns.items()}
+
+    @property
+    def setup(self) -> Setup:
+        policies = {contender.label: contender.name for contender in self.contenders}
+        metrics = {name: code.name for name, code in self.metrics.items()}
+        return Setup(self.scenario.model_dump(mode="json"), policies, metrics)
 
     @cached_property
     def _positions(self) -> dict[str, int]:

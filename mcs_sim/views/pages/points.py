@@ -1,0 +1,74 @@
+"""From a table of runs to a page's points, with their metrics and their commands."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from mcs_sim.record.setup import Setup
+from mcs_sim.record.statistics import intervals
+from mcs_sim.views.pages.commands import changed_settings, commands
+from mcs_sim.views.pages.content import MOST_POINTS, Key, Measure, Replay, key_of, measure_of
+from mcs_sim.views.pages.findings import number
+
+_FIRST = ("completion", "sw", "paid", "ni")
+_MOST_OFFERED = 20_000
+"""The runs whose own values a page holds. Beyond that, each point offers only its first seeds."""
+
+
+@dataclass(frozen=True)
+class Points:
+    runs: pd.DataFrame
+    """A row for each run, with the `by` columns, `seed` and the metrics."""
+    by: list[str]
+    settings: Sequence[Mapping[str, Any]]
+    """For each run, the values of its varied keys."""
+    setup: Setup
+
+    @cached_property
+    def rows(self) -> list[list[int]]:
+        """For each point, the positions of its runs."""
+        found: dict[int, list[int]] = {}
+        for row, point in enumerate(self.runs.groupby(self.by, sort=False, dropna=False).ngroup()):
+            found.setdefault(point, []).append(row)
+        return list(found.values())
+
+    @cached_property
+    def _offered(self) -> list[list[int]]:
+        shown = self.rows[:MOST_POINTS]
+        return [rows[: max(_MOST_OFFERED // len(shown), 1)] for rows in shown]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each point on the page."""
+        return self.runs[self.by].iloc[[rows[0] for rows in self._offered]].reset_index(drop=True)
+
+    def keys(self) -> list[Key]:
+        return [key_of(self.table[name]) for name in self.by]
+
+    def measures(self, metrics: Sequence[str], own: Sequence[str] = ()) -> list[Measure]:
+        """Those that some run has, with the main ones first."""
+        order = dict.fromkeys(name for name in (*_FIRST, *own, *metrics) if name in metrics)
+        return [self._measure(name) for name in order if self.runs[name].notna().any()]
+
+    def _measure(self, name: str) -> Measure:
+        measure = measure_of(name, intervals(self.runs, self.by, [name])[:MOST_POINTS])
+        values = self.runs[name].tolist()
+        measure.by_seed = [[number(values[row]) for row in rows] for rows in self._offered]
+        return measure
+
+    def replays(self) -> list[Replay]:
+        seeds, policies, found = self.runs["seed"].tolist(), self.runs["policy"].tolist(), []
+        for rows, offered in zip(self.rows, self._offered, strict=False):
+            settings = changed_settings(self.setup, self.settings[rows[0]])
+            own = commands(self.setup, settings, policies[rows[0]], [seeds[row] for row in rows])
+            found.append(Replay([str(seeds[row]) for row in offered], own))
+        return found
+
+
+def by_seed(runs: pd.DataFrame, rivals: str, metric: str) -> pd.DataFrame:
+    """A metric with a row for each seed, and a column for each value of the column `rivals`."""
+    values = runs[metric].set_axis(pd.MultiIndex.from_arrays([runs["seed"], runs[rivals]]))
+    return values.unstack().reindex(columns=runs[rivals].unique())

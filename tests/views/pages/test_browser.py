@@ -1,0 +1,104 @@
+"""The pages in Chromium. The `tab` fails a test on any request, dialog or console error."""
+
+import pytest
+
+import mcs_sim
+from mcs_sim.record.wording import plus_minus
+
+ODD = ["</script><b>x</b>", "$x$ %{y} &amp;", "<a href='//a.b'>1</a>", "__proto__"]
+DRAWN = """(figure) => [...figure.querySelectorAll(".drawing")].flatMap((plot) => plot.data)
+  .filter((trace) => trace.customdata)"""
+
+
+@pytest.fixture
+def show(tab, tmp_path):
+    def open_page(result):
+        mcs_sim.write_page(result, tmp_path / "page.html")
+        tab.goto((tmp_path / "page.html").as_uri())
+        tab.wait_for_selector("main:not([aria-busy])")
+        return tab
+
+    return open_page
+
+
+def table_of(tab, section=0):
+    rows = tab.locator(".listing").nth(section).locator("tbody tr")
+    return rows.evaluate_all("rows => rows.map((r) => [...r.cells].map((c) => c.textContent))")
+
+
+def hover(tab, mark):
+    """Put the pointer on a mark, and give the text that appears."""
+    tab.mouse.move(0, 0)
+    mark.evaluate("mark => mark.scrollIntoView({ block: 'center' })")
+    box = mark.bounding_box()
+    tab.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    tab.wait_for_selector(".hovertext")
+    return " ".join(tab.locator(".hovertext .line").all_text_contents())
+
+
+def fits_a_phone(tab):
+    tab.set_viewport_size({"width": 360, "height": 700})
+    tab.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+
+
+def test_a_sweeps_controls_charts_and_table_show_its_numbers(show, tiny):
+    vary = {"dropout.rate": [0.6, 0.0], "market.workers": [30, 45]}
+    policies = {"iparts": "iparts", "greedy": "greedy", "twin": "greedy"}
+    result = mcs_sim.sweep(tiny, vary, policies=policies, seeds=3, jobs=1)
+    tab = show(result)
+    ends = result.intervals.query("metric == 'completion' and policy == 'iparts'")["mean"]
+    assert f"falls from {ends.iloc[2]:.3f} to {ends.iloc[0]:.3f}" in tab.inner_text("h1")
+
+    tab.get_by_label("Metric", exact=True).select_option("Social welfare")
+    tab.get_by_label("Number of workers", exact=True).select_option("45")
+    welfare = result.intervals.query("metric == 'sw'")
+    assert [row[3] for row in table_of(tab)] == list(map(plus_minus, welfare.to_dict("records")))
+    lines, _, heat, ranks = (figure.evaluate(DRAWN) for figure in tab.locator("figure").all())
+    shown = welfare[welfare["market.workers"] == 45].sort_values("dropout.rate", kind="stable")
+    for line, rank in zip(lines, ranks, strict=True):
+        own = shown[shown["policy"] == line["name"]]
+        assert (line["x"], line["y"]) == ([0, 0.6], list(own["mean"]))
+        [mean], [above] = rank["x"], rank["error_x"]["array"]
+        assert [mean, mean + above] == pytest.approx(list(own.iloc[1][["mean", "high"]]))
+    band = tab.locator(".drawing").first.evaluate("plot => plot.data[0].y")
+    first = shown[shown["policy"] == "iparts"]
+    assert band == [*first["low"], *first["high"][::-1]]
+    assert heat[0]["z"][1] == list(first["mean"])
+    assert len({line["marker"]["size"] for line in lines}) == 3
+
+    text = hover(tab, tab.locator("figure").first.locator(".point").nth(2))
+    assert plus_minus(shown.iloc[1]) in text and "The same here" in text
+    tab.mouse.down()
+    tab.mouse.up()
+    tab.wait_for_function("() => document.querySelector('pre').textContent.includes('y greedy')")
+    assert tab.get_by_label("Dropout rate", exact=True).input_value() == "0"
+    tab.get_by_label("Seed", exact=True).select_option(index=2)
+    command = tab.locator("pre").first.text_content()
+    assert "workers=45" in command and "--seed 3" in command and "dropout.rate" not in command
+    fits_a_phone(tab)
+
+
+def test_a_comparison_shows_its_differences_and_users_text_as_text(show, tiny):
+    policies = dict(zip(ODD, ["iparts", "greedy", "osm", "random"], strict=True))
+    metric = "<i>$n$</i>"
+    result = mcs_sim.compare(
+        tiny, policies, metrics={metric: lambda run: run.summary["ni"]}, seeds=3, jobs=1
+    )
+    tab = show(result)
+    assert ODD[0] in tab.inner_text("h1")
+    tab.get_by_label("Metric", exact=True).select_option(metric)
+    means, gaps = (t[t["metric"] == metric] for t in (result.means, result.differences))
+    differences = ["reference", *(plus_minus(row, "+") for row in gaps.to_dict("records"))]
+    expected = zip(ODD, map(plus_minus, means.to_dict("records")), differences, "3333", strict=True)
+    assert table_of(tab) == list(map(list, expected))
+    ranks, less, against = tab.locator("figure").all()
+    assert [trace["x"][0] for trace in less.evaluate(DRAWN)] == [None, *gaps["mean"]]
+    ticks = ranks.locator(".ytick").all_text_contents()
+    assert [tick.replace(" ", "") for tick in ticks] == [name.replace(" ", "") for name in ODD]
+    assert against.locator(".legendtext").all_text_contents() == ODD
+    assert ranks.locator(".xtitle").text_content() == metric
+    for n, name in enumerate(ODD[:3]):
+        text = hover(tab, ranks.locator(".point").nth(n))
+        assert name in text and metric in text
+    assert tab.locator("body :is(b, i, a, [style*='font-weight:bold'])").count() == 0
+    fits_a_phone(tab)
