@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test lint bench docs notebooks
 
 demo: .venv/installed
 	$(BIN)/mcs-sim run paper --out runs/demo --force
@@ -20,6 +20,9 @@ bench: .venv/installed
 
 docs: .venv/installed-docs
 	$(BIN)/python website/build.py
+
+notebooks: .venv/installed-dev
+	$(BIN)/python notebooks/refresh.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
