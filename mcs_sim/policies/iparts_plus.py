@@ -1,6 +1,6 @@
 """Our planner and recruiter, on the same reports, privacy and constraints as iParts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -14,6 +14,18 @@ from mcs_sim.policies.protocol import MarketView, Offer, Plan, Requests, SlotVie
 from mcs_sim.solvers.best_response import Responder
 from mcs_sim.solvers.diving import dive_for_plan
 
+_CLOSE, _CLOSE_ANYWAY = 0.01, 0.001
+# Without a number of their own, so that a study's many runs give one note.
+_UNSETTLED = (
+    "The search for a plan did not converge: its prices were still moving when its rounds ran out. "
+    "A better plan may exist. Raise policies.iparts-plus.rounds."
+)
+_FAR = (
+    f"The search for a plan did not converge: it ended over {_CLOSE:.0%} below its own estimate of "
+    "the best. A better plan may exist, though in a small market the estimate is often too high. "
+    "`plan --bound` proves how much is at stake."
+)
+
 
 @dataclass
 class IPartsPlus:
@@ -26,20 +38,23 @@ class IPartsPlus:
 
     objective: Literal["welfare", "coverage"] = "welfare"
     rounds: PositiveInt = 60
-    dives: PositiveInt = 4
+    dives: PositiveInt = 8
     _slot: tuple[int, int] | None = field(init=False, repr=False, default=None)
     _declined: list[int] = field(init=False, repr=False, default_factory=list)
 
     def plan(self, market: MarketView) -> Plan:
         responder = Responder(market, market.risk_limit, market.effort)
-        game = dive_for_plan(
+        game, settled, shortfall = dive_for_plan(
             responder,
             market.contractable,
             coverage_first=self.objective == "coverage",
             rounds=self.rounds,
             dives=self.dives,
         )
-        return explained_plan(game, responder, market, keeps_risk_bounds=True)
+        plan = explained_plan(game, responder, market, keeps_risk_bounds=True)
+        if shortfall <= (_CLOSE if settled else _CLOSE_ANYWAY):
+            return plan
+        return replace(plan, notes=[_FAR if settled else _UNSETTLED])
 
     def recruit(self, slot: SlotView) -> Requests:
         """An offer finds out who is present as well as a poll does, so nobody is polled."""

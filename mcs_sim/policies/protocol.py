@@ -207,6 +207,8 @@ class Plan:
     rivalries: Sequence[Rivalry] = ()
     believed_prob: Floats | None = None
     """Each worker's π as the policy sees it, if the promise rests on that and not the market's."""
+    notes: Sequence[str] = ()
+    """What a reader of the results should know about this plan. They join the run's notes."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,6 @@ _LIBRARIES = (
     "pandas",
     "pyarrow",
     "structlog",
-    "highspy",
     "scipy",
     "shapely",
 )

@@ -32,6 +32,7 @@ from mcs_sim.simulation.referee import Referee
 from mcs_sim.simulation.shift import Shift
 from mcs_sim.simulation.terms import Terms
 from mcs_sim.solvers.game import Move
+from mcs_sim.solvers.kernel.compiling import timing_compiler
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Platform:
     largest_team: int = 0
     out_of_time: dict[str, None] = field(default_factory=dict)
     """The names of the policies that ran out of it."""
+    plan_notes: dict[str, None] = field(default_factory=dict)
     _past: Past | None = None
 
     def __post_init__(self) -> None:
@@ -80,17 +82,19 @@ class Platform:
 
     def sign(self, slot: Slot, market: MarketView) -> Wait[Signed]:
         referee = Referee(self.policy.name, market, slot.epoch, slot.index)
-        started = perf_counter()
+        started, compiling = perf_counter(), list[float]()
         try:
-            decision = self.policy.plan(market) if len(market.tasks) else []
+            with timing_compiler(compiling.append):
+                decision = self.policy.plan(market) if len(market.tasks) else []
         except FoulError as foul:
             raise referee.foul(*foul.args) from None
-        seconds = perf_counter() - started
+        seconds = perf_counter() - started - sum(compiling)
         plan, contracts = referee.plan(decision)
         believed = referee.beliefs(plan)
         appraisal = appraise(believed, plan, contracts)
         referee.quality_risk(plan, appraisal.quality_risk, contracts)
         self.largest_team = int(appraisal.size.max(initial=self.largest_team))
+        self.plan_notes |= dict.fromkeys(plan.notes)
         self._log_moves(market, "move", plan.moves)
         self.log.write("plans", **vars(appraisal) | {"task": market.tasks.number})
         yield from self.channel.send_contracts(slot, contracts)

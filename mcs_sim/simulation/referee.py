@@ -38,7 +38,10 @@ class Referee:
         barred = pairs[~among(pairs, self.market.contractable)]
         if plan.keeps_risk_bounds and len(barred):
             raise self.foul("mismatch risk", f"{self._name(barred[0])} is over the bound.")
-        return replace(plan, pairs=pairs), pairs
+        notes = [plan.notes] if isinstance(plan.notes, str) else plan.notes
+        if not isinstance(notes, list | tuple) or not all(isinstance(n, str) for n in notes):
+            raise self.foul("bad notes", "A plan's notes must be a list of strings.")
+        return replace(plan, pairs=pairs, notes=notes), pairs
 
     def beliefs(self, plan: Plan) -> MarketView:
         """The market that the plan's promise rests on."""

@@ -130,6 +130,7 @@ class World:
             "The run's out-of-time events say in which."
             for name in self.platform.out_of_time
         ]
+        notes += self.platform.plan_notes
         if self.platform.largest_team > LARGEST_EXACT_TEAM:
             notes.append(
                 f"The quality risk of teams of over {LARGEST_EXACT_TEAM} is an upper bound."

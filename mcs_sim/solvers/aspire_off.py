@@ -24,10 +24,8 @@ def settle(
 ) -> None:
     """Make max-gain exact best responses until no task gains."""
 
-    def respond(task: int) -> Team | None:
-        return responder.best(
-            task, game.available(task), floor=game.values[task], max_size=max_size
-        )
+    def respond(tasks: Ints) -> list[Team | None]:
+        return responder.best_of_each(tasks, game.open, game.values[tasks].tolist(), max_size)
 
     play(game, respond, exact=True, players=players)
 

@@ -1,6 +1,7 @@
 """ASPIRE-On (the paper's Algorithm 4): temporary recruitment for the tasks that fall short."""
 
 import math
+from collections.abc import Iterable
 
 from mcs_sim.model.market import Ints, Market
 from mcs_sim.model.quality import team_quality
@@ -30,8 +31,10 @@ def aspire_on(
     knapsack = Responder(market.with_arrival_prob(1).without_redundancy(), 1.0, effort, serving)
     game = Game(market, usable)
 
-    def respond(task: int) -> Team | None:
-        packed = knapsack.best(task, game.available(task), floor=0.0)
+    def respond(asked: Ints) -> Iterable[Team | None]:
+        return map(valued, asked, knapsack.best_of_each(asked, game.open, [0.0] * len(asked)))
+
+    def valued(task: int, packed: Team | None) -> Team | None:
         if packed is None:
             return None
         total, size = pairs.quality[packed.pairs].sum(), len(packed.pairs)

@@ -1,7 +1,7 @@
 """A task's exact best team from the candidates that are open to it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -14,13 +14,40 @@ from mcs_sim.model.market import Floats, Ints, Market, no_pairs
 from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient, tolerable
 from mcs_sim.solvers.densest import load_densest_pair
-from mcs_sim.solvers.kernel.search import LARGEST_TEAM, SOLVED, TEAM_TOO_LARGE, search
-from mcs_sim.solvers.kernel.table import ARRIVAL, CHARGE, PAYMENT, QUALITY, ROWS, Goal
+from mcs_sim.solvers.kernel.batch import search_each
+from mcs_sim.solvers.kernel.bidding import bid
+from mcs_sim.solvers.kernel.search import LARGEST_TEAM, SOLVED, TEAM_TOO_LARGE
+
+_NO_PRICES, _NO_HOLDERS = np.empty(0), np.empty(0, np.int64)
 
 
 class Team(NamedTuple):
     pairs: Ints
     value: float
+
+
+class Candidates(NamedTuple):
+    """Every task's candidates, for asking about many tasks at once."""
+
+    pairs: Ints
+    """Ascending pair numbers."""
+    spans: Ints
+    """A row for each task: its number, and where its pairs begin and end."""
+    holder: Ints = _NO_HOLDERS
+    """If given, each worker's task or NOBODY. A task cannot have a worker whom another holds."""
+
+    @classmethod
+    def of(cls, market: Market, usable: Ints, holder: Ints = _NO_HOLDERS) -> "Candidates":
+        pairs, tasks = (
+            np.sort(usable).astype(np.int64, copy=False),
+            np.arange(len(market.tasks) + 1),
+        )
+        starts = market.pairs.task[pairs].searchsorted(tasks)
+        return cls(pairs, np.column_stack([tasks[:-1], starts[:-1], starts[1:]]), holder)
+
+
+Answer = tuple[Team | None, float]
+"""The best team found, and a value that no team exceeds even if the search was cut short."""
 
 
 @dataclass
@@ -30,7 +57,9 @@ class Effort:
     work_limit: int
     approximate: bool = False
     haste: float = 0.0
-    """Skips branches that promise little. Only for proposing teams, where nothing is claimed."""
+    """Skips branches that promise little. Only for finding some team, where nothing is claimed."""
+    narrowing: bool = False
+    """Begins each size with a closer bound, which pays when teams are priced or large."""
     gaps: list[float] = field(default_factory=list, repr=False)
     """For each search that settled, the most welfare that it may have missed."""
 
@@ -50,17 +79,18 @@ class Responder:
         self.effort = effort
         serving = no_pairs() if serving is None else serving
         self.budget = spendable(budget_left(market, serving))
-        self._tasks = list(
-            zip(
-                market.tasks.redundancy.tolist(),
-                sufficient(market.tasks.demand).tolist(),
-                self.budget.tolist(),
-                market.size_by_task(serving).tolist(),
-                market.total_by_task(serving, market.pairs.quality).tolist(),
-                task_quality(market, serving).tolist(),
-                strict=True,
-            )
+        tasks, pairs, base_quality = market.tasks, market.pairs, task_quality(market, serving)
+        demand, base_total = sufficient(tasks.demand), market.total_by_task(serving, pairs.quality)
+        self._base_value = (market.quality_value * base_quality).tolist()
+        self._needs_nobody = ((base_quality >= demand) | (risk_limit >= 1)).tolist()
+        terms = tasks.redundancy, demand, self.budget, market.size_by_task(serving), base_total
+        amounts = pairs.quality, pairs.payment, pairs.cost, market.workers.arrival_prob
+        self._arrays = (
+            _locked(pairs.worker, np.int64),
+            *(_locked(amount, np.float64) for amount in amounts),
+            np.column_stack(terms),
         )
+        self._limits = float(market.quality_value), tolerable(risk_limit), NO_GAIN
 
     def best(
         self,
@@ -76,61 +106,97 @@ class Responder:
         `candidates` are ascending pair numbers. `prices` holds a non-negative charge for each
         worker in the market, which is taken off the value of a team that holds the worker.
         """
-        team, ceiling = self.search(task, candidates, floor, max_size, prices)
-        reached = floor if team is None else team.value
-        if ceiling > reached + NO_GAIN:
-            self.effort.gaps.append(max(ceiling, 0) if reached == -math.inf else ceiling - reached)
-        return team
+        return self._settle_for(self.search(task, candidates, floor, max_size, prices), floor)
+
+    def best_of_each(
+        self,
+        tasks: Ints,
+        candidates: Candidates,
+        floors: Sequence[float],
+        max_size: int | None = None,
+    ) -> list[Team | None]:
+        """`best` for each of some tasks, in one compiled call."""
+        answers = self.search_each(tasks, candidates, floors, max_size, None)
+        return list(map(self._settle_for, answers, floors))
 
     def search(
         self, task: int, candidates: Ints, floor: float, max_size: int | None, prices: Floats | None
-    ) -> tuple[Team | None, float]:
-        """As `best`, with a value that no team exceeds even if the search was cut short."""
-        redundancy, demand, budget, base_size, base_total, base_quality = self._tasks[task]
-        quality_value, effort = float(self.market.quality_value), self.effort
-        base_value = quality_value * base_quality
-        empty_wins = (self.risk_limit >= 1 or base_quality >= demand) and floor < -NO_GAIN
-        goal = Goal(
-            quality_value,
-            redundancy,
-            demand,
-            budget,
-            tolerable(self.risk_limit),
-            base_size,
-            base_total,
-            base_value + (0.0 if empty_wins else float(floor)),
-            NO_GAIN,
-            len(candidates) if max_size is None else max_size,
-            effort.haste,
-            effort.work_limit,
-            effort.approximate,
-        )
+    ) -> Answer:
+        span = np.array([[task, 0, len(candidates)]], np.int64)
+        own = Candidates(np.array(candidates, np.int64), span)
+        return self._answers(span, own, [floor], max_size, prices)[0]
+
+    def search_each(
+        self,
+        tasks: Ints,
+        candidates: Candidates,
+        floors: Sequence[float],
+        max_size: int | None,
+        prices: Floats | None,
+    ) -> list[Answer]:
+        answers: list[Answer] = []
+        while (done := len(answers)) < len(tasks):
+            asked = candidates.spans[tasks[done:]]
+            answers += self._answers(asked, candidates, floors[done:], max_size, prices)
+        return answers
+
+    def _answers(
+        self,
+        asked: Ints,
+        candidates: Candidates,
+        floors: Sequence[float],
+        max_size: int | None,
+        prices: Floats | None,
+    ) -> list[Answer]:
+        """For the first few that are asked: all of them, unless the work is long."""
+        effort, tasks = self.effort, asked[:, 0].tolist()
+        bases = [self._base_value[task] for task in tasks]
+        fallbacks = [
+            Team(no_pairs(), 0.0) if floor < -NO_GAIN and self._needs_nobody[task] else None
+            for task, floor in zip(tasks, floors, strict=True)
+        ]
+        to_beat = [
+            base + (0.0 if empty else floor)
+            for base, empty, floor in zip(bases, fallbacks, floors, strict=True)
+        ]
         try:
-            status, columns, value, ceiling = search(self._table(candidates, prices), goal)
+            done, status, members, ends, values = search_each(
+                *self._arrays,
+                _NO_PRICES if prices is None else np.array(prices, np.float64),
+                candidates.holder,
+                candidates.pairs,
+                asked,
+                np.array(to_beat),
+                *self._limits,
+                len(candidates.pairs) if max_size is None else max_size,
+                effort.haste,
+                effort.work_limit,
+                effort.approximate,
+                effort.narrowing,
+            )
         except SystemError as error:
             raise_if_interrupted(error)
             raise
         if status != SOLVED:
-            raise LimitError(self._refusal(status, task, len(candidates)))
-        team = Team(no_pairs(), 0.0) if empty_wins else None
-        if len(columns):
-            columns.sort()
-            team = Team(candidates[columns], value - base_value)
-        if ceiling <= value:  # exact: spare the caller the rounding of base_value
-            return team, floor if team is None else team.value
-        return team, ceiling - base_value
+            raise LimitError(self._refusal(status, tasks[done], int(ends[done])))
+        answers, begin = [], 0
+        for team, floor, base, end, (value, ceiling) in zip(
+            fallbacks[:done], floors, bases, ends.tolist(), values.tolist(), strict=False
+        ):
+            if end > begin:
+                team, begin = Team(members[begin:end], value - base), end
+            if ceiling <= value:  # exact: spare the caller the rounding of the base
+                answers.append((team, floor if team is None else team.value))
+            else:
+                answers.append((team, ceiling - base))
+        return answers
 
-    def _table(self, candidates: Ints, prices: Floats | None) -> Floats:
-        pairs = self.market.pairs
-        workers = pairs.worker[candidates]
-        table = np.empty((ROWS, len(candidates)))
-        table[QUALITY] = pairs.quality[candidates]
-        table[ARRIVAL] = arrival_prob = self.market.workers.arrival_prob[workers]
-        table[PAYMENT] = pairs.payment[candidates]
-        table[CHARGE] = arrival_prob * pairs.cost[candidates]
-        if prices is not None:
-            table[CHARGE] += prices[workers]
-        return table
+    def _settle_for(self, answer: Answer, floor: float) -> Team | None:
+        team, ceiling = answer
+        reached = floor if team is None else team.value
+        if ceiling > reached + NO_GAIN:
+            self.effort.gaps.append(max(ceiling, 0) if reached == -math.inf else ceiling - reached)
+        return team
 
     def _refusal(self, status: int, task: int, candidates: int) -> str:
         name = f"Task '{self.market.tasks.id[task]}'"
@@ -146,21 +212,29 @@ class Responder:
         )
 
 
+def _locked(array: np.ndarray, dtype: type) -> np.ndarray:
+    """Numba compiles again for each layout of an array, and for whether it can be written."""
+    view: np.ndarray = np.ascontiguousarray(array, dtype).view()
+    view.setflags(write=False)
+    return view
+
+
 def warm_up() -> None:
     """Compile the searches or load them from disk now, so that no timed call pays for that."""
-    search(
-        np.empty((ROWS, 0)), Goal(1.0, 0.0, 0.0, 0.0, 1.0, 0, 0.0, 0.0, NO_GAIN, 0, 0.0, 1, False)
-    )
+    amounts, numbers = _locked(_NO_PRICES, np.float64), _locked(_NO_HOLDERS, np.int64)
+    market = numbers, amounts, amounts, amounts, amounts, np.empty((0, 5))
+    nothing = _NO_PRICES, _NO_HOLDERS, no_pairs(), np.empty((0, 3), np.int64), _NO_PRICES
+    search_each(*market, *nothing, 1.0, 1.0, NO_GAIN, 0, 0.0, 1, False, False)
     load_densest_pair()
 
 
 @contextmanager
 def on_compile(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` if the search is about to be compiled, rather than loaded from disk."""
+    """Call `notify` if a search is about to be compiled, rather than loaded from disk."""
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"] is search:
+            if started.data["dispatcher"] in (search_each, bid):
                 notify()
 
         def on_end(self, ended: Any) -> None:

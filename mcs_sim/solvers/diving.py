@@ -1,103 +1,140 @@
-"""Rounding the relaxation into a plan that is a constrained equilibrium."""
+"""Rounding the auction's prices into a plan that is a constrained equilibrium."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle, islice
+from typing import NamedTuple
 
 import numpy as np
 
-from mcs_sim.model.market import Ints
+from mcs_sim.model.market import Ints, Market
 from mcs_sim.model.tolerance import NO_GAIN
 from mcs_sim.solvers.aspire_off import aspire_off, repair_feasibility, settle
-from mcs_sim.solvers.best_response import Responder
+from mcs_sim.solvers.auction import Auction
+from mcs_sim.solvers.best_response import Responder, Team
 from mcs_sim.solvers.game import Game
-from mcs_sim.solvers.packing import Packing
-from mcs_sim.solvers.relaxation import Relaxation
 
-_ROOT_GAP, _DIVE_GAP, _DIVE_ROUNDS = 4e-3, 2e-3, 2
-_SURE = 0.6
-_LEAST_FIXED = 0.1  # of the open tasks, since each step costs a solve of the LP
-_GOOD_ENOUGH = 3.5e-3
-_MOST_COLUMNS, _MOST_NODES = 1500, 100
+_PRECISION = 1e-4
+_NO_MORE_TO_GAIN = 2e-5  # of the estimate
+_START_STEPS = 2_000_000  # for each of ASPIRE-Off's searches, whose plan is only a fallback
+_FIRST_FRICTION = 1e-3  # of a worker's worth
+_PACES = 0.3, 0.1, 0.2  # a dive's step as a share of its friction; no one pace suits all markets
+_GROWTH, _FEW_AMISS = 0.1, 4
+_PATIENT_ROUNDS, _MOST_ROUNDS = 120, 200
+
+Teams = dict[int, Team]
+
+
+class Planned(NamedTuple):
+    game: Game
+    settled: bool
+    """Whether the prices came to rest within the rounds allowed."""
+    shortfall: float
+    """How far the plan is below the estimate of the best, as a share of that."""
 
 
 def dive_for_plan(
     responder: Responder, usable: Ints, *, coverage_first: bool, rounds: int, dives: int
-) -> Game:
+) -> Planned:
     """The best of ASPIRE-Off's plan and the rounded ones. The limits count work, never seconds."""
-    best = aspire_off(responder, usable)
-    if not best.teams:
-        return best
-    bonus = _coverage_bonus(best, responder) if coverage_first else 0.0
-
-    def score(game: Game) -> float:
-        return float(game.values.sum()) + bonus * len(game.teams)
-
-    relaxation = Relaxation(best, responder, bonus)
-    relaxation.solve(_ROOT_GAP, rounds)
-    packing = relaxation.packing
-    relaxed = max(packing.value, (packing.value + relaxation.estimate) / 2)  # its optimum, roughly
-    fractional = [
-        c for c in np.argsort(-packing.shares, kind="stable") if 1e-6 < packing.shares[c] < 1 - 1e-6
-    ]
-
-    def keep_if_better(columns: Iterable[int]) -> Game:
-        game = Game(responder.market, usable)
-        for task, team in sorted(
-            (packing.columns[c] for c in columns), key=lambda column: column[0]
-        ):
-            game.move(task, team)
-        settle(game, responder)
-        if coverage_first:
-            repair_feasibility(game, responder)
-            settle(game, responder)
-        return game if score(game) > score(best) + NO_GAIN else best
-
-    # A later dive begins with another fractional team, and so ends somewhere else.
-    for first in [[], *([int(column)] for column in fractional[1:])][:dives]:
-        best = keep_if_better(_dive(relaxation, first))
-        relaxation.release()
-        if relaxed - score(best) <= _GOOD_ENOUGH * abs(best.values.sum()):
-            return best
-    return keep_if_better(packing.solve_whole(relaxed - score(best), _MOST_COLUMNS, _MOST_NODES))
-
-
-def _dive(relaxation: Relaxation, first: list[int]) -> list[int]:
-    """Fix the surest teams, price the rest again, and repeat until nothing is left open."""
-    packing, chosen = relaxation.packing, first
-    while True:
-        if chosen:
-            relaxation.fix(chosen)
-            relaxation.improve(_DIVE_GAP, _DIVE_ROUNDS)
-        else:
-            packing.relax()
-        used = np.flatnonzero(packing.shares > 1e-6)
-        used = used[np.argsort(-packing.shares[used], kind="stable")].tolist()
-        still_open = [
-            column for column in used if packing.columns[column][0] not in relaxation.fixed
-        ]
-        if not still_open:
-            return list(relaxation.fixed.values())
-        chosen = _surest(packing, still_open)
-
-
-def _surest(packing: Packing, columns: list[int]) -> list[int]:
-    """Teams that do not conflict, by falling share: all the sure ones, and at least a few."""
-    least = math.ceil(_LEAST_FIXED * len({packing.columns[column][0] for column in columns}))
-    chosen: list[int] = []
-    taken: set[int] = set()
-    for column in columns:
-        if len(chosen) >= least and packing.shares[column] <= _SURE:
-            break
-        rows = packing.rows(column).tolist()
-        if taken.isdisjoint(rows):
-            chosen.append(column)
-            taken.update(rows)
-    return chosen
-
-
-def _coverage_bonus(game: Game, responder: Responder) -> float:
-    """More than any two plans differ in welfare, so that one more planned task always wins."""
-    ceilings = (
-        responder.search(task, pairs, 0.0, None, None)[1] for task, pairs in game.candidates.items()
+    market, risk_limit, effort = responder.market, responder.risk_limit, responder.effort
+    brief = replace(
+        effort, work_limit=min(effort.work_limit, _START_STEPS), approximate=True, gaps=[]
     )
-    return sum(ceilings) + float(game.market.tasks.budget.sum()) + 1
+    start = _teams(aspire_off(Responder(market, risk_limit, brief), usable))
+    bonus = _coverage_bonus(market, start) if coverage_first else 0.0
+    auction = Auction(market, usable, risk_limit, bonus)
+
+    def estimate(known: Teams) -> float:
+        """With the plan's own teams in it, it cannot fall below the plan and pass for success."""
+        for task, team in known.items():
+            auction.shelve(task, team)
+        return auction.estimate().guessed
+
+    def score(teams: Teams) -> float:
+        return sum(team.value + bonus for team in teams.values() if len(team.pairs))
+
+    estimate(start)
+    settled = auction.settle(_PRECISION, rounds)
+    best, hope, friction = start, auction.estimate().found, math.inf
+    for pace in islice(cycle(_PACES), dives):
+        teams, final = _dive(auction, market, friction, pace)
+        best, friction = _cross(market, best, teams, coverage_first), min(friction, final)
+        if hope - score(best) <= _NO_MORE_TO_GAIN * abs(hope - bonus * len(best)):
+            break
+
+    game, exact = (
+        Game(market, usable),
+        Responder(market, risk_limit, replace(effort, narrowing=True)),
+    )
+    for task in sorted(best):
+        game.move(task, best[task])
+    settle(game, exact)
+    if coverage_first:
+        repair_feasibility(game, exact)
+        settle(game, exact)
+    best = _teams(game)
+    hope = estimate(best)
+    return Planned(game, settled, (hope - score(best)) / hope if hope > NO_GAIN else 0.0)
+
+
+def _teams(game: Game) -> Teams:
+    return {task: Team(pairs, game.values[task]) for task, pairs in game.teams.items()}
+
+
+def _dive(auction: Auction, market: Market, enough: float, pace: float) -> tuple[Teams, float]:
+    """Raise the friction until the tasks stop wanting each other's workers. Return that level too.
+
+    `enough` is the least that has ended a dive. The first dive hurries, to find that out.
+    """
+    auction.restart()
+    first = enough == math.inf
+    friction = _FIRST_FRICTION * auction.worth if first else enough / 10
+    for done in range(_MOST_ROUNDS):
+        amiss = auction.haggle(friction, pace * friction)
+        if not amiss:
+            break
+        # The last few clashes move from task to task in search of room, which takes time.
+        hurry = 2 if first or done > _PATIENT_ROUNDS else min(amiss / _FEW_AMISS, 1)
+        friction *= 1 + _GROWTH * hurry
+    teams, taken = {}, np.zeros(len(market.workers), dtype=bool)
+    for task, team in auction.teams().items():
+        workers = market.pairs.worker[team.pairs]
+        if not taken[workers].any():
+            teams[task], taken[workers] = team, True
+    return teams, max(friction, _FIRST_FRICTION * auction.worth)
+
+
+def _cross(market: Market, old: Teams, new: Teams, coverage_first: bool) -> Teams:
+    """The better of two plans in each group of tasks that trade workers only among themselves."""
+    crossed: Teams = {}
+    for group in _trading_groups(market, old, new):
+        kept, offered = ({t: plan[t] for t in sorted(group) if t in plan} for plan in (old, new))
+        more = len(offered) - len(kept) if coverage_first else 0
+        gain = sum(team.value for team in offered.values()) - sum(t.value for t in kept.values())
+        crossed |= offered if (more, gain) > (0, NO_GAIN) else kept
+    return crossed
+
+
+def _trading_groups(market: Market, old: Teams, new: Teams) -> Iterator[list[int]]:
+    partners: dict[int, list[int]] = {task: [] for task in sorted(old | new)}
+    holder: dict[int, int] = {}
+    for task, team in [*old.items(), *new.items()]:
+        for worker in market.pairs.worker[team.pairs].tolist():
+            if (other := holder.setdefault(worker, task)) != task:
+                partners[task].append(other)
+                partners[other].append(task)
+    while partners:
+        group, waiting = [], [next(reversed(partners))]
+        while waiting:
+            if (task := waiting.pop()) in partners:
+                group.append(task)
+                waiting += partners.pop(task)
+        yield group
+
+
+def _coverage_bonus(market: Market, start: Teams) -> float:
+    """The worth of several teams. More would drown the welfare in the prices."""
+    richest = max((abs(team.value) for team in start.values()), default=0.0)
+    return 4 * (richest + float(market.tasks.budget.max(initial=0))) + 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcs_sim.model.market import NOBODY, Ints, Market, no_pairs
 from mcs_sim.model.tolerance import NO_GAIN
-from mcs_sim.solvers.best_response import Team
+from mcs_sim.solvers.best_response import Candidates, Team
 
 
 class Move(NamedTuple):
@@ -28,6 +28,8 @@ class Game:
         self.values = np.zeros(len(market.tasks))
         self.moves: list[Move] = []
         self.holder = np.full(len(market.workers), NOBODY)
+        self.open = Candidates.of(market, usable, self.holder)
+        """What is `available` to each task, which follows the moves."""
         workers = market.pairs.worker[usable]
         order = np.argsort(workers)
         self._by_worker = usable[order]
@@ -61,7 +63,7 @@ class Game:
 
 def play(
     game: Game,
-    respond: Callable[[int], Team | None],
+    respond: Callable[[Ints], Iterable[Team | None]],
     *,
     exact: bool,
     min_gain: float = NO_GAIN,
@@ -70,6 +72,7 @@ def play(
 ) -> None:
     """Let the task that gains most move, the lowest on a tie, until none gains over `min_gain`.
 
+    `respond` answers for several tasks at once.
     A response is worked out again only if a move took one of its workers or released a candidate.
     An `exact` response can only lose by having fewer candidates, so after a taking its old gain
     stands as a ceiling, and the work waits until that ceiling is the highest.
@@ -83,10 +86,9 @@ def play(
     responses: dict[int, Team] = {}
     wanted = np.zeros(len(task_of), dtype=bool)
 
-    def refresh(task: int) -> None:
+    def refresh(task: int, response: Team | None) -> None:
         if task in responses:
             wanted[responses.pop(task).pairs] = False
-        response = respond(task)
         gain[task], stale[task] = 0.0, False
         if response is not None:
             responses[task] = response
@@ -97,9 +99,9 @@ def play(
     while rounds != max_rounds and (highest := gain.max()) > min_gain:
         leaders = np.flatnonzero((gain >= highest - NO_GAIN) & (gain > min_gain))
         unsure = leaders[stale[leaders]]
-        for task in unsure.tolist():
-            refresh(task)
         if len(unsure):
+            for task, response in zip(unsure.tolist(), respond(unsure), strict=True):
+                refresh(task, response)
             continue
         mover = int(leaders[0])
         taken, released = game.move(mover, responses[mover])

@@ -7,7 +7,7 @@ from mcs_sim.errors import LimitError
 from mcs_sim.solvers.best_response import Effort, Responder
 from tests.oracles import feasible_teams, first_best, make_market, random_market, welfare_and_risk
 
-WORK = Effort(10**8)
+WORK, NARROW = Effort(10**8), Effort(10**8, narrowing=True)
 
 
 def grid(*usual, high):
@@ -30,12 +30,16 @@ CROWD = st.lists(WORKER, min_size=1, max_size=7).flatmap(
 def assert_as_enumeration(market, risk_limit, prices=None, max_size=None):
     candidates = np.arange(len(market.pairs))
     expected = first_best(feasible_teams(market, 0, candidates, risk_limit, prices, max_size))
-    team = Responder(market, risk_limit, WORK).best(0, candidates, prices=prices, max_size=max_size)
-    if expected is None:
-        assert team is None
-    else:
-        assert team.value == pytest.approx(expected[1], abs=1e-8)
-        assert tuple(team.pairs) == expected[0]
+    # Narrowing needs a value to beat, and drops the most when that is close.
+    close = -1e3 if expected is None else expected[1] - 1e-3
+    for effort, floor in ((WORK, -np.inf), (NARROW, -np.inf), (NARROW, close)):
+        responder = Responder(market, risk_limit, effort)
+        team = responder.best(0, candidates, floor=floor, prices=prices, max_size=max_size)
+        if expected is None:
+            assert team is None
+        else:
+            assert team.value == pytest.approx(expected[1], abs=1e-8)
+            assert tuple(team.pairs) == expected[0]
     return expected
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import mcs_sim
 from mcs_sim.errors import LimitError
-from mcs_sim.solvers import relaxation
+from mcs_sim.solvers import auction, relaxation
 from mcs_sim.solvers.aspire_off import aspire_off
 from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.diving import dive_for_plan
@@ -58,7 +58,7 @@ def test_the_bound_is_the_full_relaxation_and_the_plan_is_within_one_percent(see
     relaxed = -linprog([-value for *_, value in teams], rows, np.ones(len(rows))).fun
     assert max(best, relaxed) - 1e-7 <= bound <= relaxed * 1.0002
 
-    game = dive_for_plan(*solver(market), coverage_first=False, rounds=60, dives=4)
+    game = dive_for_plan(*solver(market), coverage_first=False, rounds=60, dives=8).game
     assert game.values.sum() >= max(0.99 * best, aspire_off(*solver(market)).values.sum())
     assert_equilibrium(market, game.teams, 0.2)
 
@@ -68,7 +68,7 @@ def test_coverage_first_plans_as_many_tasks_as_can_be():
     for seed in range(20):
         market, teams = enumerated(seed)
         plans = [
-            dive_for_plan(*solver(market), coverage_first=c, rounds=60, dives=4)
+            dive_for_plan(*solver(market), coverage_first=c, rounds=60, dives=8).game
             for c in (False, True)
         ]
         assert len(plans[1].teams) == optimum(teams, 10**6) // 10**6
@@ -84,11 +84,9 @@ def test_the_bound_is_sound_when_stopped_early_or_priced_by_cut_searches(seed, m
         relaxation.upper_bound(*solver(market, Effort(15, approximate=True)))
         >= optimum(teams) - 1e-7
     )
-    monkeypatch.setattr(relaxation, "_BOUND_ROUNDS", 0)
-    monkeypatch.setattr(relaxation, "_WARM_UP_ROUNDS", 2)
-    monkeypatch.setattr(relaxation, "_HASTE_FROM_CANDIDATES", 0)
-    monkeypatch.setattr(relaxation, "_HASTE", 0.5)
-    monkeypatch.setattr(relaxation, "_HASTY_STEPS", 15)
+    monkeypatch.setattr(relaxation, "_ROUNDS", 1)
+    monkeypatch.setattr(relaxation, "_MOST_PROOFS", 1)
+    monkeypatch.setattr(auction, "_SEARCH_STEPS", 0)
     assert relaxation.upper_bound(*solver(market)) >= optimum(teams) - 1e-7
 
 

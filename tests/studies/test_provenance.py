@@ -150,4 +150,4 @@ def test_a_run_records_what_it_was_made_from(project):
         "dropout.model": "<lambda>",
         "mcs-sim": run.manifest["versions"]["mcs-sim"],
     }
-    assert {"highspy", "scipy", "shapely"} <= run.manifest["versions"].keys()
+    assert {"scipy", "shapely"} <= run.manifest["versions"].keys()

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from mcs_sim.model.market import Floats, Ints
-from mcs_sim.solvers.kernel.compiling import compiled
+from mcs_sim.model.market import Floats
+from mcs_sim.solvers.kernel.compiling import ZERO, compiled, lean
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
     QUALITY,
+    Columns,
     Goal,
     select,
 )
@@ -21,12 +22,12 @@ _PATIENCE = 20_000  # steps to spend on a test that is allowed to stay undecided
 _GRID = 2048
 
 
-@compiled
+@lean
 def _needed(goal: Goal) -> float:
     return (1 + (goal.base_size - 1) * goal.redundancy) * goal.demand - goal.base_total
 
 
-@compiled
+@lean
 def _risk_is_within(scratch: Floats, size: int, goal: Goal, most_steps: int) -> tuple[int, int]:
     """Whether the chance that Σ MARGIN falls short is within the limit, and the steps taken."""
     needed = _needed(goal)
@@ -83,16 +84,16 @@ def _risk_ceiling(scratch: Floats, size: int, goal: Goal) -> float:
     return risk
 
 
-@compiled
+@lean
 def could_be_safe(
     table: Floats,
-    pool: Ints,
+    pool: Columns,
     count: int,
-    team: Ints,
+    team: Columns,
     depth: int,
     seats: int,
     goal: Goal,
-    top: Ints,
+    top: Columns,
     scratch: Floats,
 ) -> tuple[int, int]:
     """Test the risk with ideal recruits in the free seats; exact when there are none.
@@ -123,3 +124,30 @@ def could_be_safe(
         steps += size * _GRID
         verdict = SAFE if _risk_ceiling(scratch, size, goal) <= goal.risk_limit else UNDECIDED
     return verdict, steps
+
+
+@lean
+def is_safe(
+    table: Floats, team: Columns, size: int, goal: Goal, scratch: Floats
+) -> tuple[bool, int]:
+    """Whether a whole team is surely within the limit, and the steps taken. Quick tests first."""
+    if goal.risk_limit >= 1:
+        return True, 0
+    discount = goal.redundancy * goal.demand
+    lead = most = -_needed(goal)
+    variance = 0.0
+    for seat in range(size):
+        margin, arrival = table[QUALITY, team[seat]] - discount, table[ARRIVAL, team[seat]]
+        lead += arrival * margin
+        most += max(margin, 0.0)
+        variance += arrival * (1 - arrival) * margin * margin
+    if lead > 0 and variance < goal.risk_limit * (variance + lead * lead):  # Cantelli's inequality
+        return True, size
+    all_come = 1.0  # of those without whom the demand cannot be met
+    for seat in range(size):
+        if table[QUALITY, team[seat]] - discount > most:
+            all_come *= table[ARRIVAL, team[seat]]
+    if most < 0 or 1 - all_come > goal.risk_limit:
+        return False, size
+    verdict, steps = could_be_safe(table, team, ZERO, team, size, ZERO, goal, team, scratch)
+    return verdict == SAFE, size + steps

@@ -1,22 +1,21 @@
 """The search itself."""
 
-import zlib
-from collections.abc import Callable
-from pathlib import Path
-
 import numpy as np
 
-from mcs_sim.model.market import Floats, Ints
-from mcs_sim.solvers.kernel.compiling import ZERO, cached, compiled
+from mcs_sim.model.market import Floats
+from mcs_sim.solvers.kernel.compiling import ZERO, compiled, lean
+from mcs_sim.solvers.kernel.narrowing import narrow
 from mcs_sim.solvers.kernel.risk import SAFE, SCRATCH_ROWS, UNDECIDED, could_be_safe
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
     CHARGE,
+    COLUMN,
     EARLINESS,
     PAYMENT,
     QUALITY,
     SCORE,
     THRIFT,
+    Columns,
     Goal,
     keep_from,
     row_sum,
@@ -28,17 +27,24 @@ LARGEST_TEAM = 1000
 SOLVED, OUT_OF_WORK, TEAM_TOO_LARGE = range(3)
 
 
-@compiled
-def _holds(members: Ints, count: int, candidate: int) -> bool:
+@lean
+def _holds(members: Columns, count: int, candidate: int) -> bool:
     found = False
     for position in range(count):
         found |= members[position] == candidate
     return found
 
 
-@compiled
+@lean
 def _could_win_tie(
-    table: Floats, pool: Ints, count: int, team: Ints, depth: int, seats: int, best: Ints, top: Ints
+    table: Floats,
+    pool: Columns,
+    count: int,
+    team: Columns,
+    depth: int,
+    seats: int,
+    best: Columns,
+    top: Columns,
 ) -> bool:
     """Whether a completion is smaller than the best team, or as large with lower indices."""
     if depth + seats != len(best):
@@ -56,8 +62,8 @@ def _could_win_tie(
     return bool(lowest_own < lowest_rival)
 
 
-@compiled
-def _leave_out(table: Floats, left: int, pool: Ints, count: int) -> int:
+@lean
+def _leave_out(table: Floats, left: int, pool: Columns, count: int) -> int:
     """Drop those who are no better than a candidate that has been left out.
 
     Swapping one of them for it gives a team that was searched already, and that wins any tie.
@@ -79,20 +85,20 @@ def _leave_out(table: Floats, left: int, pool: Ints, count: int) -> int:
 @compiled
 def _search_size(
     table: Floats,
-    pool: Ints,
+    pool: Columns,
     count: int,
     state: Floats,
     size: int,
-    best: Ints,
+    best: Columns,
     best_value: float,
     goal: Goal,
     work: int,
-) -> tuple[Ints, float, float, int]:
+) -> tuple[Columns, float, float, int]:
     """Improve on the best team so far with teams of exactly `size` members.
 
     Also returns the highest value of a team that was passed over with its risk undecided.
     """
-    team, top = np.empty(size, np.int64), np.empty(size, np.int64)
+    team, top = np.empty(size, COLUMN), np.empty(size, COLUMN)
     counts = np.empty(size + 1, np.int64)
     scratch = np.empty((SCRATCH_ROWS, size + 1))
     counts[0] = count
@@ -138,10 +144,10 @@ def _search_size(
 
 
 @compiled
-def _most_affordable(table: Floats, pool: Ints, count: int, goal: Goal) -> int:
+def _most_affordable(table: Floats, pool: Columns, count: int, goal: Goal) -> int:
     """The size of the largest team within the budget, counted no further than is needed."""
     limit = min(count, goal.max_size, LARGEST_TEAM + 1)
-    top = np.empty(limit, np.int64)
+    top = np.empty(limit, COLUMN)
     size, spent, wanted = 0, 0.0, 0
     while size < limit:
         if size == wanted:
@@ -155,25 +161,27 @@ def _most_affordable(table: Floats, pool: Ints, count: int, goal: Goal) -> int:
 
 
 @compiled
-def _search(table: Floats, goal: Goal) -> tuple[int, Ints, float, float]:
-    """Return a status, the best team's columns and value, and a value that no team exceeds.
+def search(
+    table: Floats, columns: int, goal: Goal, narrowing: bool
+) -> tuple[int, Columns, float, float, int]:
+    """Return a status, the best team's columns and value, a value that none exceeds, and the work.
 
     If no team beats the floor, there are no columns and the value is the floor.
     """
-    pool = np.empty(table.shape[1], np.int64)
+    pool = np.empty(columns, COLUMN)
     count = ZERO
-    for j in range(table.shape[1]):
+    for j in range(columns):
         table[THRIFT, j], table[EARLINESS, j] = -table[PAYMENT, j], -j
         if table[ARRIVAL, j] > 0:  # one who never arrives adds nothing, and loses every tie
             pool[count] = j
             count += 1
-    best, value = np.empty(0, np.int64), goal.floor
+    best, value = np.empty(0, COLUMN), goal.floor
     largest = _most_affordable(table, pool, count, goal)
     if largest > LARGEST_TEAM:
-        return TEAM_TOO_LARGE, best, value, np.inf
+        return TEAM_TOO_LARGE, best, value, np.inf, ZERO
     state = np.empty((largest + 1, 2, largest + 1))
     state[0, CHANCE, 0], state[0, MASS, 0] = 1.0, goal.base_total
-    top = np.empty(largest, np.int64)
+    top = np.empty(largest, COLUMN)
     bounds = np.full(largest + 1, -np.inf)
     for size in range(1, largest + 1):
         bounds[size], _ = bound_node(table, pool, count, state, best, ZERO, size, value, goal, top)
@@ -182,28 +190,18 @@ def _search(table: Floats, goal: Goal) -> tuple[int, Ints, float, float]:
         size = int(np.argmax(bounds))
         if bounds[size] == -np.inf or bounds[size] < value - goal.tie:
             break
+        hopeful = count
+        if narrowing and goal.base_size == 0 and value > -np.inf:
+            closer, hopeful = narrow(table, pool, count, size, value - goal.tie, goal)
+            bounds[size] = min(bounds[size], closer)
         best, value, passed_over, work = _search_size(
-            table, pool, count, state, size, best, value, goal, work
+            table, pool, hopeful, state, size, best, value, goal, work
         )
         ceiling = max(ceiling, passed_over, value + goal.haste * size * (size - 1))
         if work > goal.work_limit:
             if not goal.approximate:
-                return OUT_OF_WORK, best, value, np.inf
+                return OUT_OF_WORK, best, value, np.inf, work
             # The sizes that remain get a share too, since this one may hold no feasible team.
             ceiling, work = max(ceiling, bounds[size]), goal.work_limit - goal.work_limit // largest
         bounds[size] = -np.inf
-    return SOLVED, best, value, max(ceiling, value)
-
-
-def _entry(digest: int) -> Callable[[Floats, Goal], tuple[int, Ints, float, float]]:
-    """Numba's disk cache notices changes to this file and to closures, but not to other files."""
-
-    def search(table: Floats, goal: Goal) -> tuple[int, Ints, float, float]:
-        assert digest >= 0
-        return _search(table, goal)
-
-    return cached(search)
-
-
-_SOURCES = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-search = _entry(zlib.crc32(_SOURCES))
+    return SOLVED, best, value, max(ceiling, value), work

@@ -1,13 +1,20 @@
 """The search's data: a table with a column for each candidate, and a pool of column numbers."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from mcs_sim.model.market import Floats, Ints
-from mcs_sim.solvers.kernel.compiling import ZERO, compiled
+import numpy as np
+from numpy.typing import NDArray
+
+from mcs_sim.model.market import Floats
+from mcs_sim.solvers.kernel.compiling import ZERO, lean
+
+# Unsigned, since Numba checks every signed index for counting from the end.
+COLUMN = np.uint32
+Columns: TypeAlias = NDArray[np.uint32]
 
 # The caller fills the first four rows; the rest are the search's own.
-ROWS = 8
-QUALITY, ARRIVAL, PAYMENT, CHARGE, THRIFT, EARLINESS, UTILITY, SCORE = (
+ROWS = 9
+QUALITY, ARRIVAL, PAYMENT, CHARGE, THRIFT, EARLINESS, UTILITY, SCORE, WANTED = (
     ZERO + row for row in range(ROWS)
 )
 
@@ -28,43 +35,50 @@ class Goal(NamedTuple):
     approximate: bool  # whether a costly risk may be overstated, rather than worked out
 
 
-@compiled
-def select(table: Floats, row: int, pool: Ints, count: int, wanted: int, top: Ints) -> None:
+@lean
+def select(table: Floats, row: int, pool: Columns, count: int, wanted: int, top: Columns) -> None:
     """Put in `top` the pool's best candidates by one row, best first, ties by index."""
-    held = 0
+    keys, held, weakest = table[row], 0, -np.inf
     for position in range(count):
         candidate = pool[position]
-        key = table[row, candidate]
+        key = keys[candidate]
+        if key < weakest:
+            continue
         place = held
         while place > 0:
-            other = table[row, top[place - 1]]
-            if other > key or (other == key and top[place - 1] < candidate):
+            rival = top[np.uint64(place - 1)]
+            if keys[rival] > key or (keys[rival] == key and rival < candidate):
                 break
             if place < wanted:
-                top[place] = top[place - 1]
+                top[np.uint64(place)] = rival
             place -= 1
         if place < wanted:
-            top[place] = candidate
+            top[np.uint64(place)] = candidate
             held = min(held + 1, wanted)
+            if held == wanted:
+                weakest = keys[top[np.uint64(held - 1)]]
 
 
-@compiled
-def row_sum(table: Floats, row: int, members: Ints, count: int) -> float:
+@lean
+def row_sum(table: Floats, row: int, members: Columns, count: int) -> float:
     total = 0.0
     for position in range(count):
         total += table[row, members[position]]
     return total
 
 
-@compiled
-def keep_from(table: Floats, row: int, least: float, pool: Ints, count: int) -> int:
+@lean
+def keep_from(table: Floats, row: int, least: float, pool: Columns, count: int) -> int:
     """Shrink the pool to those with at least `least` in a row.
 
     The others move behind the new count, so a parent node's larger count still covers them.
     """
     kept = 0
-    for position in range(count):
-        if table[row, pool[position]] >= least:
-            pool[kept], pool[position] = pool[position], pool[kept]
-            kept += 1
+    for position in range(count):  # without a branch, which the processor could not foresee
+        candidate = pool[position]
+        keep = table[row, candidate] >= least
+        place = np.uint64(kept if keep else position)
+        pool[position] = pool[place]
+        pool[place] = candidate
+        kept += keep
     return kept

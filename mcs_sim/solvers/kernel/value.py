@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcs_sim.model.market import Floats, Ints
-from mcs_sim.solvers.kernel.compiling import compiled
+from mcs_sim.model.market import Floats
+from mcs_sim.solvers.kernel.compiling import lean
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
     CHARGE,
@@ -12,6 +12,7 @@ from mcs_sim.solvers.kernel.table import (
     SCORE,
     THRIFT,
     UTILITY,
+    Columns,
     Goal,
     keep_from,
     row_sum,
@@ -22,7 +23,7 @@ from mcs_sim.solvers.kernel.table import (
 CHANCE, MASS = range(2)  # P(n) and E[Σq; n]
 
 
-@compiled
+@lean
 def join(state: Floats, depth: int, quality: float, arrival: float) -> None:
     """Derive the state at depth + 1 from the state at depth and one more member."""
     for n in range(depth + 2):
@@ -37,7 +38,7 @@ def join(state: Floats, depth: int, quality: float, arrival: float) -> None:
         state[depth + 1, MASS, n] = mass
 
 
-@compiled
+@lean
 def quality_with(state: Floats, depth: int, extra: int, quality: float, goal: Goal) -> float:
     """E[Q] of the partial team when `extra` more workers of one quality arrive for certain."""
     expected = 0.0
@@ -48,9 +49,9 @@ def quality_with(state: Floats, depth: int, extra: int, quality: float, goal: Go
     return expected
 
 
-@compiled
+@lean
 def _linearise(
-    table: Floats, pool: Ints, count: int, state: Floats, depth: int, seats: int, goal: Goal
+    table: Floats, pool: Columns, count: int, state: Floats, depth: int, seats: int, goal: Goal
 ) -> float:
     """Fill UTILITY and return a constant, such that no completion beats constant + Σ UTILITY.
 
@@ -80,15 +81,16 @@ def _linearise(
     return goal.quality_value * intercept
 
 
-@compiled
-def _price_budget(
-    table: Floats, pool: Ints, count: int, seats: int, money: float, enough: float, top: Ints
-) -> float:
+@lean
+def price_budget(
+    table: Floats, pool: Columns, count: int, seats: int, money: float, enough: float, top: Columns
+) -> tuple[float, float]:
     """Bound Σ UTILITY over affordable completions; `top` comes in as the cheapest one.
 
     For any price λ ≥ 0 on money, λ·money plus the best sum of SCORE = UTILITY − λ·payment is a
     bound. λ moves to where the last affordable and the last unaffordable choice score alike, until
-    the bound stops falling or is below `enough`. `top` goes out as the best by SCORE.
+    the bound stops falling or is below `enough`. `top` goes out as the best by SCORE. Returns
+    the bound and λ.
     """
     cheap_utility = row_sum(table, UTILITY, top, seats)
     cheap_payment = row_sum(table, PAYMENT, top, seats)
@@ -102,28 +104,30 @@ def _price_budget(
         bound = utility + price * (money - payment)
         if bound < enough or (price == 0 and payment <= money):
             break
-        if attempt and bound <= dear_utility + price * (money - dear_payment) + 1e-9:
+        if attempt == 7 or (
+            attempt and bound <= dear_utility + price * (money - dear_payment) + 1e-9
+        ):
             break
         if payment > money:
             dear_utility, dear_payment = utility, payment
         else:
             cheap_utility, cheap_payment = utility, payment
         price = max((dear_utility - cheap_utility) / (dear_payment - cheap_payment), 0.0)
-    return bound
+    return bound, price
 
 
-@compiled
+@lean
 def bound_node(
     table: Floats,
-    pool: Ints,
+    pool: Columns,
     count: int,
     state: Floats,
-    team: Ints,
+    team: Columns,
     depth: int,
     seats: int,
     enough: float,
     goal: Goal,
-    top: Ints,
+    top: Columns,
 ) -> tuple[float, int]:
     """Bound the node's value, and drop the candidates with whom it cannot reach `enough`."""
     if count < seats:
@@ -137,7 +141,7 @@ def bound_node(
     count = keep_from(table, THRIFT, table[THRIFT, top[seats - 1]] - spare, pool, count)
     base = _linearise(table, pool, count, state, depth, seats, goal)
     base -= row_sum(table, CHARGE, team, depth)
-    bound = base + _price_budget(table, pool, count, seats, money, enough - base, top)
+    bound = base + price_budget(table, pool, count, seats, money, enough - base, top)[0]
     if bound < enough:
         return -np.inf, count
     # Taking a candidate from outside `top` displaces its weakest, and lowers the bound by as much.
