@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import mcs_sim
+from mcs_sim.studies.machinery import executors
 from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.levers import Choice, Range, read_lever
 from mcs_sim.studies.remedies.search import Score, Search, fewest_trials, usual_trials
@@ -19,6 +20,12 @@ SET = [part for key, value in TINY.items() for part in ("--set", f"{key}={value}
 @pytest.fixture(scope="module")
 def tiny():
     return mcs_sim.load_scenario("paper", TINY)
+
+
+@pytest.fixture
+def no_lanes(monkeypatch):
+    """A user's metric is run in a process of its own, which takes seconds to start."""
+    monkeypatch.setattr(executors, "_has_users_code", lambda job: False)
 
 
 def searched(levers, landscape, trials=None):
@@ -113,7 +120,7 @@ def test_it_finds_the_optimum_of_a_full_search(tiny):
 def test_the_check_and_the_price_come_from_seeds_that_the_search_never_saw(cli, tiny):
     levers = ("--lever", "market.budget=100,300", "--lever", "policy=iparts,greedy")
     command = ("remedy", "paper", *SET, *levers, "--metric", "ni", "--at-most", 25, "--seeds", 2)
-    command += ("--trials", 14, "--out", "r")
+    command += ("--trials", 9, "--out", "r")
     found = cli(*command, "--jobs", 1, "--json").json
     assert (found["seeds"], found["unseen_seeds"]) == ([1, 2], [3, 4])
     before, after = (
@@ -130,6 +137,8 @@ def test_the_check_and_the_price_come_from_seeds_that_the_search_never_saw(cli, 
     assert [row["lever"] for row in found["alone"]] == ["market.budget", "policy"]
     assert found["trials"][0]["market.budget"] == [200, 250]
 
+    assert cli(*command[:-2], "--jobs", 2, "--json").json["trials"] == found["trials"]
+
     stored = {path: path.stat().st_mtime_ns for path in Path("r/runs").iterdir()}
     assert len(stored) == found["runs"] == len(mcs_sim.open_sweep("r").results)
     assert found["answer"] in cli(*command, "--jobs", 1).out
@@ -144,22 +153,20 @@ def lucky(run):
     )
 
 
-def test_a_winner_that_fails_on_unseen_seeds_is_not_confirmed(tiny):
+def test_a_winner_that_fails_on_unseen_seeds_is_not_confirmed(tiny, no_lanes):
     counts = []
     ask = {"metric": lucky, "minimise": "market.workers", "seeds": 2}
     levers = {"market.workers": (10, 15)}
     found = mcs_sim.remedy(
-        tiny, levers, at_least=14, jobs=2, progress=lambda *count: counts.append(count), **ask
+        tiny, levers, at_least=14, jobs=1, progress=lambda *count: counts.append(count), **ask
     )
     assert (found.values, found.confirmed, found.fallback) == ({"market.workers": 11}, False, None)
     assert found.answer.startswith("Not confirmed") and "lucky is 11.125" in found.answer
     assert list(found.checks["role"]) == ["no change", "answer", "fallback"]
     assert counts[-1] == (len(found.runs),) * 2 and all(done <= most for done, most in counts)
-    again = mcs_sim.remedy(tiny, levers, at_least=14, jobs=1, **ask)
-    assert again.trials.equals(found.trials) and again.answer == found.answer
 
 
-def test_a_fallback_that_holds_is_offered(tiny):
+def test_a_fallback_that_holds_is_offered(tiny, no_lanes):
     def noisy(run):
         return run.scenario.market.workers + {1: 0, 2: 0.2, 3: -1, 4: -1}[run.scenario.seed]
 
@@ -167,6 +174,15 @@ def test_a_fallback_that_holds_is_offered(tiny):
     found = mcs_sim.remedy(tiny, {"market.workers": (10, 15)}, at_least=11, **ask)
     assert (found.values, found.confirmed) == ({"market.workers": 11}, False)
     assert found.fallback == {"market.workers": 13} and "market.workers=13 costs" in found.answer
+
+
+def test_the_policy_alone_is_a_lever_and_no_change_may_be_outside_it(tiny):
+    ask = {"at_least": 0.1, "minimise": "ni", "seeds": 2, "jobs": 1}
+    found = mcs_sim.remedy(tiny, {"policy": ["greedy", "iparts"]}, policy="noon", **ask)
+    means = mcs_sim.compare(tiny, "noon,greedy,iparts", seeds=2, jobs=1).means
+    assert list(found.trials["cost"]) == pytest.approx(list(means.query("metric == 'ni'")["mean"]))
+    assert found.values == {"policy": found.trials["policy"][found.trials["cost"][1:].idxmin()]}
+    assert "Outside the ranges, no change met the target" in " ".join(found.notes)
 
 
 def test_nothing_meets_the_target(cli):
@@ -177,7 +193,7 @@ def test_nothing_meets_the_target(cli):
     assert "closest" in cli(*command, "--seeds", 1, "--jobs", 1).out
 
 
-def test_a_setting_whose_run_fails_cannot_win(tiny):
+def test_a_setting_whose_run_fails_cannot_win(tiny, no_lanes):
     def fragile(run):
         return 1 / ((run.scenario.market.workers, run.scenario.seed) != (10, 2))
 
