@@ -36,6 +36,7 @@ from .studies.verifying import verify_policy as verify_policy
 from .views.comparison import plot_comparison as plot_comparison
 from .views.dropout_plots import plot_hotspots as plot_hotspots
 from .views.pages.api import write_page as write_page
+from .views.remedy_plots import plot_remedy as plot_remedy
 from .views.replay.api import replay as replay
 from .views.sweep_plots import plot_breaking_point as plot_breaking_point
 from .views.sweep_plots import plot_heat_map as plot_heat_map

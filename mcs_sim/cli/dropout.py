@@ -1,17 +1,18 @@
 """The commands that ask where dropout hurts, and what mends it."""
 
 from dataclasses import fields
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import mcs_sim
 from mcs_sim.cli import options
-from mcs_sim.cli.options import PolicyName, ScenarioName, Seeds
+from mcs_sim.cli.options import Html, PolicyName, ScenarioName, Seeds
 from mcs_sim.cli.shared import Study, study_command
 from mcs_sim.cli.studies import AtLeast, AtMost, MetricName
 
-_NOT_IN_JSON = ("scenario", "outline", "path", "runs")
+_NOT_IN_JSON = ("scenario", "outline", "path", "runs", "setup")
 
 
 def _as_json(result: Any, *more: str) -> dict[str, Any]:
@@ -20,18 +21,23 @@ def _as_json(result: Any, *more: str) -> dict[str, Any]:
     return {n: options.records(p) if hasattr(p, "columns") else p for n, p in parts.items()}
 
 
-def _conclude(result: Any, study: Study) -> None:
+def _conclude(result: Any, study: Study, html: Path | None) -> None:
     options.show(result.answer)
     options.show(
         f"Runs, tables and plots: {study.out}"
         if study.out
         else "Not saved. Add --out DIR to keep the tables and plots, and to resume."
     )
+    options.show_page(html)
 
 
 @study_command(without=("metrics",))
 def hotspots(
-    study: Study, scenario: ScenarioName, policy: PolicyName = None, seeds: Seeds = 20
+    study: Study,
+    scenario: ScenarioName,
+    policy: PolicyName = None,
+    seeds: Seeds = 20,
+    html: Html = None,
 ) -> None:
     """Find which tasks fail most in one market, and why.
 
@@ -40,13 +46,13 @@ def hotspots(
     """
     from mcs_sim.views.dropout_tables import hotspots_summary
 
-    result = study.ask(mcs_sim.hotspots, scenario, policy=policy, seeds=seeds)
+    result = study.ask(mcs_sim.hotspots, scenario, policy=policy, seeds=seeds, html=html)
     options.tell_notes(result.notes)
     if study.as_json:
         options.show_json(_as_json(result) | {"market_seed": result.scenario.market.seed})
     else:
         options.show(hotspots_summary(result))
-        _conclude(result, study)
+        _conclude(result, study, html)
 
 
 @study_command()
@@ -74,6 +80,7 @@ def remedy(
     ] = None,
     policy: PolicyName = None,
     seeds: Seeds = 10,
+    html: Html = None,
 ) -> None:
     """Find the cheapest settings that meet a target.
 
@@ -94,10 +101,11 @@ def remedy(
         trials=trials,
         policy=policy,
         seeds=seeds,
+        html=html,
     )
     if study.as_json:
         options.show_json(_as_json(result, "frontier") | {"runs": len(result.runs)})
     else:
         options.show(remedy_summary(result))
-        _conclude(result, study)
+        _conclude(result, study, html)
     options.tell_notes(result.notes)

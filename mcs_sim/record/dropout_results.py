@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mcs_sim.record.cards import card
+from mcs_sim.record.setup import Setup
 from mcs_sim.record.wording import figure, plus_minus
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.values import shown
@@ -42,6 +43,7 @@ class Hotspots:
     """The region's rings, in km, if it has any."""
     path: Path | None = None
     notes: list[str] = field(default_factory=list, repr=False)
+    setup: Setup | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         columns = ["task", "failure_rate", "low", "high", "cause"]
@@ -87,6 +89,7 @@ class Remedy:
     unseen_seeds: list[int] = field(repr=False)
     path: Path | None = None
     notes: list[str] = field(default_factory=list, repr=False)
+    setup: Setup | None = field(default=None, repr=False)
 
     @property
     def frontier(self) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def compare(
         reference: The policy to subtract. By default it is the first.
         bound: Add `sw_bound`, a welfare that no policy could exceed even in hindsight, and each
             policy's `share_of_bound`. This is slow.
-        out: A folder to save the tables and a plot in.
+        out: A folder to save the tables and plots in.
 
     Examples:
         >>> sizes = {"market.tasks": 8, "market.workers": 40, "time.slots_per_epoch": 1}

@@ -69,6 +69,7 @@ def sweep(
         scheduler: The address of a Dask cluster to run on instead.
         time_limit: A run fails if it takes more seconds than this.
         out: A folder to save runs in as they finish. The same call then resumes.
+        html: A file to write the result in, as a web page.
         force: Discard a different sweep that is in `out`.
         progress: A function that is called with the runs done and the runs in all.
 

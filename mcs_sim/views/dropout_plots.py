@@ -1,19 +1,21 @@
 """Where tasks fail, as a map."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mcs_sim.record.dropout_results import Hotspots
 from mcs_sim.record.wording import short_id
+from mcs_sim.views.labels import axis_label
 from mcs_sim.views.style import COLOURS, axes, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMED, _MOST_RANKED = 5, 20
-_RATE = "Share of slots in which the task failed"
+_RATE = axis_label("task.failure_rate")
 
 
 def plot_hotspots(result: Hotspots, ax: "Axes | None" = None) -> "Axes":
@@ -30,6 +32,7 @@ def plot_hotspots(result: Hotspots, ax: "Axes | None" = None) -> "Axes":
     tasks = result.tasks
     if tasks[["x", "y"]].isna().any(axis=None):
         return _plot_ranks(tasks[:_MOST_RANKED], axes(ax))
+    from matplotlib.patheffects import withStroke
     from matplotlib.ticker import PercentFormatter
 
     ax = axes(new_figure(6.4, 5.2).add_subplot() if ax is None else ax)
@@ -42,8 +45,10 @@ def plot_hotspots(result: Hotspots, ax: "Axes | None" = None) -> "Axes":
     ax.figure.colorbar(marks, ax=ax, label=_RATE, format=PercentFormatter(1), shrink=0.85)
     for row in tasks[tasks["failed"] > 0][:_MOST_NAMED].to_dict("records"):
         name, spot = literal(short_id(row["task"])), (row["x"], row["y"])
-        ax.annotate(name, spot, (0, 9), textcoords="offset points", ha="center", fontsize="small")
-    ax.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
+        label = ax.annotate(name, spot, (0, 9), textcoords="offset points", ha="center")
+        label.set(fontsize="small", path_effects=[withStroke(linewidth=2.5, foreground="white")])
+    ax.set(xlabel="East (km)", ylabel="North (km)")
+    ax.set_aspect("equal", adjustable="datalim")
     return ax
 
 
@@ -57,3 +62,9 @@ def _plot_ranks(tasks: pd.DataFrame, ax: "Axes") -> "Axes":
     ax.set(xlabel=f"{_RATE}, with its 95% interval", ylabel="Task", ylim=(len(tasks) - 0.5, -0.5))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax
+
+
+def hotspots_plots(result: Hotspots) -> Iterator[tuple[str, Any]]:
+    """The map has no room for intervals, so the worst tasks are drawn with theirs too."""
+    yield "map", plot_hotspots(result).figure
+    yield "tasks", _plot_ranks(result.tasks[:_MOST_RANKED], axes()).figure

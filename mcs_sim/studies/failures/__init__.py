@@ -18,7 +18,8 @@ from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.runner import Runner
-from mcs_sim.views.dropout_plots import plot_hotspots
+from mcs_sim.views.dropout_plots import hotspots_plots
+from mcs_sim.views.pages.api import page_writer
 from mcs_sim.views.pictures import pictures
 
 _TABLES = ("tasks", "causes", "workers", "earnings")
@@ -33,6 +34,7 @@ def hotspots(
     scheduler: str | None = None,
     time_limit: float | None = None,
     out: str | os.PathLike[str] | None = None,
+    html: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Hotspots:
@@ -55,6 +57,7 @@ def hotspots(
         0   t0          0.58  every candidate was under contract
     """
     scenario = load_scenario(scenario)
+    write_page = page_writer(html, out, force=force, resumes=True)
     if scenario.market.seed is None:
         scenario = scenario.with_values({"market.seed": scenario.seed})
     entered = contenders([policy or scenario.policy])
@@ -85,9 +88,11 @@ def hotspots(
             outline=first["outline"],
             path=done.path,
             notes=[*_cautions(tasks, overall), *done.notes],
+            setup=grid.setup,
         )
         if runner.write_tables({name: getattr(result, name) for name in _TABLES}):
-            runner.add_plots(pictures((name, plot_hotspots(result).figure) for name in ["map"]))
+            runner.add_plots(pictures(hotspots_plots(result)))
+    write_page(result)
     return result
 
 

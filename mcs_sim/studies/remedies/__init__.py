@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from mcs_sim.errors import InputError, LimitError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.dropout_results import Remedy, shown_value, shown_values
 from mcs_sim.record.schema import TIMELINESS
+from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
@@ -28,6 +29,9 @@ from mcs_sim.studies.remedies.bench import Bench, Question
 from mcs_sim.studies.remedies.costs import CostLike, read_cost
 from mcs_sim.studies.remedies.search import Search, fewest_trials, usual_trials
 from mcs_sim.studies.remedies.verdict import Verdict
+from mcs_sim.views.pages.api import page_writer
+from mcs_sim.views.pictures import pictures
+from mcs_sim.views.remedy_plots import remedy_plots
 
 _MOST_LEVERS = 8
 _TABLES = ("trials", "checks", "alone", "price")
@@ -49,6 +53,7 @@ def remedy(
     scheduler: str | None = None,
     time_limit: float | None = None,
     out: str | os.PathLike[str] | None = None,
+    html: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Remedy:
@@ -80,13 +85,14 @@ def remedy(
         ({'market.workers': 19}, True)
     """
     scenario = load_scenario(scenario)
+    write_page = page_writer(html, out, force=force, resumes=True)
     goal, own = read_goal(scenario, metric, at_least, at_most, metrics)
     goal.refuse_impossible()
     moved, entered = _read_levers(scenario, levers, policy)
     cost = read_cost(minimise, moved, (*METRICS, *TIMELINESS, *own))
     question = Question(scenario, moved, entered, own, goal, cost, seeds)
     trials = _checked_trials(trials, question)
-    _rehearse(question)
+    setup = _rehearse(question)
     # The unseen seeds take no change, the answer, a fallback and each lever alone.
     count = _Count(progress, most=(trials + 3 + len(moved)) * seeds)
     with (
@@ -98,7 +104,10 @@ def remedy(
         search.run(trials)
         result = Verdict(search, seen, unseen).remedy(None if out is None else Path(out).absolute())
         count.finish()
-        runner.write_tables({name: _as_typed(getattr(result, name)) for name in _TABLES})
+        if runner.write_tables({name: _as_typed(getattr(result, name)) for name in _TABLES}):
+            runner.add_plots(pictures(remedy_plots(result)))
+    result = replace(result, setup=setup)
+    write_page(result)
     return result
 
 
@@ -141,7 +150,7 @@ def _checked_trials(trials: int | None, question: Question) -> int:
     return trials
 
 
-def _rehearse(question: Question) -> None:
+def _rehearse(question: Question) -> Setup:
     """Bad input shows before any run: in the scenario at each corner, and in two whole markets."""
     levers = [lever for lever in question.levers if lever.key != "policy"]
     ends = ((each.low, each.high) if isinstance(each, Range) else each.choices for each in levers)
@@ -151,7 +160,8 @@ def _rehearse(question: Question) -> None:
             load_scenario(question.scenario, values)
         except InputError as error:
             raise InputError(f"With {shown_values(values)}: {error}") from None
-    question.grid([tuple(lever.at(end) for lever in question.levers) for end in (0, 1)])
+    grid, _ = question.grid([tuple(lever.at(end) for lever in question.levers) for end in (0, 1)])
+    return grid.setup
 
 
 def _as_typed(table: pd.DataFrame) -> pd.DataFrame:

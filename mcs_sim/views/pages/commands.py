@@ -3,7 +3,8 @@
 import json
 import shlex
 from collections.abc import Mapping, Sequence
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 from mcs_sim.digests import digest
@@ -20,7 +21,6 @@ from mcs_sim.views.pages.content import Command
 
 _BASE = "paper"
 _SEED = "\0"  # no command can hold this character
-_ONE_SEED, _ALL_SEEDS = "Run this seed and write its replay", "Work out these means again"
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
@@ -64,72 +64,75 @@ def _objects(value: Any) -> list[str]:
     return [value] if isinstance(value, str) and is_placeholder(value) else []
 
 
-def commands(
-    setup: Setup,
-    settings: Mapping[str, Any],
-    label: str,
-    seeds: Sequence[int] = (),
-    story: Mapping[str, str] | None = None,
-) -> list[Command]:
-    """For one seed, and for the means over `seeds`. `story` names a task or a worker to open on.
+@dataclass(frozen=True)
+class Commands:
+    """For a shell, or in Python if the study was given something that no flag can hold."""
 
-    They are for a shell, or in Python if the study was given something that no flag can hold.
-    """
-    name = setup.policies[label]
-    policy = None if name is None else setup.located(name)
-    typed = {key: _typed(key, value) for key, value in settings.items()}
-    stem = f"point-{digest(json.dumps([settings, label, story]))[:6]}-seed{_SEED}"
-    # A study counts its seeds up from the first.
-    is_span = bool(seeds) and list(seeds) == list(range(seeds[0], seeds[0] + len(seeds)))
-    own = {key: setup.located(where) for key, where in setup.metrics.items() if where}
-    if policy is None or None in typed.values() or _objects(dict(settings)):
-        return _in_python(settings, policy, label, stem, seeds if is_span else (), own, story or {})
-    scenario = [_BASE, *(part for key in typed for part in ("--set", f"{key}={typed[key]}"))]
-    opening = [f"--{kind}={id}" for kind, id in (story or {}).items()]
-    run = shlex.join(["mcs-sim", "run", *scenario, "--policy", policy])
-    replay = " ".join(
-        [f"mcs-sim replay runs/{stem} --html {stem}.html", *map(shlex.quote, opening)]
-    )
-    found = [Command(_ONE_SEED, f"{run} --seed {_SEED} --out runs/{stem}\n{replay}".split(_SEED))]
-    if is_span and "," not in policy:  # commas part the items of these flags
-        metrics = (f"--metrics={k}={at}" for k, at in own.items() if not {",", "="} & {*k, *at})
-        span = ["--seed", str(seeds[0]), "--seeds", str(len(seeds))]
-        means = ["mcs-sim", "compare", *scenario, "--policies", policy, *span, *metrics]
-        found.append(Command(_ALL_SEEDS, [shlex.join(means)]))
-    return found
+    setup: Setup
+    settings: dict[str, Any]
+    label: str
+    """The policy's."""
 
+    def for_a_seed(self, story: Mapping[str, str] | None = None) -> Command:
+        """`story` names the task or the worker that the replay opens on."""
+        caption, opening = "Run this seed and write its replay", (story or {}).items()
+        stem = f"point-{digest(json.dumps([self.settings, self.label, story]))[:6]}-seed{_SEED}"
+        if self._flags is None:
+            named = "".join(f", {kind}={id!r}" for kind, id in opening)
+            lines = [
+                f"run = mcs_sim.run(scenario, policy={self._python_policy}, seed={_SEED})",
+                f"mcs_sim.replay(run).to_html('{stem}.html'{named})",
+            ]
+            return Command(caption, self._in_python(self.settings, lines).split(_SEED))
+        run = shlex.join(["mcs-sim", "run", *self._flags, "--policy", str(self._policy)])
+        flags = "".join(f" {shlex.quote(f'--{kind}={id}')}" for kind, id in opening)
+        replay = f"mcs-sim replay runs/{stem} --html {stem}.html{flags}"
+        return Command(caption, f"{run} --seed {_SEED} --out runs/{stem}\n{replay}".split(_SEED))
 
-def _in_python(
-    settings: Mapping[str, Any],
-    policy: str | None,
-    label: str,
-    stem: str,
-    seeds: Sequence[int],
-    metrics: Mapping[str, str],
-    story: Mapping[str, str],
-) -> list[Command]:
-    objects = dict.fromkeys(_objects(dict(settings)))
-    names = {found: f"my_object_{n}" for n, found in enumerate(objects, 1)}
-    values = repr(dict(settings))
-    for found, name in names.items():
-        values = values.replace(repr(found), name)
-    needed = [f"# Set {name} to the study's {found!r}" for found, name in names.items()]
-    needed += [f"# Set my_policy to the study's policy {label!r}"] * (policy is None)
-    start = "\n".join([*needed, "import mcs_sim", f"values = {values}"])
-    given = "my_policy" if policy is None else repr(policy)
-    opening = "".join(f", {kind}={id!r}" for kind, id in story.items())
-    one = (
-        f"{start}\nscenario = mcs_sim.load_scenario({_BASE!r}, values)\n"
-        f"run = mcs_sim.run(scenario, policy={given}, seed={_SEED})\n"
-        f"mcs_sim.replay(run).to_html('{stem}.html'{opening})"
-    )
-    found_commands = [Command(f"{_ONE_SEED}, in Python", one.split(_SEED))]
-    if seeds:
-        own = f", metrics={dict(metrics)!r}" * bool(metrics)
-        means = (
-            f"{start}\nscenario = mcs_sim.load_scenario({_BASE!r}, values | {{'seed': {seeds[0]}}})"
-            f"\nresult = mcs_sim.compare(scenario, [{given}], seeds={len(seeds)}{own})\n"
-            "print(result.means)"
-        )
-        found_commands.append(Command(f"{_ALL_SEEDS}, in Python", [means]))
-    return found_commands
+    def for_means(self, seeds: Sequence[int], study: str = "compare") -> list[Command]:
+        """One command, or none if the seeds have a gap, since a study counts its seeds up."""
+        if list(seeds) != list(range(seeds[0], seeds[0] + len(seeds))):
+            return []
+        caption, is_compare = "Work out these numbers again", study == "compare"
+        metrics = {name: self.setup.located(at) for name, at in self.setup.metrics.items() if at}
+        # In these flags, a comma parts the items.
+        listed = "".join([str(self._policy) * is_compare, *metrics, *metrics.values()])
+        if self._flags is None or {",", "="} & set(listed):
+            given = f"[{self._python_policy}]" if is_compare else f"policy={self._python_policy}"
+            given += f", metrics={metrics!r}" * bool(metrics)
+            lines = [
+                f"result = mcs_sim.{study}(scenario, {given}, seeds={len(seeds)})",
+                f"print(result.{'means' if is_compare else 'tasks'})",
+            ]
+            return [Command(caption, [self._in_python(self.settings | {"seed": seeds[0]}, lines)])]
+        words = ["mcs-sim", study, *self._flags, "--policies" if is_compare else "--policy"]
+        words += [str(self._policy), "--seed", str(seeds[0]), "--seeds", str(len(seeds))]
+        words += [f"--metrics={name}={at}" for name, at in metrics.items()]
+        return [Command(caption, [shlex.join(words)])]
+
+    @cached_property
+    def _policy(self) -> str | None:
+        name = self.setup.policies[self.label]
+        return None if name is None else self.setup.located(name)
+
+    @property
+    def _python_policy(self) -> str:
+        return "my_policy" if self._policy is None else repr(self._policy)
+
+    @cached_property
+    def _flags(self) -> list[str] | None:
+        """The scenario on a command line, if it and the policy can be given there."""
+        typed = {key: _typed(key, value) for key, value in self.settings.items()}
+        if self._policy is None or None in typed.values() or _objects(self.settings):
+            return None
+        return [_BASE, *(word for key in typed for word in ("--set", f"{key}={typed[key]}"))]
+
+    def _in_python(self, settings: dict[str, Any], lines: list[str]) -> str:
+        values, needed = repr(settings), []
+        for number, found in enumerate(dict.fromkeys(_objects(settings)), 1):
+            values = values.replace(repr(found), f"my_object_{number}")
+            needed.append(f"# First set my_object_{number} to the study's {found!r}")
+        if self._policy is None:
+            needed.append(f"# First set my_policy to the study's policy {self.label!r}")
+        loading = f"scenario = mcs_sim.load_scenario({_BASE!r}, {values})"
+        return "\n".join(["# In Python", *needed, "import mcs_sim", loading, *lines])

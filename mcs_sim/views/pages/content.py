@@ -24,7 +24,7 @@ class Key:
     axis: str
     values: list[str]
     short: list[str]
-    numbers: list[float] | None
+    numbers: list[float | None] | None
     """The values again, if they are numbers. They then rise."""
     at: list[int]
     """For each point, the position of its value."""
@@ -76,6 +76,8 @@ class Chart:
     y: str = ""
     hold: Sequence[str] = ()
     """It shows only the points that have the chosen point's values of these keys."""
+    only: Sequence[int] | None = None
+    """Or else it shows these points."""
     series: str | None = None
     """The key that gives the marks their colour and shape."""
     joined: bool = False
@@ -91,6 +93,12 @@ class Places:
     outline: list[list[list[float]]] = field(default_factory=list)
 
 
+class Table(NamedTuple):
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+
+
 @dataclass(frozen=True)
 class Section:
     keys: list[Key]
@@ -98,19 +106,17 @@ class Section:
     charts: list[Chart]
     replays: list[Replay]
     title: str = ""
+    intro: str = ""
     metric: str = ""
     """The metric that it opens on, if not the first."""
     point: int = 0
     """The point that it opens on."""
     facts: dict[str, list[str]] = field(default_factory=dict)
     """More columns, of text."""
+    labels: list[str] = field(default_factory=list)
+    """What the charts write beside each point, if anything."""
     places: Places | None = None
-
-
-class Table(NamedTuple):
-    title: str
-    headers: list[str]
-    rows: list[list[str]]
+    tables: list[Table] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -122,7 +128,6 @@ class Page:
     """How the scenario differs from the default one."""
     notes: list[str]
     sections: list[Section]
-    tables: list[Table] = field(default_factory=list)
 
 
 def key_of(column: "pd.Series[Any]") -> Key:

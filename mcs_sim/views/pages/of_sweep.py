@@ -39,7 +39,13 @@ def sweep_page(sweep: Sweep, setup: Setup) -> Page:
     # It opens where the answer ends: at the first key's last value.
     far = next((key.at for key in columns if key.name in keys[:1] and key.numbers), [0])
     section = Section(
-        columns, measures, charts, points.replays(), "", opening, far.index(max(far)), facts
+        columns,
+        measures,
+        charts,
+        points.replays(),
+        metric=opening,
+        point=far.index(max(far)),
+        facts=facts,
     )
     return Page("sweep", answer, METHOD, described(setup, keys), notes, [section])
 
@@ -56,7 +62,9 @@ def _charts(runs: pd.DataFrame, keys: list[str], tied: list[str], is_line: bool)
         caption = f"From point to point, {listed(along)} can change too." if along else ""
         joined = runs[key].dtype.kind in "if" and (is_line or key not in tied)
         title, hold = f"By {quantity(key).words}", _held(key, keys, tied)
-        charts.append(Chart("along", title, key, "", hold, "policy", joined, caption=caption))
+        charts.append(
+            Chart("along", title, key, hold=hold, series="policy", joined=joined, caption=caption)
+        )
     if len(free := [key for key in keys if key not in tied]) > 1:
         (x, y), hold = free[:2], [key for key in (*keys, "policy") if key not in free[:2]]
         charts.append(Chart("heat", f"By {quantity(x).words} and {quantity(y).words}", x, y, hold))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import intervals
-from mcs_sim.views.pages.commands import changed_settings, commands
+from mcs_sim.views.pages.commands import Commands, changed_settings
 from mcs_sim.views.pages.content import MOST_POINTS, Key, Measure, Replay, key_of, measure_of
 from mcs_sim.views.pages.findings import number
 
@@ -59,12 +59,18 @@ class Points:
         measure.by_seed = [[number(values[row]) for row in rows] for rows in self._offered]
         return measure
 
+    def commands(self, point: int) -> Commands:
+        row = self.rows[point][0]
+        settings = changed_settings(self.setup, self.settings[row])
+        return Commands(self.setup, settings, self.runs["policy"].iloc[row])
+
     def replays(self) -> list[Replay]:
-        seeds, policies, found = self.runs["seed"].tolist(), self.runs["policy"].tolist(), []
-        for rows, offered in zip(self.rows, self._offered, strict=False):
-            settings = changed_settings(self.setup, self.settings[rows[0]])
-            own = commands(self.setup, settings, policies[rows[0]], [seeds[row] for row in rows])
-            found.append(Replay([str(seeds[row]) for row in offered], own))
+        seeds, found = self.runs["seed"].tolist(), []
+        for point, offered in enumerate(self._offered):
+            commands = self.commands(point)
+            again = commands.for_means([seeds[row] for row in self.rows[point]])
+            own = [str(seeds[row]) for row in offered]
+            found.append(Replay(own, [commands.for_a_seed(), *again]))
         return found
 
 

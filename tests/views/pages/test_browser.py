@@ -1,8 +1,11 @@
 """The pages in Chromium. The `tab` fails a test on any request, dialog or console error."""
 
+import shlex
+
 import pytest
 
 import mcs_sim
+from mcs_sim.record.dropout_results import shown_value
 from mcs_sim.record.wording import plus_minus
 
 ODD = ["</script><b>x</b>", "$x$ %{y} &amp;", "<a href='//a.b'>1</a>", "__proto__"]
@@ -101,4 +104,55 @@ def test_a_comparison_shows_its_differences_and_users_text_as_text(show, tiny):
         text = hover(tab, ranks.locator(".point").nth(n))
         assert name in text and metric in text
     assert tab.locator("body :is(b, i, a, [style*='font-weight:bold'])").count() == 0
+    fits_a_phone(tab)
+
+
+def test_hotspots_shows_each_task_in_its_place_with_its_id_as_text(show, tables):
+    rows = (f'"{name}",99,{6 + 9 * n},0,{n},1' for n, name in enumerate(ODD))
+    workers = (f"w{n},0.6,{n % 4},1.2" for n in range(12))
+    scenario = tables(
+        {"time": {"epochs": 1, "slots_per_epoch": 3}},
+        tasks="\n".join(["task,budget,demand,redundancy,x,y", *rows]),
+        workers="\n".join(["worker,arrival_prob,x,y", *workers]),
+    )
+    result = mcs_sim.hotspots(scenario, seeds=3, jobs=1)
+    tab, tasks = show(result), result.tasks
+    assert tab.inner_text("h1") == result.answer and tasks["failure_rate"].nunique() > 1
+    for cells, task in zip(table_of(tab), tasks.to_dict("records"), strict=True):
+        rates = "{failure_rate:.1%} ({low:.1%} to {high:.1%})".format(**task)
+        assert cells[:2] == [task["task"], rates]
+    assert [row[0] for row in table_of(tab, 1)] == list(result.workers["worker"])
+    chart = tab.locator("figure").first
+    [marks] = chart.evaluate(DRAWN)
+    drawn = dict(zip(marks["x"], marks["marker"]["color"], strict=True))
+    assert drawn == dict(zip(tasks["x"], 100 * tasks["failure_rate"], strict=True))
+    mildest = tasks["task"][marks["customdata"][0]]
+    assert mildest in hover(tab, chart.locator(".point").first)
+    tab.mouse.down()
+    tab.mouse.up()
+    tab.locator("dd").get_by_text(mildest, exact=True).wait_for()
+    assert shlex.split(tab.locator("pre").first.text_content())[-1] == f"--task={mildest}"
+    fits_a_phone(tab)
+
+
+def test_a_remedy_shows_its_trials_its_frontier_and_its_check(show, tiny):
+    levers = {"market.budget": (60, 200), "policy": ["iparts", "greedy"]}
+    result = mcs_sim.remedy(tiny, levers, at_least=0.8, trials=9, seeds=2, jobs=1)
+    tab, trials = show(result), result.trials
+    assert tab.inner_text("h1") == result.answer
+    expected = [
+        [shown_value(row["market.budget"]), row["policy"], plus_minus(row)]
+        for row in trials.to_dict("records")
+    ]
+    assert sorted(row[:3] for row in table_of(tab)) == sorted(expected)
+    frontier = tab.locator(".drawing").first.evaluate("plot => plot.data[0]")
+    assert frontier["x"] == pytest.approx(list(result.frontier["cost"]))
+    assert frontier["y"] == pytest.approx(list(result.frontier["mean"]))
+    [alone] = tab.locator("figure").nth(1).evaluate(DRAWN)
+    assert len(alone["x"]) == (trials["policy"] == "iparts").sum() and 155 in alone["x"]
+    assert tab.locator("dd").first.inner_text() == shown_value(result.values["market.budget"])
+    checked = tab.locator(".table").first.locator("td:nth-child(5)").all_text_contents()
+    assert checked == list(map(plus_minus, result.checks.to_dict("records")))
+    tab.get_by_label("Metric", exact=True).select_option("Online traffic")
+    assert tab.locator(".drawing").first.evaluate("plot => plot.data[0].x") == []
     fits_a_phone(tab)

@@ -134,3 +134,30 @@ def test_failed_runs_give_no_answer_and_lose_no_result(cli, content):
     assert "LimitError" in page["sections"][0]["facts"]["Failed runs"][0]
     outcome = cli(*sweep, "solver.work_limit=1", "--html", "none.html")
     assert outcome.code == 1 and "is not written" in outcome.err and "Page:" not in outcome.out
+
+
+def test_a_hotspots_command_replays_a_slot_in_which_its_task_failed(cli, content):
+    study = ("hotspots", "paper", *SMALL, "--set", "dropout.rate=0.5", "--seeds", 2, "--jobs", 1)
+    tasks = cli(*study, "--html", "p.html", "--json").json["tasks"]
+    section = content(Path("p.html"))["sections"][0]
+    run, replay = as_a_shell_reads(typed(section, 0))
+    assert cli(*run).code == cli(*replay).code == 0
+    events = mcs_sim.open_run(run[-1]).table("events").query("kind == 'unmet'")
+    assert tasks[0]["example_slot"] in list(events["slot"][events["task"] == tasks[0]["task"]])
+    [again] = as_a_shell_reads(typed(section, 0, command=1))
+    assert cli(*again, "--jobs", 1, "--json").json["tasks"] == tasks
+
+
+def test_a_remedys_commands_give_its_trial_and_its_check(cli, content):
+    search = ("--lever", "market.workers=10,30", "--at-least", 0.9, "--minimise", "market.workers")
+    small = (*SMALL, "--trials", 4, "--seeds", 2, "--jobs", 1, "--out", "out", "--html", "p.html")
+    result = cli("remedy", "paper", *search, *small, "--json").json
+    [section] = content(Path("p.html"))["sections"]
+    check = result["checks"][1]
+    [trial] = (t for t in result["trials"] if t["market.workers"] == check["market.workers"])
+    assert section["metrics"][0]["mean"][section["point"]] == check["market.workers"]
+    for command, row in ((1, trial), (2, check)):
+        [again] = as_a_shell_reads(typed(section, section["point"], command))
+        found = cli(*again, "--jobs", 1, "--json").json["means"]["iparts"]["completion"]
+        assert (found["mean"], found["low"]) == (row["mean"], row["low"])
+    assert {"frontier.pdf", "levers.png"} <= {path.name for path in Path("out/plots").iterdir()}

@@ -54,13 +54,13 @@ function layoutOf({ layout, height, title }, width, legend) {
 const newPanel = () => el("div", {}, el("h4", {}), el("div", { class: "drawing" }));
 
 export function drawChart(figure, view, chart) {
-  const points = view.slice(chart.hold);
-  const { panels, legend, caption } = KINDS[chart.kind](view, chart, points);
+  const points = chart.only ?? view.slice(chart.hold);
+  const { panels, legend, caption = chart.caption } = KINDS[chart.kind](view, chart, points);
   if (!figure.firstChild) figure.append(el("figcaption", {}), el("div", { class: "panels" }));
   const [heading, boxes] = figure.children;
   const varied = chart.hold.map((name) => view.key(name)).filter((key) => key.values.length > 1);
   const held = view.describe(view.point, varied).join(", ");
-  const remarks = [held && `${held}.`, chart.caption, caption].filter(Boolean).join(" ");
+  const remarks = `${held && `${held}.`} ${caption}`.trim();
   heading.replaceChildren(el("h3", {}, chart.title), note(remarks));
   figure.classList.toggle("wide", panels.length > 1);
   while (boxes.children.length < panels.length) boxes.append(newPanel());

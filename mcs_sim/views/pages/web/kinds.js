@@ -7,6 +7,7 @@ import {
   hollow,
   hoverText,
   INK,
+  labels,
   nameTheCovered,
   ring,
   rule,
@@ -34,9 +35,12 @@ const named = (names) => ({
 
 function along(view, chart, points) {
   const [key, { metric }] = [view.key(chart.x), view];
-  const sorted = [...points].sort((a, b) => key.at[a] - key.at[b]);
+  const place = (point) => (key.numbers ? key.numbers[key.at[point]] : key.at[point]);
+  const sorted = points
+    .filter((point) => place(point) !== null)
+    .sort((a, b) => key.at[a] - key.at[b]);
   const all = seriesOf(view, chart.series, sorted).filter((s) => having(metric, s.points).length);
-  const [y, place] = [meanOf(metric), (point) => key.numbers?.[key.at[point]] ?? key.at[point]];
+  const y = meanOf(metric);
   const names = key.numbers ? {} : { ...named(key.short), range: [-0.5, key.short.length - 0.5] };
 
   function panel(shown, title) {
@@ -57,7 +61,15 @@ function along(view, chart, points) {
     traces.push(ring(view, own, (point) => place(point) + shift(layerOf(point)), y));
     nameTheCovered(view, traces);
     const layout = { xaxis: axisOf(key, names), yaxis: axisOf(metric) };
-    return { title, traces, layout: { ...layout, shapes: targetRule("y", metric) } };
+    return {
+      title,
+      traces,
+      layout: {
+        ...layout,
+        shapes: targetRule("y", metric),
+        annotations: labels(view, own, place, y),
+      },
+    };
   }
 
   if (all.length <= view.mostBands) return { panels: [panel(all)], legend: all.length > 1 };
@@ -67,7 +79,10 @@ function along(view, chart, points) {
   const margin = 0.08 * (high - low || Math.abs(high) || 1);
   const panels = all.map((series) => panel([series], series.name));
   for (const { layout } of panels) layout.yaxis.range = [low - margin, high + margin];
-  return { panels, caption: chart.joined ? "The grey lines are the other panels'." : "" };
+  return {
+    panels,
+    caption: `${chart.caption} ${chart.joined ? "The other policies are in grey." : ""}`,
+  };
 }
 
 function rows(view, chart, points, measure, shapes) {
@@ -84,11 +99,13 @@ function rows(view, chart, points, measure, shapes) {
   const yaxis = { ...names, range: [shown.length - 0.4, -0.6], fixedrange: true };
   const layout = { xaxis: axisOf(measure), yaxis, shapes };
   const height = Math.max(80 + (chart.series ? 32 : 20) * shown.length, 170);
-  const caption = shown.length < order.length && `The ${MOST_RANKS} highest of ${order.length}.`;
+  const isCut = shown.length < order.length;
+  const caption = isCut ? `The ${MOST_RANKS} highest of ${order.length}.` : chart.caption;
   return { panels: [{ traces: [...traces, ring(view, shown, x, y)], layout, height }], caption };
 }
 
-const ranks = (view, chart, points) => rows(view, chart, points, view.metric, []);
+const ranks = (view, chart, points) =>
+  rows(view, chart, points, view.metric, targetRule("x", view.metric));
 
 const differences = (view, chart, points) =>
   rows(view, chart, points, view.metric.difference, [rule("x", 0)]);
@@ -114,12 +131,23 @@ function against(view, chart, all) {
     if (!isSparse) return trace;
     return { ...trace, error_x: bars(across, series), error_y: bars(up, series) };
   });
-  if (up === view.firstMetric) traces.unshift(stroke(chart.path, x, y, { color: INK, width: 1.5 }));
+  // In steps, since a slope would promise points that were never tried.
+  const path = up === view.firstMetric ? chart.path : [];
+  traces.unshift(stroke(path, x, y, { color: INK, width: 1.2, shape: "hv" }));
   const scale = isWide ? { type: "log", dtick: "D2", minorloglabels: "complete" } : {};
-  const layout = { xaxis: axisOf(across, scale), yaxis: axisOf(up), shapes: targetRule("y", up) };
+  const layout = {
+    xaxis: axisOf(across, scale),
+    yaxis: axisOf(up),
+    shapes: targetRule("y", up),
+    annotations: labels(view, points, isWide ? (p) => Math.log10(x(p)) : x, y),
+  };
   traces.push(ring(view, points, x, y));
   nameTheCovered(view, traces);
-  return { panels: [{ traces, layout }], legend: groups.length > 1 };
+  return {
+    panels: [{ traces, layout }],
+    legend: groups.length > 1,
+    caption: path.length ? chart.caption : "",
+  };
 }
 
 const colourBar = (metric) => ({

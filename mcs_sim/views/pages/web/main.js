@@ -1,6 +1,6 @@
 // Unpacks the data and the chart library, and lays out the page.
 
-import { el, grid, gridRow, note } from "./dom.js";
+import { el, note } from "./dom.js";
 import { showSection } from "./section.js";
 
 function unpack(id) {
@@ -34,10 +34,6 @@ document
   );
 
 const main = document.querySelector("main");
-for (const { title, headers, rows } of page.tables) {
-  const body = rows.map((row) => gridRow(row));
-  main.append(el("section", { class: "sheet" }, el("h2", {}, title), grid(headers, body)));
-}
 for (const section of page.sections) showSection(main, section, page.mostBands);
 document.querySelector("footer").textContent =
   `Written by mcs-sim ${page.version}. Point at a mark for its values, and click it to choose it. ` +

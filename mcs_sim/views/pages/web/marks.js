@@ -42,7 +42,7 @@ export function hoverText(view, point, measures) {
   return [
     ...view.describe(point),
     ...measures.map((measure) => `${measure.label}: ${measure.text[point]}`),
-    ...view.facts(point).map((fact) => fact.join(": ").slice(0, 120)),
+    ...view.facts(point).map((fact) => fact.join(": ").replace(/^(.{120}).+/su, "$1…")),
     `Seeds: ${seeds}`,
   ]
     .map((line) => wrapped(line, 36))
@@ -130,16 +130,37 @@ export function nameTheCovered(view, traces) {
 
 /** The halo around the chosen point. */
 export function ring(view, points, x, y) {
-  const marker = { size: 26, color: "#ffdd3340", line: { width: 1, color: INK } };
+  const marker = { size: 26, color: "#ffdd3326", line: { width: 1, color: INK } };
   const chosen = points.filter((point) => point === view.point);
   return { ...stroke(chosen, x, y), mode: "markers", marker, cliponaxis: false };
 }
+
+export const labels = (view, points, x, y) =>
+  points
+    .filter((point) => view.section.labels[point] && y(point) !== null)
+    .map((point) => ({
+      text: inert(view.section.labels[point]),
+      x: x(point),
+      y: y(point),
+      ax: 0,
+      ay: point % 2 ? -30 : 30,
+      arrowhead: 0,
+      arrowwidth: 1,
+      standoff: 5,
+    }));
 
 /** A line across the chart, at a value of its "x" or "y" axis. */
 export function rule(side, value, text = "") {
   const across = side === "x" ? "y" : "x";
   const ends = { [`${side}0`]: value, [`${side}1`]: value, [`${across}0`]: 0, [`${across}1`]: 1 };
-  const label = { text, textposition: "end", yanchor: "top", font: { size: 11 } };
+  const label = {
+    text,
+    textposition: "end",
+    textangle: 0,
+    xanchor: "right",
+    yanchor: "top",
+    font: { size: 11 },
+  };
   const line = { color: INK, width: 1, dash: "dash" };
   return { type: "line", [`${across}ref`]: "paper", ...ends, line, label, layer: "below" };
 }

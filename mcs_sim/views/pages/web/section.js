@@ -16,15 +16,30 @@ export function showSection(parent, section, mostBands) {
   const keyPickers = keys.map((key) => picker(key.label, key.short, (n) => view.setKey(key, n)));
   const finding = el("p", { class: "finding", "aria-live": "polite" });
   const figures = section.charts.map(() => el("figure", { class: "sheet" }));
-  const [card, table] = [el("aside", { class: "sheet card" }), el("div", { class: "sheet listing" })];
+  const [card, table] = [
+    el("aside", { class: "sheet card" }),
+    el("div", { class: "sheet listing" }),
+  ];
+  const tables = section.tables.map(({ title, headers, rows }) =>
+    el(
+      "div",
+      { class: "sheet table" },
+      el("h3", {}, title),
+      grid(
+        headers,
+        rows.map((row) => gridRow(row)),
+      ),
+    ),
+  );
   parent.append(
     el(
       "section",
       { class: "explorer" },
       section.title && el("h2", {}, section.title),
+      note(section.intro),
       el("div", { class: "controls" }, metrics.length > 1 && metricPicker, keyPickers),
       finding,
-      el("div", { class: "columns" }, el("div", { class: "charts" }, figures), card, table),
+      el("div", { class: "columns" }, el("div", { class: "charts" }, figures, tables), card, table),
     ),
   );
   update();
@@ -60,9 +75,9 @@ function fillTable(box, view) {
     ),
   );
   const headers = columns.map(([header]) => header);
-  const scrolled = box.firstChild?.scrollTop ?? 0;
-  box.replaceChildren(grid(headers, rows));
-  box.firstChild.scrollTop = scrolled;
+  const scrolled = box.querySelector(".scroll")?.scrollTop ?? 0;
+  box.replaceChildren(el("h3", {}, "All the points"), grid(headers, rows));
+  box.lastChild.scrollTop = scrolled;
   if (shown.length < points.length) {
     const range = `${first + 1} to ${first + shown.length} of ${points.length}`;
     box.append(note(`Rows ${range}. The controls reach the others.`));

@@ -1,0 +1,177 @@
+"""The page of `remedy`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcs_sim.record.dropout_results import Remedy, shown_value
+from mcs_sim.record.setup import Setup
+from mcs_sim.record.statistics import METRICS
+from mcs_sim.record.wording import figure
+from mcs_sim.views.labels import axis_label, title, value_label
+from mcs_sim.views.levers import cost_label, moving_only, place_of, roles, settings_in
+from mcs_sim.views.pages.commands import described
+from mcs_sim.views.pages.content import (
+    MOST_POINTS,
+    Chart,
+    Key,
+    Measure,
+    Page,
+    Section,
+    Table,
+    cut_short,
+    finite,
+    key_of,
+    measure_of,
+    spread,
+)
+from mcs_sim.views.pages.findings import seed_count
+from mcs_sim.views.pages.points import Points
+
+_TRIAL = "trial.number"  # dotted, so that no metric has the name
+_COST = "trial.cost"
+
+
+def remedy_page(result: Remedy, setup: Setup) -> Page:
+    trials, named = result.trials, roles(result)
+    # Those that were checked come first, and then the cheapest.
+    order = list(dict.fromkeys([*named, *trials.sort_values("cost", kind="stable").index]))
+    point_of = {trial: point for point, trial in enumerate(order[:MOST_POINTS])}
+    shown, points = trials.iloc[list(point_of)], _points(result, setup, point_of)
+    measures, cost = _measures(result, points, shown)
+    replays = points.replays()
+    for trial in named:
+        again = points.commands(point_of[trial]).for_means(result.unseen_seeds)
+        caption = "Repeat its check on the unseen seeds"
+        replays[point_of[trial]].commands.extend(each._replace(caption=caption) for each in again)
+    keys = [_lever(shown[lever]) for lever in result.levers]
+    labels = [named.get(trial, "") for trial in point_of]
+    verdicts = list(map(_verdict, shown.to_dict("records"), labels))
+    section = Section(
+        keys,
+        measures,
+        _charts(result, keys, cost, point_of),
+        replays,
+        metric=result.metric,
+        point=min(1, len(named) - 1),
+        facts={"Cost": list(map(figure, shown["cost"])), "In the search": verdicts},
+        labels=labels,
+        tables=_tables(result),
+    )
+    method = (
+        f"The charts show the {len(trials):,} settings tried, as means over the search's "
+        f"{seed_count([len(result.seeds)])}, with 95% intervals. The best of many noisy means "
+        "flatters itself, so the answer is checked on unseen seeds, in the tables below."
+    )
+    notes = [*cut_short(len(trials), "settings"), *result.notes]
+    return Page("remedy", result.answer, method, described(setup, ()), notes, [section])
+
+
+def _points(result: Remedy, setup: Setup, point_of: Mapping[int, int]) -> Points:
+    tried = settings_in(result.trials, result.levers)
+    by_setting = {tried[trial]: point for trial, point in point_of.items()}
+    runs = result.runs[result.runs["seed"].isin(result.seeds)]
+    runs = runs.assign(
+        **{_TRIAL: [by_setting.get(s, np.nan) for s in settings_in(runs, result.levers)]}
+    )
+    runs = runs.dropna(subset=_TRIAL).sort_values(_TRIAL, kind="stable", ignore_index=True)
+    # As in the search, a setting gets no mean over only the runs that survived.
+    unjudged = [point for at, point in point_of.items() if math.isnan(result.trials["mean"][at])]
+    runs.loc[runs[_TRIAL].isin(unjudged), _metrics(result)] = np.nan
+    keys = [lever for lever in result.levers if lever != "policy"]
+    settings = [{key: run[key] for key in keys} for run in runs.to_dict("records")]
+    return Points(runs, [_TRIAL], settings, setup)
+
+
+def _metrics(result: Remedy) -> list[str]:
+    return [n for n in result.runs if n not in (*result.levers, "policy", "seed", "error")]  # type: ignore[misc]
+
+
+def _measures(result: Remedy, points: Points, shown: pd.DataFrame) -> tuple[list[Measure], str]:
+    """The metrics, and the name of the one that is the cost."""
+    names = _metrics(result)
+    measures = points.measures(names, [name for name in names if name not in METRICS])
+    by_name = {measure.name: measure for measure in measures}
+    by_name[result.metric].target = result.target
+    own, costs = by_name.get(result.minimise), shown["cost"].to_numpy(float)
+    if own and np.allclose(np.array(own.mean, float), costs, equal_nan=True):
+        return measures, own.name
+    rows = pd.DataFrame({"mean": costs, "low": np.nan, "high": np.nan, "seeds": len(result.seeds)})
+    cost = replace(measure_of(_COST, rows), label="Cost", axis=cost_label(result))
+    return [cost, *measures], _COST
+
+
+def _lever(column: "pd.Series[Any]") -> Key:
+    values = column.tolist()
+    key = key_of(pd.Series(list(map(shown_value, values)), name=column.name))
+    places = {shown_value(value): place_of(value) for value in values}
+    if all(map(math.isnan, places.values())):
+        return key
+    texts = sorted(places, key=lambda text: (math.isnan(places[text]), places[text]))
+    position = {text: at for at, text in enumerate(texts)}
+    return replace(
+        key,
+        values=texts,
+        short=list(map(value_label, texts)),
+        numbers=finite(places[text] for text in texts),
+        at=[position[shown_value(value)] for value in values],
+    )
+
+
+def _charts(result: Remedy, keys: list[Key], cost: str, point_of: Mapping[int, int]) -> list[Chart]:
+    series = "policy" if "policy" in result.levers else None
+    frontier = [point_of[trial] for trial in result.frontier.index if trial in point_of]
+    caption = f"The line joins those that no other beats on both cost and {result.metric}."
+    charts = [
+        Chart("against", "Every setting tried", cost, series=series, path=frontier, caption=caption)
+    ]
+    for key in keys:
+        only = [point_of[trial] for trial in moving_only(result, key.name) if trial in point_of]
+        alone = Chart("ranks", f"{key.label} alone", key.name, series=series, only=only)
+        if key.numbers:
+            spans = "A range is drawn at its middle." * any("[" in text for text in key.values)
+            alone = replace(alone, kind="along", joined=True, caption=spans)
+        charts.append(alone)
+    return charts
+
+
+def _verdict(trial: Mapping[Any, Any], role: str) -> str:
+    verdict = "Meets the target" if trial["meets"] else "Misses the target"
+    verdict = "Could not be judged" if math.isnan(trial["cost"]) else verdict
+    more = ["outside the ranges"] * (not trial["in_range"]) + [role] * bool(role)
+    return f"{verdict} ({'; '.join(more)})" if more else verdict
+
+
+def _tables(result: Remedy) -> list[Table]:
+    judged = [cost_label(result), axis_label(result.metric), "Meets the target"]
+
+    def scores(row: Mapping[Any, Any]) -> list[str]:
+        return [figure(row["cost"]), spread(row), "yes" if row["meets"] else "no"]
+
+    checks = [
+        [row["role"], *(shown_value(row[key]) for key in result.levers), *scores(row)]
+        for row in result.checks.to_dict("records")
+    ]
+    alone = [
+        [title(r["lever"]), shown_value(r["value"]) + " (closest)" * (not r["met"]), *scores(r)]
+        for r in result.alone.to_dict("records")
+        if len(result.levers) > 1
+    ]
+    price = [
+        [
+            axis_label(row["metric"]),
+            *(figure(row[side]) for side in ("before", "after")),
+            spread({**row, "mean": row["change"]}, "+"),
+        ]
+        for row in result.price.dropna(subset=["before", "after"], how="all").to_dict("records")
+    ]
+    tables = (
+        ("The check", ["Setting", *map(title, result.levers), *judged], checks),
+        ("Each lever's best alone", ["Lever", "Value", *judged], alone),
+        ("The price in every metric", ["Metric", "No change", "Answer", "Change"], price),
+    )
+    return [Table(f"{name}, on unseen seeds", heads, rows) for name, heads, rows in tables if rows]
