@@ -54,9 +54,13 @@ class TablePlaces:
             if f"{end}lon" in numbers:
                 degrees = np.column_stack([numbers[f"{end}lon"], numbers[f"{end}lat"]])
                 longitude, latitude = np.quantile(degrees, 0.5, axis=0, method="lower")
-                self._map = self._map or FlatMap(latitude, longitude)
+                self._map = self._map or FlatMap(float(latitude), float(longitude))
                 numbers[f"{end}x"], numbers[f"{end}y"] = self._map.project(degrees).T.copy()
         self._km.append(np.column_stack([numbers["x"], numbers["y"]]))
+
+    def facts(self) -> dict[str, list[float]]:
+        """For run.json: where on earth the origin is, if the tables said."""
+        return {"centre": [self._map.latitude, self._map.longitude]} if self._map else {}
 
     def notes(self) -> list[str]:
         if not self._km:

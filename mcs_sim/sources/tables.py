@@ -168,7 +168,7 @@ def tables_market(scenario: Scenario, draws: Draws) -> Built:
     area = Area.box(points.min(axis=1), points.max(axis=1), draws)
     tasks = with_arrivals(tasks, area.sample, scenario, draws)
     built = build_from_places(tasks, workers, trips, area, scenario, draws, notes=notes)
-    return replace(built, shifts=shifts)
+    return replace(built, shifts=shifts, facts=built.facts | places.facts())
 
 
 def _with_listed_pairs(

@@ -18,6 +18,7 @@ from mcs_sim.sources.built import Area, Built, build_from_places
 from mcs_sim.sources.geometry import Trips
 from mcs_sim.sources.table_places import TablePlaces
 from mcs_sim.sources.tables import listed_tasks
+from mcs_sim.sources.traces.boundaries import boundary_facts
 from mcs_sim.sources.traces.problems import refuse_unbuildable, usable_among
 from mcs_sim.sources.traces.reading import Reading, read_trace, read_whereabouts
 from mcs_sim.sources.traces.region import FlatMap, Region
@@ -61,6 +62,9 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         notes += _clock_notes(scenario, period_s, trace.presence.periods)
     arrival_prob = vehicles["arrival_prob"].to_numpy()
     workers = Workers(tuple(vehicles["vehicle"]), start[:, 0], start[:, 1], arrival_prob)
+    ground = {}
+    if settings.boundaries and not (settings.box or settings.polygon):
+        ground = boundary_facts(Path(settings.boundaries), settings.area, flat_map)
     length: Floats = chosen["km"].copy()
     unmetered = np.flatnonzero(~((length > 0) & np.isfinite(length)))
     if settings.streets is None:
@@ -69,6 +73,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         streets = Streets(Path(settings.streets), flat_map, settings.snap_km, tasks, workers, end)
         length[unmetered], distances = streets.trip_lengths(unmetered), streets.to_tasks
         notes += streets.notes
+        ground |= streets.facts
     built = build_from_places(
         tasks,
         workers,
@@ -90,6 +95,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         vehicles_usable=len(usable),
         centre=[flat_map.latitude, flat_map.longitude],
         outline=region.outline(),
+        **ground,
     )
     return replace(built, recorded_presence=trace.presence.of(numbers))
 

@@ -22,6 +22,10 @@ _UNMETERED_KM = 500
 _AREA_PROPERTIES = ("area_numbe", "area_num_1", "area_number")
 _MOST_ATTEMPTS = 100_000
 MOST_GEOJSON_MB = 200
+NOT_GEOJSON = (
+    *(ValueError, LookupError, TypeError, AttributeError, RecursionError),
+    shapely.errors.ShapelyError,
+)
 
 
 def on_earth(latitude: Floats, longitude: Floats) -> Bools:
@@ -113,24 +117,20 @@ def shape_in_degrees(settings: Trace) -> Any:
     return degrees
 
 
+def features_of(path: Path) -> list[Any]:
+    content = json.loads(read_text(path))
+    return list(content.get("features", [content]))
+
+
 def _read_polygons(path: Path, area: int | None) -> Any:
     require_file(path, f"market.trace.{'boundaries' if area else 'polygon'}", MOST_GEOJSON_MB)
     try:
-        content = json.loads(read_text(path))
-        features = content.get("features", [content])
-        chosen = [item for item in features if area is None or _is_area(item, area)]
+        chosen = [item for item in features_of(path) if area is None or is_area(item, area)]
         geometries = (item.get("geometry", item) for item in chosen)
         shapes = [shape(geometry) for geometry in geometries if geometry is not None]
         polygons = [each for each in shapes if shapely.get_dimensions(each) == 2]
         whole = shapely.union_all(shapely.make_valid(polygons)) if polygons else shapely.Polygon()
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-        shapely.errors.ShapelyError,
-    ) as error:
+    except NOT_GEOJSON as error:
         raise InputError(f"{path} is not GeoJSON: {error}. Export it again.") from None
     if not 0 < whole.area < np.inf:
         if area is None:
@@ -144,7 +144,7 @@ def _read_polygons(path: Path, area: int | None) -> Any:
     return whole
 
 
-def _is_area(feature: dict[str, Any], area: int) -> bool:
+def is_area(feature: dict[str, Any], area: int) -> bool:
     properties = {key.lower(): value for key, value in (feature.get("properties") or {}).items()}
     return any(
         str(properties.get(key)).strip() in (str(area), f"{area}.0") for key in _AREA_PROPERTIES

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.market import Floats, Ints, Tasks, Workers
@@ -15,6 +16,7 @@ from mcs_sim.sources.formats.table import blaming
 from mcs_sim.sources.traces.region import FlatMap
 
 MOST_GRAPHML_MB = 500
+MOST_DRAWN = 20_000  # streets, which keeps run.json to a megabyte or two
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Streets:
             f"{path}: {left_out:,} of its {left_out + len(self._degrees):,} junctions cannot be "
             "driven to and back from the largest part of the streets, and are left out."
         ] * bool(left_out)
+        self.facts = _drawing(path, stamps([path]), flat_map)
         self._junctions = KDTree(flat_map.project(self._degrees))
         self._tasks = self._snap("task '{}'", tasks.id, np.column_stack([tasks.x, tasks.y]))
         trip_starts = np.column_stack([workers.x, workers.y])
@@ -89,6 +92,25 @@ class Streets:
 
 
 @lru_cache(maxsize=1)
+def _drawing(path: Path, version: Stamps, flat_map: FlatMap) -> dict[str, Any]:
+    """Entries for run.json: the streets that are nearest to the region, as WKT in km."""
+    graph, degrees, _ = _read_graph(path, version)
+    bends = {(min(a, b), max(a, b)): wkt for a, b, wkt in graph.edges(data="geometry")}
+    if not bends:
+        return {}
+    ends = np.array(list(bends))
+    away = np.hypot(*flat_map.project(degrees).T)[ends].min(axis=1)
+    kept = np.argsort(away, kind="stable")[:MOST_DRAWN]
+    # OSMnx gives a street a geometry only if it bends.
+    given = shapely.from_wkt(np.array(list(bends.values()), object)[kept], on_invalid="ignore")
+    is_line = shapely.get_type_id(given) == shapely.GeometryType.LINESTRING
+    lines = np.where(is_line, given, shapely.linestrings(degrees[ends[kept]]))
+    km = shapely.simplify(shapely.transform(lines, flat_map.project), 0.005)
+    wkt = shapely.to_wkt(shapely.multilinestrings(km), rounding_precision=3)
+    return {"streets": wkt, "streets_left_out": len(ends) - len(kept)}
+
+
+@lru_cache(maxsize=1)
 def _read_graph(path: Path, _: Stamps) -> tuple[Any, Floats, int]:
     """The largest part in which every junction leads to every other.
 
@@ -117,7 +139,7 @@ def _read_graph(path: Path, _: Stamps) -> tuple[Any, Floats, int]:
             raise InputError(f"{path}: the edge from {origin} to {goal} has no length. {again}")
         edge = numbers[goal], numbers[origin]
         if not backwards.has_edge(*edge) or km < backwards.edges[edge]["weight"]:
-            backwards.add_edge(*edge, weight=km)
+            backwards.add_edge(*edge, weight=km, geometry=str(data.get("geometry", "")))
     parts = nx.strongly_connected_components(backwards.to_directed(as_view=True))
     kept = sorted(max(parts, key=lambda part: (len(part), -min(part))))
     if len(kept) == 1 < len(degrees):
