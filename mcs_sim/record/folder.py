@@ -18,8 +18,8 @@ from mcs_sim.output.folder import Kind
 from mcs_sim.record.cards import card
 from mcs_sim.record.schema import FORMAT, SUMMARY, TABLES
 from mcs_sim.record.shelves import JSON_LINES, Filters, MemoryShelf, read_parquet
+from mcs_sim.record.summary import summary_rows
 from mcs_sim.record.upgrading import COMPLETIONS, NEW_TABLES
-from mcs_sim.record.wording import MEANINGS, figure
 from mcs_sim.scenario.settings import Scenario, validate
 
 MANIFEST = "run.json"
@@ -128,8 +128,7 @@ class Run:
             f"{scenario.policy}, seed {scenario.seed}: means over {time.epochs} × "
             f"{time.slots_per_epoch} slots"
         )
-        figures = {**self.summary, **self.risks}
-        rows = [(name, figure(value), MEANINGS.get(name, "")) for name, value in figures.items()]
+        rows = summary_rows(self, {**self.summary, **self.risks})
         return card(title, pd.DataFrame(rows, columns=["metric", "mean", "meaning"]), self.notes)
 
     def __repr__(self) -> str:
@@ -147,7 +146,13 @@ def table_filters(name: str, where: Mapping[str, object]) -> Filters:
     for column in where.keys() - set(TABLES[name].names):
         hint = suggest(column, TABLES[name].names)
         raise InputError(f"The table '{name}' has no column '{column}'. {hint}")
-    return [(column, "==", value) for column, value in where.items()]
+    filters: Filters = []
+    for column, value in where.items():
+        if isinstance(value, range) and value.step == 1:  # bounds let Parquet skip the other parts
+            filters += [(column, ">=", value.start), (column, "<", value.stop)]
+        else:
+            filters.append((column, "in" if isinstance(value, list | range) else "==", value))
+    return filters
 
 
 def read_manifest(

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from rich.console import Group, RenderableType
 
 from mcs_sim.record.statistics import METRICS
-from mcs_sim.record.wording import MEANINGS, figure, plus_minus, short_id, some_ids
+from mcs_sim.record.summary import summary_rows
+from mcs_sim.record.wording import figure, plus_minus, short_id, some_ids
 from mcs_sim.views.text import plain, table
 
 if TYPE_CHECKING:  # a command imports only the kind of result that it shows
@@ -23,9 +24,7 @@ def run_summary(run: "Run") -> RenderableType:
         f"{scenario.policy} on {len(run.table('tasks')):,} tasks and {len(run.table('workers')):,} "
         f"workers, seed {scenario.seed}, {time.epochs} × {time.slots_per_epoch} slots"
     )
-    metrics = {**run.summary, **run.risks}
-    rows = [(name, figure(value), MEANINGS[name]) for name, value in metrics.items()]
-    rows.insert(len(run.summary), ("", "", ""))
+    rows = [*summary_rows(run, run.summary), ("", "", ""), *summary_rows(run, run.risks)]
     return Group(plain(title, "bold"), table(["Metric", "Mean a slot", "Meaning"], rows, right=[1]))
 
 
