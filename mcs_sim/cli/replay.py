@@ -1,8 +1,9 @@
 """The `replay` command."""
 
+import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -11,9 +12,6 @@ from mcs_sim.cli import options
 from mcs_sim.cli.options import Force, Json
 from mcs_sim.cli.single import RunFolder
 from mcs_sim.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def replay(
@@ -52,12 +50,11 @@ def replay(
         raise InputError("A GIF shows the whole market. Drop --task and --worker.")
     inputs = [*run_files(folder), *(run_files(beside) if beside else ())]
     claim_files(files.values(), force=force, inputs=inputs)
-    timeline = mcs_sim.replay(folder, beside)
     during: dict[str, Any] = {"epoch": epoch, "slot": slot, "start": start, "end": end}
     if not files:
-        select = timeline.messages if messages else timeline.events
-        _list(select(task=task, worker=worker, **during), messages=messages, as_json=as_json)
+        _list(folder, {"task": task, "worker": worker, **during}, messages, as_json)
         return
+    timeline = mcs_sim.replay(folder, beside)
     notes = timeline.to_html(html, task=task, worker=worker, force=force, **during) if html else []
     if gif:
         timeline.to_gif(gif, force=force, **during)
@@ -69,15 +66,29 @@ def replay(
         options.show(f"Wrote {path} ({path.stat().st_size / 1e6:.2f} MB).")
 
 
-def _list(rows: "pd.DataFrame", *, messages: bool, as_json: bool) -> None:
-    from mcs_sim.views.replay.listing import event_lines, message_lines
+def _list(folder: Path, filters: dict[str, Any], messages: bool, as_json: bool) -> None:
+    """Each block of slots is printed as soon as it is read, so a long run starts at once."""
+    from mcs_sim.views.replay import listing
+    from mcs_sim.views.replay.timeline import Timeline
 
-    name = "messages" if messages else "events"
+    name, select, header, lines = (
+        ("messages", listing.messages, listing.MESSAGE_HEADER, listing.message_lines)
+        if messages
+        else ("events", listing.events, listing.EVENT_HEADER, listing.event_lines)
+    )
+    started = False
+    for rows in select(Timeline(mcs_sim.open_run(folder)), listing.Filter(**filters)):
+        if rows.empty:
+            continue
+        if as_json:
+            records = map(json.dumps, options.records(rows.reset_index(drop=messages)))
+            sys.stdout.write((",\n" if started else f'{{"{name}": [\n') + ",\n".join(records))
+        else:
+            sys.stdout.write("" if started else f"{header}\n")
+            sys.stdout.writelines(f"{line}\n" for line in lines(rows))
+        sys.stdout.flush()
+        started = True
     if as_json:
-        rows = rows.reset_index(drop=messages)
-        options.show_json({name: rows.astype(object).where(rows.notna(), None).to_dict("records")})
-    elif rows.empty:
+        print("\n]}" if started else json.dumps({name: []}))
+    elif not started:
         options.tell(f"No {name} pass these filters.")
-    else:
-        lines = message_lines(rows) if messages else event_lines(rows)
-        sys.stdout.writelines(f"{line}\n" for line in lines)

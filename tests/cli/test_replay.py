@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import mcs_sim
+from mcs_sim.record import by_slot
 from tests.views.replay.samples import LONG_WORKER, ODD_MARKET, ODD_WORKER
 
 
@@ -79,3 +80,31 @@ def test_ids_stay_text(cli, tables):
         assert "\x1b" not in out and ODD_WORKER.replace("\x1b", r"\x1b") in out
     workers = {row["worker"] for row in cli("replay", "odd", "--json").json["events"]}
     assert workers == {None, "007", ODD_WORKER, LONG_WORKER}
+
+
+@pytest.mark.parametrize("slots", [1, 3])
+@pytest.mark.parametrize("options", ["", "--messages --worker w7", "--json --from 5000"])
+def test_the_size_of_a_block_changes_nothing(cli, run, monkeypatch, slots, options):
+    whole = cli("replay", run.path, *options.split()).out
+    monkeypatch.setattr(by_slot, "_BLOCK_SLOTS", slots)
+    assert cli("replay", run.path, *options.split()).out == whole
+
+
+@pytest.mark.parametrize("options", ["", "--messages", "--json"])
+def test_a_listing_starts_before_the_later_slots_are_read(cli, run, monkeypatch, options):
+    table = mcs_sim.Run.table
+
+    def first_epoch_only(self, name, **where):
+        if name in ("events", "messages") and where.get("epoch") != range(1):
+            raise mcs_sim.InputError("read on")
+        return table(self, name, **where)
+
+    first = cli("replay", run.path, "--epoch", 0, *options.split()).out
+    monkeypatch.setattr(by_slot, "_BLOCK_SLOTS", 4)
+    monkeypatch.setattr(mcs_sim.Run, "table", first_epoch_only)
+    outcome = cli("replay", run.path, *options.split())
+    assert "read on" in outcome.err and outcome.out == first.removesuffix("\n]}\n")
+
+
+def test_no_match_is_still_json(cli, run):
+    assert cli("replay", run.path, "--from", 1.5, "--to", 1.5, "--json").json == {"events": []}

@@ -6,7 +6,6 @@ import numpy as np
 
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import OUT_OF_POOL
-from mcs_sim.studies.failures.causes import cause_of
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Timeline
 
@@ -29,10 +28,10 @@ def tally(run: Run) -> dict[str, Any]:
         unmet, is_open = np.array(short.get((epoch, slot), ()), int), timeline.is_open(number)
         slots += is_open
         failed[unmet] += 1
-        reasons = map(Shortfalls(timeline, number).why, unmet) if len(unmet) else ()
+        reasons = map(Shortfalls(timeline, number).reason, unmet) if len(unmet) else ()
         for task, reason in zip(unmet.tolist(), reasons, strict=True):
-            first = {"failed": 0, "example": reason, "example_slot": number}
-            causes.setdefault((task, cause_of(reason)), first)["failed"] += 1
+            first = {"failed": 0, "example": reason.text, "example_slot": number}
+            causes.setdefault((task, reason.cause), first)["failed"] += 1
         if epoch in signed:
             standing = signed[epoch][["task", "worker"]].to_numpy()
             of_task, worker = standing[is_open[standing[:, 0]]].T

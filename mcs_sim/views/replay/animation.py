@@ -9,6 +9,7 @@ import numpy as np
 from mcs_sim.errors import InputError
 from mcs_sim.views.replay.clock import Moment
 from mcs_sim.views.replay.figures import plot_slots, shown
+from mcs_sim.views.replay.jobs import NEVER, jobs_of
 from mcs_sim.views.replay.layout import lay_out
 from mcs_sim.views.replay.map_figure import plot_map
 from mcs_sim.views.replay.pairing import labels
@@ -33,7 +34,7 @@ def animate(timelines: Sequence[Timeline], numbers: list[int]) -> bytes:
     figure = new_figure(6.8 * count, 7.4)
     figure.set_layout_engine("none")
     canvas = FigureCanvasAgg(figure)
-    maps = [figure.add_axes(((n + 0.02) / count, 0.295, 0.67 / count, 0.635)) for n in range(count)]
+    maps = [figure.add_axes(((n + 0.02) / count, 0.335, 0.65 / count, 0.595)) for n in range(count)]
     chart = figure.add_axes((0.13 / count, 0.065, 1 - 0.16 / count, 0.14))
     cursor = plot_slots(timelines, "completion", chart).axvline(0, color="black", linewidth=1.2)
     chart.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=9)
@@ -68,7 +69,7 @@ def _checked_in(timeline: Timeline, number: int) -> Moment:
     """The moment when the platform knows who came, and has recruited nobody yet."""
     time, events = timeline.scenario.time, timeline.slot_events(number)
     # Contracts that failed are logged together, as the check-in's replies come back.
-    contracted = timeline.epoch_events(timeline.clock.locate(number)[0], "contract")["worker"]
-    failed = events["kind"].isin(["no-show", "refuse"]) & events["worker"].isin(contracted)
+    steps = jobs_of(timeline, number)["written_off"]
+    failed = events.where(steps[steps < NEVER]).of_kind("no-show", "refuse")
     due = number * time.slot_s + time.check_in_s
-    return Moment(number, max([due, *events["time"][failed]]))
+    return Moment(number, max([due, *failed["time"]]))

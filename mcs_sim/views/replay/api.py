@@ -2,6 +2,7 @@
 
 import html
 import os
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -52,6 +53,12 @@ def replay(run: Run | PathLike, beside: Run | PathLike | None = None) -> "Replay
     return Replay(timelines)
 
 
+def _joined(blocks: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Empty blocks are left out, since they would blur the columns' types."""
+    first, *rest = blocks
+    return pd.concat([rows for rows in (first, *rest) if len(rows)] or [first])
+
+
 class Replay:
     """A run's timeline. In Jupyter it shows as the interactive page.
 
@@ -78,7 +85,8 @@ class Replay:
         end: float | None = None,
     ) -> pd.DataFrame:
         """The events that pass every filter, in order. `text` says why an unmet task was short."""
-        return listing.events(self._timeline, Filter(task, worker, epoch, slot, start, end))
+        wanted = Filter(task, worker, epoch, slot, start, end)
+        return _joined(listing.events(self._timeline, wanted))
 
     def messages(
         self,
@@ -91,7 +99,8 @@ class Replay:
         end: float | None = None,
     ) -> pd.DataFrame:
         """The messages that pass every filter, in order of time."""
-        return listing.messages(self._timeline, Filter(task, worker, epoch, slot, start, end))
+        wanted = Filter(task, worker, epoch, slot, start, end)
+        return _joined(listing.messages(self._timeline, wanted)).reset_index(drop=True)
 
     def state(
         self, time: float | None = None, *, epoch: int | None = None, slot: int | None = None

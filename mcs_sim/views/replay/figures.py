@@ -66,7 +66,7 @@ def plot_task(timeline: Timeline, name: str, ax: "Axes | None") -> "Axes":
             "o",
             color=COLOURS[0],
             ms=4,
-            label="without recruits",
+            label="contracts alone",
         )
     edges = np.column_stack([slots - 0.5, slots + 0.5]).ravel()
     ax.plot(edges, demand.repeat(2), color="black", linestyle="--", linewidth=1, label="demand")
@@ -77,7 +77,7 @@ def plot_task(timeline: Timeline, name: str, ax: "Axes | None") -> "Axes":
 
 def plot_plan(timeline: Timeline, epoch: int, ax: "Axes | None") -> "Axes":
     timeline.clock.select(epoch)
-    potential = timeline.epoch_events(epoch, "move")["value"].to_numpy()
+    potential = timeline.epoch_events(epoch, "move")["value"]
     if not len(potential):
         raise InputError(
             f"'{timeline.scenario.policy}' made no planning moves in epoch {epoch}. Replay a run "
@@ -116,8 +116,6 @@ def _slot_axes(timelines: Sequence[Timeline], ax: "Axes | None") -> "Axes":
 
 def _finish(ax: "Axes") -> None:
     low, high = ax.get_ylim()
-    if ax.dataLim.ymin >= 0:
-        low = 0
     ax.set_ylim(low, high + 0.04 * (high - low))
     longest = max(map(len, ax.get_legend_handles_labels()[1]))
     ax.legend(

@@ -1,14 +1,16 @@
-"""Events and messages, filtered and put in words."""
+"""Events and messages, filtered and put in words. They come a block of slots at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache, partial
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from mcs_sim.model.market import NOBODY
+from mcs_sim.record.by_slot import Rows
 from mcs_sim.record.wording import short_id
+from mcs_sim.views.replay.jobs import absences_in_words
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Timeline
 from mcs_sim.views.text import plain
@@ -22,6 +24,9 @@ WORDING = {
     "release": "{task} releases {worker}.",
     "contract": "{worker} signs a contract with {task}, at {value} a slot.",
     "recruit": "{worker} is recruited by {task}, for {value}.",
+    "transfer-out": "{worker} is moved away from {task}, which saves it {value}.",
+    "transfer": "{worker} is moved to {task}, for {value}.",
+    "recall": "{worker} stays where it was: its move to {task} is recalled, as another failed.",
     "arrive": "{worker} arrives.",
     "no-show": "{worker} misses check-in, which saves {task} {value}.",
     "refuse": "{worker} refuses to serve {task}.",
@@ -42,13 +47,14 @@ WORDING = {
 _SHORT = ("deficit", "unmet")
 
 
-def with_values(events: pd.DataFrame) -> pd.DataFrame:
-    """The events, with a script's value in its text."""
-    valued = (events["kind"] == "script") & events["value"].notna()
-    if not valued.any():
-        return events
-    values = events["value"].map(" ({:g})".format, na_action="ignore")
-    return events.assign(detail=events["detail"].mask(valued, events["detail"] + values))
+def details(events: Rows) -> list[str | None]:
+    """Each event's `detail`, with a script's value in its text."""
+    return [
+        f"{detail} ({value:g})" if kind == "script" and value == value else detail
+        for kind, value, detail in zip(
+            events["kind"], events["value"], events["detail"], strict=True
+        )
+    ]
 
 
 @dataclass(frozen=True)
@@ -69,74 +75,87 @@ class Filter:
             key: timeline.number_of(key, name) for key, name in given.items() if name is not None
         }
 
-    def during(self, rows: pd.DataFrame) -> pd.DataFrame:
-        end = np.inf if self.end is None else self.end
-        return rows[rows["time"].between(self.start or 0, end)]
+    def keep(self, rows: pd.DataFrame, ids: dict[str, int]) -> pd.DataFrame:
+        passes = rows["time"].between(self.start or 0, np.inf if self.end is None else self.end)
+        for column, value in {"epoch": self.epoch, "slot": self.slot, **ids}.items():
+            if value is not None:
+                passes &= rows[column] == value
+        return rows[passes]
 
 
-def events(timeline: Timeline, wanted: Filter) -> pd.DataFrame:
-    """The index is each event's row in the `events` table."""
-    rows = timeline.events
-    numbers = rows["epoch"] * timeline.clock.slots_per_epoch + rows["slot"]
-    rows = wanted.during(rows[numbers.isin(wanted.slots(timeline))])
-    for column, number in wanted.ids(timeline).items():
-        rows = rows[rows[column] == number]
-    text = pd.Series(list(_sentences(timeline, with_values(rows))), index=rows.index, dtype=str)
-    return timeline.named(rows).astype({"kind": str}).assign(text=text).rename_axis("event")
+def events(timeline: Timeline, wanted: Filter) -> Iterator[pd.DataFrame]:
+    """At least one frame. The index is each event's row in the `events` table."""
+    numbers, ids, first_row = wanted.slots(timeline) or [0], wanted.ids(timeline), 0
+    narrator = _Narrator(timeline)
+    for block, own in groupby(range(numbers[-1] + 1), timeline.block):
+        rows = timeline.read("events", **block)
+        rows.index += first_row
+        first_row += len(rows)
+        if max(own) >= numbers[0]:
+            rows = wanted.keep(rows, ids)
+            text = pd.Series(list(narrator.sentences(Rows.of(rows))), index=rows.index, dtype=str)
+            yield timeline.named(rows).assign(text=text).rename_axis("event")
 
 
-def _sentences(timeline: Timeline, rows: pd.DataFrame) -> Iterator[str]:
-    tasks, workers = ([*map(short_id, ids), ""] for ids in timeline.ids.values())
-    explained, shortfalls = NOBODY, None
-    columns = (
-        rows[name].tolist()
-        for name in ("epoch", "slot", "kind", "task", "worker", "value", "detail")
-    )
-    for epoch, slot, kind, task, worker, value, detail in zip(*columns, strict=True):
-        sentence = WORDING.get(kind, "").format(
-            task=tasks[task],
-            worker=workers[worker],
-            value=f"{value:,.2f}",
-            detail=detail,
-            demand=f"{timeline.epoch_tasks(epoch)['demand'].iloc[task]:,.2f}"
-            if kind in _SHORT
-            else "",
-        )
-        if kind == "unmet":
-            number = epoch * timeline.clock.slots_per_epoch + slot
-            if shortfalls is None or number != explained:
-                explained, shortfalls = number, Shortfalls(timeline, number)
-            sentence = f"{sentence} {shortfalls.why(task)}"
-        yield sentence
+class _Narrator:
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._tasks, self._workers = ([*map(short_id, ids), ""] for ids in timeline.ids.values())
+        self._shortfalls = lru_cache(1)(partial(Shortfalls, timeline))
+        self._absences = lru_cache(1)(partial(absences_in_words, timeline))
+
+    def sentences(self, rows: Rows) -> Iterator[str]:
+        numbers = self._timeline.numbers(rows).tolist()
+        columns = (rows[name].tolist() for name in ("kind", "task", "worker", "value"))
+        for number, detail, kind, task, worker, value in zip(
+            numbers, details(rows), *columns, strict=True
+        ):
+            demand = self._timeline.tasks_in(number)["demand"][task] if kind in _SHORT else 0
+            sentence = WORDING.get(kind, "").format(
+                task=self._tasks[task],
+                worker=self._workers[worker],
+                value=f"{value:,.2f}",
+                detail=detail,
+                demand=f"{demand:,.2f}",
+            )
+            if kind == "unmet":
+                sentence += f" {self._shortfalls(number).reason(task).text}"
+            elif kind == "no-show":
+                sentence += f" It {self._absences(number)[worker] or 'came but went unheard'}."
+            yield sentence
 
 
-def messages(timeline: Timeline, wanted: Filter) -> pd.DataFrame:
-    wanted.slots(timeline)  # refuses what the run lacks
-    where: dict[str, Any] = {
-        **{key: value for key in ("epoch", "slot") if (value := getattr(wanted, key)) is not None},
-        **{key: timeline.ids[key][number] for key, number in wanted.ids(timeline).items()},
-    }
-    rows = wanted.during(timeline.run.table("messages", **where))
-    return rows.sort_values("time", kind="stable", ignore_index=True)
+def messages(timeline: Timeline, wanted: Filter) -> Iterator[pd.DataFrame]:
+    """At least one frame."""
+    numbers, ids = wanted.slots(timeline) or [0], wanted.ids(timeline)
+    names = {key: timeline.ids[key][number] for key, number in ids.items()}
+    for block, _ in groupby(numbers, timeline.block):
+        rows = wanted.keep(timeline.run.table("messages", **block, **names), {})
+        yield rows.sort_values("time", kind="stable")
+
+
+EVENT_HEADER = f"{'Event':>7} {'Time, s':>11} Epoch Slot {'Kind':<12} What happened"
+MESSAGE_HEADER = f"Exchange {'Time, s':>11} Epoch Slot {'Kind':<8} {'ms':>7} {'mJ':>8} Message"
 
 
 def event_lines(rows: pd.DataFrame) -> Iterator[str]:
     """Plain lines rather than a table: they print at once, and suit grep and less."""
-    yield f"{'Event':>7} {'Time, s':>11} Epoch Slot {'Kind':<11} What happened"
-    columns = (rows[name] for name in ("time", "epoch", "slot", "kind", "text"))
+    columns = (rows[name].tolist() for name in ("time", "epoch", "slot", "kind", "text"))
     for event, time, epoch, slot, kind, text in zip(rows.index, *columns, strict=True):
-        line = f"{event:>7} {time:>11.3f} {epoch:>5} {slot:>4} {kind:<11} {text}"
-        yield plain(line.replace("\n", "\\n")).plain
+        yield _line(f"{event:>7} {time:>11.3f} {epoch:>5} {slot:>4} {kind:<12} {text}")
 
 
 def message_lines(rows: pd.DataFrame) -> Iterator[str]:
-    yield f"Exchange {'Time, s':>11} Epoch Slot {'Kind':<8} {'ms':>7} {'mJ':>8} Message"
     for row in rows.to_dict("records"):
         task = "the platform" if pd.isna(row["task"]) else short_id(row["task"])
         ends = [task, short_id(row["worker"])][:: 1 if row["direction"] == "down" else -1]
         retry = f", retry {row['attempt']}" if row["attempt"] else ""
-        yield plain(
+        yield _line(
             f"{row['exchange']:>8} {row['time']:>11.4f} {row['epoch']:>5} {row['slot']:>4} "
             f"{row['kind']:<8} {row['latency_ms']:>7.2f} {row['energy_mj']:>8.2f} "
             f"{' to '.join(ends)}{retry}{'' if row['delivered'] else ', not delivered'}"
-        ).plain
+        )
+
+
+def _line(text: str) -> str:
+    return text if text.isprintable() else plain(text.replace("\n", "\\n")).plain

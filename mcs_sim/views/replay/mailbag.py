@@ -1,5 +1,7 @@
 """The page's messages: every exchange while they are few, and sums once they are too many."""
 
+import math
+
 import pandas as pd
 
 from mcs_sim.model.market import NOBODY
@@ -18,12 +20,13 @@ class Mailbag:
         self._first_notice: dict[int, float] = {}
 
     def add(self, timeline: Timeline, number: int) -> None:
-        exchanges, events = timeline.exchanges(number), timeline.slot_events(number)
-        self._first_notice[number] = events["time"][events["kind"] == "notice"].min()
+        exchanges = pd.DataFrame(timeline.exchanges(number).columns)
+        notices = timeline.slot_events(number).of_kind("notice")["time"]
+        self._first_notice[number] = notices.min(initial=math.inf)
         bulk = exchanges["kind"].isin(["poll", "report"])
         for part, rows in (("bulk", exchanges[bulk]), ("rest", exchanges[~bulk])):
             self._counts[part] += len(rows)
-            self._listed[part][number] = rows.drop(columns="stage").assign(count=1)
+            self._listed[part][number] = rows.assign(count=1)
         for part, count in (("bulk", sum(self._counts.values())), ("rest", self._counts["rest"])):
             while count > MOST_EXCHANGES and self._listed[part]:
                 slot, rows = self._listed[part].popitem()
@@ -54,7 +57,7 @@ class Mailbag:
 def _sums(exchanges: pd.DataFrame, first_notice: float) -> pd.DataFrame:
     """Sums by kind for each task and each worker, before and after the first noticed departure."""
     rows = exchanges.assign(later=exchanges["time"] >= first_notice)
-    totals = dict.fromkeys(("count", "answered", "latency_ms", "energy_mj"), "sum")
+    totals = dict.fromkeys(("count", "answered", "latency_ms"), "sum")
     sums = [
         rows[rows[own] != NOBODY]
         .groupby(["kind", "later", own], as_index=False)

@@ -1,90 +1,122 @@
 """The market at one moment as a Matplotlib map, with the marks of the page's."""
 
+import math
 import textwrap
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mcs_sim.model.market import Floats
+from mcs_sim.record.absence import ADDED, EITHER, ORDINARY
 from mcs_sim.views.replay.clock import Moment
-from mcs_sim.views.replay.layout import Layout
+from mcs_sim.views.replay.jobs import OTHER_LOSS, jobs_of
+from mcs_sim.views.replay.layout import Layout, Square, lines_that_matter
 from mcs_sim.views.replay.state import State, state_at
 from mcs_sim.views.replay.timeline import Timeline
-from mcs_sim.views.style import COLOURS, new_figure
+from mcs_sim.views.style import COLOURS, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = COLOURS[:5]
-PALE_GREEN = "#7FCFB6"
+PALE_GREEN, GREY, VIOLET = "#7FCFB6", "#7A838C", "#5B3FA8"
 _WORKERS: dict[str, dict[str, Any]] = {
-    "present": {"marker": "o", "color": "#7A838C", "ms": 3.5},
-    "absent": {"marker": "o", "color": "#A9B0B7", "ms": 3.5, "mfc": "white"},
     "contracted": {"marker": "o", "color": BLUE, "ms": 4},
     "recruited": {"marker": "D", "color": ORANGE, "ms": 4.5, "mec": "#6B4A00", "mew": 0.5},
-    "dropped out": {"marker": "x", "color": "#222222", "ms": 4.5},
+    "transferred": {"marker": "^", "color": VIOLET, "ms": 5},
+    ORDINARY: {"marker": "x", "color": GREY, "ms": 4},
+    ADDED: {"marker": "X", "color": "#B3261E", "ms": 6, "mew": 0},
+    EITHER: {"marker": "x", "color": "#222222", "ms": 4.5},
+    OTHER_LOSS: {"marker": "+", "color": "#222222", "ms": 5.5},
+    "present": {"marker": "o", "color": GREY, "ms": 3.5},
+    "absent": {"marker": "o", "color": "#A9B0B7", "ms": 3.5, "mfc": "white"},
 }
-_TASKS = {"met": GREEN, "short": VERMILION, "waiting": "#7A838C"}
+_LINES = {"contract": BLUE, "recruit": ORANGE, "transfer": VIOLET}
+_TASKS = {"met": GREEN, "short": VERMILION, "waiting": GREY}
 
 
 def plot_map(timeline: Timeline, layout: Layout, moment: Moment, ax: "Axes | None") -> "Axes":
-    ax = new_figure(6.6, 5.6).add_subplot() if ax is None else ax
-    state = state_at(timeline, moment)
-    workers = layout.spots(state.workers) if timeline.workers_move else layout.workers
-    layout = replace(layout, tasks=layout.tasks[timeline.is_open(moment.number)], workers=workers)
-    _draw_ground(ax, layout, layout.zones(timeline.slot_disruptions(moment.number)))
-    _draw_workers(ax, layout, state)
-    _draw_tasks(ax, layout, state)
-    ax.set(xlim=(0, 1), ylim=(-0.06, 1), aspect="equal")
-    ax.set_axis_off()
+    """The axes are in km, so their limits choose another part of the map."""
+    ax = new_figure(7, 5.8).add_subplot() if ax is None else ax
+    state, number, region = state_at(timeline, moment), moment.number, layout.region
+    spots = layout.spots(timeline.places(number)) if timeline.workers_move else layout.workers
+    _draw_ground(ax, layout, region)
+    for count, zone in enumerate(layout.zones(timeline.slot_disruptions(number))):
+        ax.fill(*zone.T, color=PURPLE, alpha=0.22, label=None if count else "outage or shock")
+    notes = [layout.note, "A task's fill is its quality, and its line the demand."]
+    if "waiting" not in set(state.tasks["status"]):
+        notes.append(_draw_lines(ax, timeline, moment, layout.tasks, spots))
+    _draw_workers(ax, spots, state)
+    _draw_tasks(ax, layout.tasks[timeline.is_open(number)], layout.task_size * region.side, state)
+    if layout.to_scale:
+        _draw_scale(ax, region)
+    if beyond := int((~region.holds(spots)).sum()):
+        notes.append(f"{beyond:,} workers are beyond the edge: see the inset.")
+        inset = ax.inset_axes((1.04, 0, 0.36, 0.36))
+        _draw_ground(inset, layout, layout.whole)
+        inset.plot(*spots.T, ".", color=BLUE, ms=2)
+        (west, south), (east, north) = region.corners
+        inset.fill([west, east, east, west], [south, south, north, north], fill=False, lw=0.8)
     ax.set_title(f"Epoch {state.epoch}, slot {state.slot}, {state.time:,.1f} s", fontsize=11)
-    note = f"A task's fill is its quality, and its line the demand. {layout.note}"
-    ax.text(0, -0.07, textwrap.fill(note, 72), va="top", fontsize=7.5, color="#555555")
+    words = " ".join(filter(None, notes))
+    note = literal(f"{layout.ground.place}\n{textwrap.fill(words, 80)}".strip())
+    ax.text(0, -0.015, note, va="top", fontsize=7.5, color="#555555", transform=ax.transAxes)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, handletextpad=0.3)
     return ax
 
 
-def _draw_ground(ax: "Axes", layout: Layout, zones: list[Floats]) -> None:
-    for inset, colour in ((0.0, "#E9ECEF"), (layout.margin, "#FBFCFD")):
-        low, high = inset, 1 - inset
-        ax.fill([low, high, high, low], [low, low, high, high], color=colour, lw=0)
-    for ring in layout.outline:
-        ax.plot(*ring.T, color="#9AA3AB", linewidth=1)
-    turn = np.linspace(0, 2 * np.pi, 120)
-    for radius, label in layout.rings:
-        ax.plot(0.5 + radius * np.cos(turn), 0.5 + radius * np.sin(turn), color="#DDE1E5", lw=0.8)
-        ax.text(0.5 + radius / 2**0.5, 0.5 + radius / 2**0.5, label, fontsize=7, color="#555555")
-    for number, zone in enumerate(zones):
-        ax.fill(*zone.T, color=PURPLE, alpha=0.22, label=None if number else "outage or shock")
-    if length := layout.scale_km * layout.km:
-        ax.plot([0.005, 0.005 + length], [-0.03, -0.03], color="#555555", linewidth=1.5)
-        ax.text(length + 0.02, -0.03, f"{layout.scale_km:g} km", va="center", fontsize=8)
-
-
-def _draw_workers(ax: "Axes", layout: Layout, state: State) -> None:
-    from matplotlib.collections import LineCollection
-
-    status = state.workers["status"].to_numpy()
-    task = pd.Index(state.tasks["task"]).get_indexer(pd.Index(state.workers["task"]))
-    for name, colour in (("contracted", BLUE), ("recruited", ORANGE)):
-        hired = status == name
-        ends = np.stack([layout.workers[hired], layout.tasks[task[hired]]], axis=1)
-        alpha = 0.25 if name == "contracted" or hired.sum() > 40 else 0.8
-        ax.add_collection(LineCollection(list(ends), colors=colour, linewidths=0.7, alpha=alpha))
-    shrink = min(1.0, (500 / len(status)) ** 0.4)
-    for name, style in _WORKERS.items():
-        spots = layout.workers[status == name]
-        sized = style | {"ms": style["ms"] * shrink}
-        ax.plot(*spots.T, linestyle="", label=f"{name} ({len(spots):,})", **sized)
-
-
-def _draw_tasks(ax: "Axes", layout: Layout, state: State) -> None:
+def _draw_ground(ax: "Axes", layout: Layout, view: Square) -> None:
     from matplotlib.collections import LineCollection, PolyCollection
 
-    size, tasks = layout.task_size, state.tasks
-    corners = layout.tasks - size / 2
+    ground, (low, high) = layout.ground, view.corners
+    ax.add_collection(PolyCollection(ground.areas, fc="#F1F3F5", ec="#C3CAD1", lw=0.5, zorder=0))
+    ax.add_collection(LineCollection(ground.streets, colors="#D5DAE0", lw=0.5, zorder=0.5))
+    ax.add_collection(LineCollection(ground.outline, colors=GREY, lw=1, zorder=0.5))
+    for name, x, y in ground.names if view == layout.region else []:
+        ax.text(x, y, literal(name), ha="center", color=GREY, size=8, clip_on=True, zorder=0.6)
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xticks=[], yticks=[])
+    ax.spines[:].set_color("#D9DEE3")
+
+
+def _draw_scale(ax: "Axes", view: Square) -> None:
+    power = 10.0 ** math.floor(math.log10(view.side / 5))
+    km = max(step * power for step in (1, 2, 5) if step * power <= view.side / 4.99)
+    x, y = view.corners[0] + 0.02 * view.side
+    ax.plot([x, x + km], [y, y], color="#555555", linewidth=1.5)
+    ax.text(x + km + 0.01 * view.side, y, f"{km:g} km", va="center", fontsize=8, clip_on=True)
+
+
+def _draw_lines(
+    ax: "Axes", timeline: Timeline, moment: Moment, tasks: Floats, spots: Floats
+) -> str:
+    from matplotlib.collections import LineCollection
+
+    jobs, step = jobs_of(timeline, moment.number), timeline.steps_until(moment)
+    chosen, words = lines_that_matter(jobs, timeline.slot_events(moment.number))
+    jobs = jobs.where(chosen & (jobs["hired"] < step))
+    ended = np.minimum(jobs["moved"], jobs["written_off"]) < step
+    for own, style in ((jobs.where(~ended), "solid"), (jobs.where(ended), "dashed")):
+        ends = list(np.stack([spots[own["worker"]], tasks[own["task"]]], axis=1))
+        colours = [_LINES[stage] if style == "solid" else GREY for stage in own["stage"]]
+        ax.add_collection(LineCollection(ends, colors=colours, lw=0.7, linestyles=style, alpha=0.8))
+    return f"Lines: {words}." if len(jobs) else ""
+
+
+def _draw_workers(ax: "Axes", spots: Floats, state: State) -> None:
+    workers = state.workers
+    marks = np.where(workers["status"] == "dropped out", workers["lost_to"], workers["status"])
+    shrink = min(1.0, (500 / len(marks)) ** 0.4)
+    for name, style in _WORKERS.items():
+        own = spots[marks == name]
+        if len(own) or name not in ("transferred", EITHER, OTHER_LOSS):
+            sized = style | {"ms": style["ms"] * shrink}
+            ax.plot(*own.T, linestyle="", label=f"{name} ({len(own):,})", **sized)
+
+
+def _draw_tasks(ax: "Axes", places: Floats, size: float, state: State) -> None:
+    from matplotlib.collections import LineCollection, PolyCollection
+
+    tasks, corners = state.tasks, places - size / 2
     unit = size * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
     quality, demand = tasks["quality"].to_numpy(), tasks["demand"].to_numpy()
     height = np.divide(quality, 3 * demand, out=np.ones(len(tasks)), where=demand > 0).clip(0, 1)

@@ -1,20 +1,23 @@
 """What the page holds of one run, and what it has to summarise or leave out."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mcs_sim.model.market import Floats
 from mcs_sim.model.tolerance import sufficient
-from mcs_sim.record.wording import short_id
+from mcs_sim.record.by_slot import Rows
 from mcs_sim.scenario.dropout import assumed_prob
-from mcs_sim.scenario.settings import follows_the_trace
-from mcs_sim.views.replay.layout import Layout, lay_out
-from mcs_sim.views.replay.listing import with_values
+from mcs_sim.views.replay.jobs import STATUSES, absences_in_words, first_steps, jobs_of, losses
+from mcs_sim.views.replay.layout import Layout, lay_out, lines_that_matter
+from mcs_sim.views.replay.listing import details
 from mcs_sim.views.replay.mailbag import Mailbag
+from mcs_sim.views.replay.names import labels_of
 from mcs_sim.views.replay.shortfall import Shortfalls
-from mcs_sim.views.replay.timeline import Pairs, Timeline
+from mcs_sim.views.replay.timeline import Timeline
 from mcs_sim.views.text import plain
 
 # For each run. They keep a page to some megabytes, which a browser opens in a second or so.
@@ -24,10 +27,10 @@ MOST_REPORTS = 4_000_000
 
 CHARTS = {
     "sw": "Social welfare",
-    "completion": "Completion",
-    "ni": "NI, exchanges",
-    "il_ms": "IL, ms",
-    "iec_mj": "IEC, mJ",
+    "completion": "Tasks completed",
+    "ni": "Interactions (NI)",
+    "il_ms": "Interaction latency (IL), ms",
+    "iec_mj": "Interaction energy (IEC), mJ",
 }
 
 Data = dict[str, Any]
@@ -35,9 +38,12 @@ Data = dict[str, Any]
 
 def slots_that_fit(timelines: Sequence[Timeline], wanted: list[int]) -> list[int]:
     """The first of the wanted slots, and at least one."""
-    events = np.max([np.diff(timeline.first_events)[wanted] for timeline in timelines], axis=0)
-    fitting = int(np.searchsorted(np.cumsum(events), MOST_EVENTS, "right"))
-    return wanted[: max(min(fitting, MOST_SLOTS), 1)]
+    events = 0
+    for count, number in enumerate(wanted[:MOST_SLOTS]):
+        events += max(len(timeline.slot_events(number)) for timeline in timelines)
+        if events > MOST_EVENTS:
+            return wanted[: max(count, 1)]
+    return wanted[:MOST_SLOTS]
 
 
 def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
@@ -55,26 +61,26 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
             f"The reports of {most:,} pairs are too many to embed, so intents are shown "
             "for hired workers only."
         )
-    plans, details, mailbag = {}, {}, Mailbag()
+    plans, slots, mailbag = {}, {}, Mailbag()
     for epoch in epochs:
         plans[epoch] = _epoch(timeline, epoch)
         if with_reports and timeline.tasks_change:
             own = timeline.epoch_pairs(epoch)
             plans[epoch]["pairs"] = {"task": own.task, "worker": own.worker}
         for number in (n for n in numbers if clock.locate(n)[0] == epoch):
-            details[number] = _slot(timeline, layout, number)
+            slots[number] = _slot(timeline, layout, number)
             mailbag.add(timeline, number)
             if with_reports:
                 stood = timeline.pairs(number)
-                home = details[number] if fresh else plans[epoch]
+                home = slots[number] if fresh else plans[epoch]
                 home["reports"] = (stood.reported + 2 * stood.intent).astype(np.uint8)
-    for number, detail in details.items():
+    for number, detail in slots.items():
         detail["messages"] = _columns(mailbag.rows(number))
     notes += mailbag.notes()
-    events = timeline.events
-    slot_of = events["epoch"] * clock.slots_per_epoch + events["slot"]
-    short = events[["task"]].assign(number=slot_of)[events["kind"].isin(["deficit", "unmet"])]
-    struck = timeline.disruptions
+    events = timeline.read("events", kind=["deficit", "unmet", "change", "script"])
+    events["number"] = timeline.numbers(events)
+    short = events[events["kind"].isin(["deficit", "unmet"])].drop_duplicates(["task", "number"])
+    count = len(timeline.tasks)
     return {
         "seed": timeline.scenario.seed,
         "checkIn": timeline.scenario.time.check_in_s,
@@ -82,107 +88,123 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
             **_people(timeline, "task", layout.tasks),
             **_columns(timeline.tasks[["redundancy", "opens", "once"]]),
             "last": timeline.last_slot,
+            "failures": np.bincount(events["task"][events["kind"] == "unmet"], minlength=count),
+            "deficits": np.bincount(short["task"], minlength=count),
+            "cause": _commonest_causes(slots) if len(slots) == clock.slots else None,
         },
         "worker": {
             **_people(timeline, "worker", layout.workers),
             **_columns(timeline.workers[["epsilon"]]),
         },
-        "map": {
-            "outline": [ring.tolist() for ring in layout.outline],
-            "rings": layout.rings,
-            "margin": layout.margin,
-            "km": layout.km,
-            "scaleKm": layout.scale_km,
-            "taskSize": layout.task_size,
-            "workerRadius": layout.worker_radius,
-            "note": layout.note,
-        },
+        "map": _map(layout),
         "pairs": {"task": pairs.task, "worker": pairs.worker} if with_reports else None,
         "figures": _columns(timeline.slots[list(CHARTS)].astype(float)),
-        "deficits": np.bincount(short.drop_duplicates()["number"], minlength=clock.slots),
-        "shocks": np.unique(struck["epoch"] * clock.slots_per_epoch + struck["slot"]),
-        "changes": np.unique(slot_of[events["kind"].isin(["change", "script"])]),
+        "deficits": np.bincount(short["number"], minlength=clock.slots),
+        "shocks": np.unique(timeline.numbers(timeline.disruptions)),
+        "changes": np.unique(events["number"][events["kind"].isin(["change", "script"])]),
         "epochs": plans,
-        "slots": details,
+        "slots": slots,
     }, notes
 
 
-def _people(timeline: Timeline, column: str, places: np.ndarray) -> Data:
+def _commonest_causes(slots: dict[int, Data]) -> dict[int, str]:
+    causes = defaultdict[int, Counter[str]](Counter)
+    for detail in slots.values():
+        for task, reason in detail["why"].items():
+            causes[task][reason["cause"]] += 1
+    return {task: counts.most_common(1)[0][0] for task, counts in causes.items()}
+
+
+def _people(timeline: Timeline, column: str, places: Floats) -> Data:
     ids = timeline.ids[column]
-    names = [plain(short_id(name)).plain for name in ids]
+    names = [plain(label.replace("\n", "\\n")).plain for label in labels_of(ids)]
     return {"id": ids, "name": names, "x": places[:, 0], "y": places[:, 1]}
 
 
-def _columns(rows: pd.DataFrame) -> Data:
-    """Numbers as arrays, and text as lists with None for a blank."""
+def _map(layout: Layout) -> Data:
+    ground = layout.ground
     return {
-        str(name): column.to_numpy()
-        if pd.api.types.is_numeric_dtype(column)
-        else column.astype(object).where(column.notna(), None).tolist()
-        for name, column in rows.items()
+        **{name: _path(getattr(ground, name)) for name in ("outline", "areas", "streets")},
+        "place": ground.place,
+        "names": ground.names,
+        "region": layout.region._asdict(),
+        "whole": layout.whole._asdict(),
+        "toScale": layout.to_scale,
+        "taskSize": layout.task_size,
+        "workerRadius": layout.worker_radius,
+        "note": layout.note,
     }
 
 
-def _with_terms(events: pd.DataFrame, pairs: Pairs) -> Data:
-    """Events, with the pair's quality and true intent on each that hires a worker."""
-    hires = events["kind"].isin(["contract", "recruit"]).to_numpy()
-    pair = pairs.find(events[hires])
-    quality, intent = np.zeros(len(events)), np.zeros(len(events), dtype=bool)
-    quality[hires], intent[hires] = pairs.quality[pair], pairs.intent[pair]
-    events = with_values(events)
-    return _columns(events.drop(columns=["epoch", "slot"]).assign(quality=quality, intent=intent))
+def _path(lines: list[Floats]) -> Floats:
+    """The x and y of each point in turn, with a point of NaN before each line."""
+    parts = (part for line in lines for part in ([np.nan, np.nan], line.ravel()))
+    return np.concatenate([np.zeros(0), *parts])
+
+
+def _columns(rows: Rows | pd.DataFrame) -> Data:
+    """Numbers as arrays, and text as lists."""
+    columns = (rows if isinstance(rows, Rows) else Rows.of(rows)).columns
+    return {name: c.tolist() if c.dtype.kind in "OU" else c for name, c in columns.items()}
 
 
 def _epoch(timeline: Timeline, epoch: int) -> Data:
-    plans = timeline.read("plans", epoch=epoch).set_index("task").reindex(timeline.tasks.index)
+    first = epoch * timeline.clock.slots_per_epoch
+    plans = pd.DataFrame(timeline.rows("plans", first).columns)
+    plans = plans.set_index("task").reindex(timeline.tasks.index)
     plans["bounded"] = plans["bounded"].eq(True)
-    tasks, signed = timeline.epoch_tasks(epoch), timeline.read("contracts", epoch=epoch)
-    dropout = timeline.schedule.at(epoch * timeline.clock.slots_per_epoch).dropout
+    tasks, signed = timeline.epoch_tasks(epoch), timeline.rows("contracts", first)
+    dropout = timeline.schedule.at(first).dropout
     assumed = assumed_prob(timeline.workers["arrival_prob"].to_numpy(), dropout)
     assumed[signed["worker"]] = signed["believed_prob"]
-    contracts = timeline.epoch_events(epoch, "contract")
     return {
         "plans": _columns(plans[["quality_risk", "bounded", "reason", "detail"]]),
         "task": {
-            **_columns(tasks[["budget", "demand"]]),
-            "enough": sufficient(tasks["demand"].to_numpy()),
+            "budget": tasks["budget"],
+            "demand": tasks["demand"],
+            "enough": sufficient(tasks["demand"]),
         },
         "worker": {"assumed_prob": assumed},
-        "contracts": _with_terms(contracts, timeline.epoch_pairs(epoch)),
-        "potential": timeline.epoch_events(epoch, "move")["value"].to_numpy(),
+        "potential": timeline.epoch_events(epoch, "move")["value"],
     }
 
 
 def _moved(timeline: Timeline, layout: Layout, number: int) -> Data:
-    """Where the workers are and were last known to be, and what contracted ones can deliver."""
-    places, pairs = timeline.places(number), timeline.pairs(number)
+    """Where the workers are, and where they were last known to be."""
+    places = timeline.places(number)
     true, known = layout.spots(places), layout.spots(places, "known_")
-    signed = timeline.epoch_events(timeline.clock.locate(number)[0], "contract")
-    quality = np.zeros(len(places))
-    quality[signed["worker"]] = pairs.quality[pairs.find(signed)]
-    off_km = np.hypot(
-        *(places[["x", "y"]].to_numpy() - places[["known_x", "known_y"]].to_numpy()).T
-    )
+    off_km = np.hypot(places["x"] - places["known_x"], places["y"] - places["known_y"])
     known[off_km == 0] = true[off_km == 0]
     spots = {"x": true[:, 0], "y": true[:, 1], "knownX": known[:, 0], "knownY": known[:, 1]}
-    return {**spots, "offKm": off_km, "quality": quality}
+    return {**spots, "offKm": off_km}
 
 
 def _slot(timeline: Timeline, layout: Layout, number: int) -> Data:
-    epoch, slot = timeline.clock.locate(number)
     events, struck = timeline.slot_events(number), timeline.slot_disruptions(number)
-    unmet = events["task"][events["kind"] == "unmet"].tolist()
+    unmet, jobs = events.of_kind("unmet")["task"].tolist(), jobs_of(timeline, number)
     shortfalls = Shortfalls(timeline, number) if unmet else None
-    presence = timeline.read("presence", epoch=epoch, slot=slot).sort_values("worker")
-    settings = timeline.schedule.at(number)
-    if follows_the_trace(settings) and not settings.dropout.rate and settings.dropout.model is None:
-        presence["cause"] = presence["cause"].replace("chance", "trace")
+    lines, lines_in_words = lines_that_matter(jobs, events)
+    jobs_shown = {name: column for name, column in _columns(jobs).items() if name != "pair"}
     return {
         "moved": _moved(timeline, layout, number) if timeline.workers_move else None,
         "sharedPolls": timeline.shares_polls(number),
-        "events": _with_terms(events, timeline.pairs(number)),
-        "why": {task: shortfalls.why(task) for task in unmet if shortfalls},
-        "causes": _columns(presence[["cause"]])["cause"],
-        "zones": [zone.round(4).tolist() for zone in layout.zones(struck)],
+        "events": {
+            **{name: events[name] for name in ("time", "task", "worker", "value")},
+            "kind": events["kind"].tolist(),
+            "detail": details(events),
+        },
+        "jobs": {
+            **jobs_shown,
+            "status": [STATUSES[stage] for stage in jobs["stage"]],
+            "loss": losses(timeline, number, jobs).tolist(),
+            "intent": timeline.pairs(number).intent[jobs["pair"]],
+            "line": lines,
+        },
+        "lines": lines_in_words,
+        "arrived": first_steps(timeline, events, "arrive"),
+        "left": first_steps(timeline, events, "leave"),
+        "why": {task: shortfalls.reason(task)._asdict() for task in unmet if shortfalls},
+        "absences": absences_in_words(timeline, number),
+        "zones": _path(layout.zones(struck)),
         "disruptions": struck[["kind", "size"]].to_dict("records"),
     }

@@ -1,99 +1,178 @@
 """Why a task ended a slot short. Only the record is consulted, so it holds for any policy."""
 
+from collections import Counter
+from typing import NamedTuple
+
 import numpy as np
 
 from mcs_sim.model.market import Bools, Floats, Ints
 from mcs_sim.model.tolerance import spendable, sufficient
-from mcs_sim.views.replay.state import jobs_of
+from mcs_sim.record.by_slot import Rows
+from mcs_sim.views.replay.jobs import NEVER, jobs_of
 from mcs_sim.views.replay.timeline import Timeline
 
 _MOST_CHOICES = 20_000
+_TAKEN, _SILENT = "candidates went to other tasks", "no free candidate answered"
+_UNDECIDED = "free candidates were not hired"
+
+
+class Reason(NamedTuple):
+    cause: str
+    """A few words, the same for every shortfall of its kind."""
+    text: str
 
 
 class Shortfalls:
-    """The facts of one slot, from which `why` explains each of its unmet tasks."""
+    """The facts of one slot, from which `reason` explains each of its unmet tasks."""
 
     def __init__(self, timeline: Timeline, number: int) -> None:
-        self._tasks = {
-            name: timeline.tasks_in(number)[name].to_numpy()
-            for name in ("budget", "demand", "redundancy")
-        }
+        self._tasks, self._jobs = timeline.tasks_in(number), jobs_of(timeline, number)
         self._pairs = pairs = timeline.pairs(number)
-        events = timeline.slot_events(number)
-        jobs = jobs_of(timeline, number, events)
+        self._events = events = timeline.slot_events(number)
         self._out_of_time = bool((events["kind"] == "out-of-time").any())
+        jobs, exchanges = self._jobs, timeline.exchanges(number)
 
-        def mark(chosen: Ints) -> Bools:
+        def mark(rows: Rows) -> Bools:
             marks = np.zeros(len(pairs.task), dtype=bool)
-            marks[chosen] = True
+            marks[pairs.find(rows)] = True
             return marks
 
-        def by_worker(workers: object) -> Bools:
-            return np.isin(pairs.worker, np.asarray(workers))
+        def by_worker(rows: Rows) -> Bools:
+            marks = np.zeros(len(timeline.workers), dtype=bool)
+            marks[rows["worker"]] = True
+            return marks[pairs.worker]
 
         # Each of these says something of every pair.
-        self._counted_on = mark(pairs.find(jobs[~jobs["written_off"]]))
-        self._engaged = mark(pairs.find(jobs))
-        self._engaged |= by_worker(jobs["worker"][jobs["stage"] == "contract"])
-        self._hired = by_worker(jobs["worker"])
-        self._left = by_worker(events["worker"][events["kind"] == "leave"])
-        self._refused = mark(pairs.find(events[events["kind"] == "refuse"]))
-        exchanges = timeline.exchanges(number)
-        asked = exchanges[exchanges["kind"].isin(["poll", "offer"])]
-        self._asked = mark(pairs.find(asked))
-        self._answered = mark(pairs.find(asked[asked["answered"]]))
-        self._silent = by_worker(asked["worker"]) & ~by_worker(asked["worker"][asked["answered"]])
+        self._engaged = mark(jobs) | by_worker(jobs.where(jobs["stage"] == "contract"))
+        self._hired = by_worker(jobs)
+        self._left = by_worker(events.of_kind("leave"))
+        self._refused = mark(events.of_kind("refuse"))
+        self._recalled = mark(events.of_kind("recall"))
+        self._asked_to_move = mark(exchanges.of_kind("transfer"))
+        asked = exchanges.of_kind("poll", "offer")
+        answered = asked.where(asked["answered"])
+        self._asked, self._answered = mark(asked), mark(answered)
+        self._silent = by_worker(asked) & ~by_worker(answered)
         self._shared = timeline.shares_polls(number)
         if self._shared:  # one task's poll then answers for all
-            polls = asked[asked["kind"] == "poll"]
-            self._asked |= by_worker(polls["worker"])
-            self._answered |= by_worker(polls["worker"][polls["answered"]])
-        offers = asked[asked["kind"] == "offer"].drop_duplicates(["task", "worker"], keep="last")
-        self._offer_lost = mark(pairs.find(offers[~offers["answered"]]))
+            self._asked |= by_worker(asked.of_kind("poll"))
+            self._answered |= by_worker(answered.of_kind("poll"))
+        self._offer_lost = mark(asked.of_kind("offer")) & ~mark(answered.of_kind("offer"))
 
         self._workers_move = timeline.workers_move
         self._terms_are_known = not timeline.workers_move or not timeline.scenario.market.pair_model
 
-    def why(self, task: int) -> str:
+    def reason(self, task: int) -> Reason:
         pairs, own = self._pairs, self._pairs.of_task(task)
+        jobs = self._jobs.where(self._jobs["task"] == task)
+        if unnoticed := self._gap(task, jobs, NEVER) <= 0:
+            cause = "a worker left too late to be replaced"
+            parts = ["A worker left too late for the platform to notice before the slot's end."]
+        else:
+            cause, *parts = self._recruiting(task, jobs)
+        # Those who were moved away and did not come back.
+        gone = np.setdiff1d(jobs["worker"], jobs["worker"][jobs["moved"] == NEVER])
+        if len(gone):
+            workers = f"{len(gone):,} of its workers {'was' if len(gone) == 1 else 'were'} moved"
+            if not unnoticed and self._short_by_transfer(task, jobs):
+                cause = "a worker was moved away"
+                parts.insert(0, f"It had enough quality until {workers} away.")
+            else:
+                parts.append(f"Besides, {workers} away.")
+        parts += self._failed_moves(np.setdiff1d(own[self._asked_to_move[own]], jobs["pair"]))
         far = (pairs.reported[own] & (pairs.payment[own] < pairs.cost[own])).sum()
-        if not far or not self._workers_move:
-            return self._why(task)
-        return f"{self._why(task)} Distance ruled out {far:,} more who reported willing."
+        if far and self._workers_move:
+            parts.append(f"Distance ruled out {far:,} more who reported willing.")
+        return Reason(cause, " ".join(parts))
 
-    def _why(self, task: int) -> str:
+    def _gap(self, task: int, jobs: Rows, step: int) -> float:
+        """What the team lacked after this many events, as far as the platform knew.
+
+        Σq / (1 + (n − 1)ζ) ≥ D is linear in who is added: each brings q − ζD towards this gap.
+        """
+        quality = jobs["quality"][_counted_on(jobs, step)]
+        demand, redundancy = self._demand(task)
+        return demand * (1 + (len(quality) - 1) * redundancy) - float(quality.sum())
+
+    def _demand(self, task: int) -> tuple[float, float]:
+        return sufficient(float(self._tasks["demand"][task])), self._tasks["redundancy"][task]
+
+    def _short_by_transfer(self, task: int, jobs: Rows) -> bool:
+        """Whether it was a wave of transfers that last took the task from met to short."""
+        steps = np.concatenate([jobs[name] for name in ("hired", "moved", "written_off")])
+        kinds, times = self._events["kind"], self._events["time"]
+        for step in np.unique(steps[(steps >= 0) & (steps < NEVER)])[::-1]:
+            # A wave takes effect as a whole, so look at the team before its first event.
+            wave = (kinds[:step] == kinds[step]) & (times[:step] == times[step])
+            if self._gap(task, jobs, step - int(np.cumprod(wave[::-1]).sum())) <= 0:
+                return bool(kinds[step] == "transfer")
+        return False
+
+    def _failed_moves(self, pairs: Ints) -> list[str]:
+        refused = self._refused[pairs]
+        recalled = self._recalled[pairs] & ~refused
+        fates = {
+            "refused": refused,
+            "had to be recalled": recalled,
+            "gave no reply": ~refused & ~recalled,
+        }
+        told = [f"{marks.sum():,} {fate}" for fate, marks in fates.items() if marks.any()]
+        return [f"Of the workers asked to move to it, {' and '.join(told)}."] if told else []
+
+    def _recruiting(self, task: int, jobs: Rows) -> Reason:
+        """Why recruits did not fill the gap."""
         pairs, own = self._pairs, self._pairs.of_task(task)
-        team = own[self._counted_on[own]]
-        budget, demand, redundancy = (float(column[task]) for column in self._tasks.values())
-        demand = sufficient(demand)
-        # Σq / (1 + (n − 1)ζ) ≥ D is linear in who is added: each brings q − ζD towards this gap.
-        gap = demand * (1 + (len(team) - 1) * redundancy) - float(pairs.quality[team].sum())
-        if gap <= 0:
-            return "A worker left too late for the platform to notice before the slot's end."
-        spent = float(pairs.payment[team].sum())
+        budget = float(self._tasks["budget"][task])
+        spent = float(jobs["payment"][_counted_on(jobs, NEVER)].sum())
         money, left = spendable(budget) - spent, f"{max(budget - spent, 0):,.2f}"
         willing = own[pairs.reported[own] & (pairs.payment[own] >= pairs.cost[own])]
         if not len(willing):
-            return "No worker reported willing at a payment that covers its cost."
+            text = "No worker reported willing at a payment that covers its cost."
+            return Reason("no willing worker", text)
         idle = willing[~self._engaged[willing]]
         if not len(idle):
-            return "It had no other candidate: each was under contract, or hired for it already."
+            text = "It had no other candidate: each was under contract, or hired for it already."
+            return Reason("every candidate was under contract", text)
         if (cheapest := pairs.payment[idle].min()) > money:
-            return f"Its budget had {left} left, and the cheapest candidate asks {cheapest:,.2f}."
-        late = " The slot ran out of time for requests." if self._out_of_time else ""
-        asked = idle[self._asked[idle]]
-        rest = self._unasked(idle[~self._asked[idle]]) + late
+            text = f"Its budget had {left} left, and the cheapest candidate asks {cheapest:,.2f}."
+            return Reason("too little budget left to hire", text)
+        cause, text = self._asking(task, idle, self._gap(task, jobs, NEVER), money, left)
+        text += self._unasked(idle[~self._asked[idle]])
+        if self._out_of_time:
+            return Reason(
+                "the slot ran out of time", f"{text} The slot ran out of time for requests."
+            )
+        return Reason(cause, text)
+
+    def _asking(self, task: int, idle: Ints, gap: float, money: float, left: str) -> Reason:
+        """What came of the candidates whom the task could have hired."""
+        pairs, asked = self._pairs, idle[self._asked[idle]]
         if not len(asked):
-            return f"It had {_candidates(len(idle))}, and the policy asked none.{rest}"
-        answers, free = self._answers(asked, len(idle))
-        if not len(free) or not self._terms_are_known:
-            return answers + rest
-        verdict = {
-            True: f"The {left} left could have met the demand with those, but they were not hired.",
-            False: f"No choice among those meets the demand with the {left} left.",
-            None: "Those have too many combinations to tell whether one meets the demand.",
+            cause = "the policy asked no candidate"
+            if (self._hired | self._silent)[idle].all():  # as other tasks had found out
+                cause = _TAKEN if self._hired[idle].any() else _SILENT
+            return Reason(cause, f"It had {_candidates(len(idle))}, and the policy asked none.")
+        (cause, answers), free = self._answers(asked, len(idle))
+        if not len(free):
+            return Reason(cause, answers)
+        if not self._terms_are_known:
+            return Reason(_UNDECIDED, answers)
+        demand, redundancy = self._demand(task)
+        cause, verdict = {
+            True: (
+                "the policy passed over a team that would do",
+                f"The {left} left could have met the demand with those, but they were not hired.",
+            ),
+            False: (
+                "the free candidates could not meet the demand",
+                f"No choice among those meets the demand with the {left} left.",
+            ),
+            None: (
+                _UNDECIDED,
+                "Those have too many combinations to tell whether one meets the demand.",
+            ),
         }[can_close(pairs.quality[free] - redundancy * demand, pairs.payment[free], gap, money)]
-        return f"{answers} {verdict}{rest}"
+        return Reason(cause, f"{answers} {verdict}")
 
     def _unasked(self, pairs: Ints) -> str:
         """A policy may pass a candidate over because of what another task found out."""
@@ -107,7 +186,7 @@ class Shortfalls:
         ]
         return f" Of the {len(pairs):,} not asked, {' and '.join(fates)}." if fates else ""
 
-    def _answers(self, asked: Ints, candidates: int) -> tuple[str, Ints]:
+    def _answers(self, asked: Ints, candidates: int) -> tuple[Reason, Ints]:
         """What became of the candidates who were asked, and those of them who stayed free."""
         free = asked[self._answered[asked]]
         how = "asked, for any task," if self._shared else "asked"
@@ -116,19 +195,25 @@ class Shortfalls:
             f"{'was' if len(asked) == 1 else 'were'} {how} and"
         )
         if not len(free):
-            return f"{opening} none answered.", free
-        opening, fates = f"{opening} {len(free):,} answered", []
-        for fate, marks in (
-            ("refused", self._refused),
-            ("went to other tasks", self._hired),
-            ("left early", self._left),
-            ("gave no reply to an offer", self._offer_lost),
+            return Reason(_SILENT, f"{opening} none answered."), free
+        opening, fates, causes = f"{opening} {len(free):,} answered", [], Counter[str]()
+        for fate, cause, marks in (
+            ("refused", "candidates refused", self._refused),
+            ("went to other tasks", _TAKEN, self._hired),
+            ("left early", "candidates left early", self._left),
+            ("gave no reply to an offer", "offers got no reply", self._offer_lost),
         ):
-            if count := marks[free].sum():
-                fates.append(f"{count:,} {fate}")
+            causes[cause] = count = int(marks[free].sum())
+            fates += [f"{count:,} {fate}"] * bool(count)
             free = free[~marks[free]]
         fates.append(f"{len(free) or 'none'} stayed free")
-        return f"{opening}: {', '.join(fates)}.", free
+        return Reason(causes.most_common(1)[0][0], f"{opening}: {', '.join(fates)}."), free
+
+
+def _counted_on(jobs: Rows, step: int) -> Bools:
+    return np.asarray(
+        (jobs["hired"] < step) & (step <= np.minimum(jobs["moved"], jobs["written_off"]))
+    )
 
 
 def _candidates(count: int) -> str:

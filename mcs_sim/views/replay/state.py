@@ -1,4 +1,4 @@
-"""The market at one moment, as it truly was. web/state.js does the same for the page."""
+"""The market at one moment, as it truly was."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mcs_sim.model.market import NOBODY, Bools
+from mcs_sim.model.market import NOBODY
 from mcs_sim.model.quality import team_quality
 from mcs_sim.model.tolerance import sufficient
+from mcs_sim.record.by_slot import Rows
 from mcs_sim.record.cards import card
 from mcs_sim.views.replay.clock import Moment
+from mcs_sim.views.replay.jobs import STATUSES, first_steps, jobs_of, losses
 from mcs_sim.views.replay.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -26,11 +28,12 @@ class State:
     """The open ones: task, x, y, budget, demand, and the `size`, `quality` and `payment` of the
     team at work. `status` is waiting (until check-in), met or short."""
     workers: pd.DataFrame = field(repr=False)
-    """worker, x, y, `on_site`, and the `task` that it was hired for.
-    `status` is absent, present, contracted, recruited or dropped out."""
+    """worker, x, y, `on_site`, and the `task` that it is hired for. `status` is absent, present,
+    contracted, recruited, transferred or dropped out. For the last, `lost_to` tells ordinary
+    absence from added dropout."""
     assignments: pd.DataFrame = field(repr=False)
-    """task, worker, `stage` (contract or recruit), `at_work`, and the pair's quality, payment,
-    cost, intent and reported."""
+    """task, worker, `stage` (contract, recruit or transfer), `at_work`, the agreed `payment`, and
+    the pair's quality, cost, intent and reported. A worker has one row, for its latest task."""
 
     def graph(self) -> "nx.Graph":
         """The assignment as a bipartite graph. Nodes are ("task", id) and ("worker", id)."""
@@ -56,65 +59,46 @@ class State:
 
 
 def state_at(timeline: Timeline, moment: Moment) -> State:
-    epoch, slot = timeline.clock.locate(moment.number)
-    events = timeline.events_until(moment)
-    count = len(timeline.workers)
-    jobs = jobs_of(timeline, moment.number, events)
-    worker, task = jobs["worker"].to_numpy(), jobs["task"].to_numpy()
-
-    def did(*kinds: str) -> Bools:
-        return np.isin(np.arange(count), events["worker"][events["kind"].isin(kinds)])
-
-    on_site = did("arrive") & ~did("leave")
-    dropped = did("leave")[worker] | jobs["written_off"].to_numpy()
-    pairs = timeline.pairs(moment.number)
-    pair = pairs.find(jobs)
-    facts = ("quality", "payment", "cost", "intent", "reported")
-    assignments = jobs[["task", "worker", "stage"]].assign(
-        at_work=on_site[worker] & ~dropped, **{name: getattr(pairs, name)[pair] for name in facts}
+    number, count, step = moment.number, len(timeline.workers), timeline.steps_until(moment)
+    events, jobs = timeline.slot_events(number), jobs_of(timeline, number)
+    jobs = jobs.where((jobs["hired"] < step) & (step <= jobs["moved"]))
+    worker, pairs = jobs["worker"], timeline.pairs(number)
+    arrived, left = (first_steps(timeline, events, kind) < step for kind in ("arrive", "leave"))
+    dropped = left[worker] | (jobs["written_off"] < step)
+    at_work = arrived[worker] & ~dropped
+    assignments = pd.DataFrame(
+        {name: jobs[name] for name in ("task", "worker", "stage")}
+        | {"at_work": at_work, "quality": jobs["quality"], "payment": jobs["payment"]}
+        | {name: getattr(pairs, name)[jobs["pair"]] for name in ("cost", "intent", "reported")}
     )
-    status = np.where(on_site, "present", "absent").astype(object)
-    status[worker] = np.where(jobs["stage"] == "contract", "contracted", "recruited")
-    status[worker[dropped]] = "dropped out"
-    hired_for = np.full(count, NOBODY)
-    hired_for[worker] = task
-    workers = timeline.places(moment.number)[["x", "y"]].assign(
-        status=status, on_site=on_site, task=hired_for
+    status = np.where(arrived & ~left, "present", "absent").astype(object)
+    status[worker] = np.where(dropped, "dropped out", [STATUSES[stage] for stage in jobs["stage"]])
+    hired_for, lost_to = np.full(count, NOBODY), np.full(count, None)
+    hired_for[worker] = jobs["task"]
+    lost_to[worker[dropped]] = losses(timeline, number, jobs)[dropped]
+    places = timeline.places(number)
+    workers = pd.DataFrame(
+        {"worker": np.arange(count), "x": places["x"], "y": places["y"], "status": status}
+        | {"on_site": arrived & ~left, "task": hired_for, "lost_to": lost_to}
     )
-    workers.insert(0, "worker", np.arange(count))
-    tasks = _tasks(timeline, moment, assignments[assignments["at_work"]])
     return State(
-        moment.time, epoch, slot, tasks, timeline.named(workers), timeline.named(assignments)
+        moment.time,
+        *timeline.clock.locate(number),
+        _tasks(timeline, moment, jobs.where(at_work)),
+        timeline.named(workers),
+        timeline.named(assignments),
     )
 
 
-def jobs_of(timeline: Timeline, number: int, events: pd.DataFrame) -> pd.DataFrame:
-    """Who has been hired, given a slot's events so far. Nobody is hired twice in a slot.
-
-    `written_off` says that the platform has stopped counting on the worker.
-    """
-    epoch, slot = timeline.clock.locate(number)
-    hired = events[events["kind"].isin(["contract", "recruit"])]
-    if slot:
-        signed = timeline.epoch_events(epoch, "contract")
-        hired = pd.concat([signed[timeline.is_open(number)[signed["task"]]], hired])
-    jobs = hired[["task", "worker"]].assign(stage=hired["kind"]).reset_index(drop=True)
-    lost = events["worker"][events["kind"].isin(["no-show", "notice"])]
-    # Refusing an offer costs a worker nothing: it may yet be recruited for another task.
-    refused = events["worker"][events["kind"] == "refuse"]
-    broke_contract = jobs["worker"].isin(refused) & (jobs["stage"] == "contract")
-    return jobs.assign(written_off=jobs["worker"].isin(lost) | broke_contract)
-
-
-def _tasks(timeline: Timeline, moment: Moment, at_work: pd.DataFrame) -> pd.DataFrame:
-    tasks, task = timeline.tasks_in(moment.number), at_work["task"].to_numpy()
+def _tasks(timeline: Timeline, moment: Moment, at_work: Rows) -> pd.DataFrame:
+    tasks, task = pd.DataFrame(timeline.tasks_in(moment.number).columns), at_work["task"]
     size = np.bincount(task, minlength=len(tasks))
     total = np.bincount(task, at_work["quality"], len(tasks))
-    quality = team_quality(total, size, tasks["redundancy"])
+    quality = team_quality(total, size, tasks.pop("redundancy"))
     status = np.where(quality >= sufficient(tasks["demand"].to_numpy()), "met", "short")
     time = timeline.scenario.time
     waiting = moment.time < moment.number * time.slot_s + time.check_in_s
-    return tasks[["task", "x", "y", "budget", "demand"]].assign(
+    return tasks.assign(
         size=size,
         quality=quality,
         payment=np.bincount(task, at_work["payment"], len(tasks)).astype(float),

@@ -1,7 +1,41 @@
 """Runs to replay, and what their tables say, worked out without the events that replay uses."""
 
+from collections import Counter
 from functools import cache
 from itertools import combinations
+
+import numpy as np
+
+import mcs_sim
+from mcs_sim.views.replay.jobs import LOSSES
+
+
+def is_affordable(slot):
+    market = slot.market
+    return all(market.total_by_task(slot.serving, market.pairs.payment) <= market.tasks.budget)
+
+
+class Shuffler:
+    """Hires at random, and then swaps workers again and again, whatever that does to the tasks."""
+
+    def plan(self, market):
+        pairs = market.rng.permutation(market.contractable)
+        pairs = pairs[np.unique(market.pairs.worker[pairs], return_index=True)[1]]
+        return [p for t in market.open for p in pairs[market.pairs.task[pairs] == t][:2]]
+
+    def recruit(self, slot):
+        pairs, rng = slot.market.pairs, slot.market.rng
+        for pair in rng.permutation(slot.candidates)[:6] if slot.reason == "check-in" else ():
+            if pair in slot.candidates and is_affordable(slot.after([pair])):
+                slot = slot.after((yield mcs_sim.Offer([pair])))
+        for _ in range(3 * (slot.reason != "refusal")):
+            wave = []
+            for pair in rng.permutation(slot.movable)[:40]:
+                is_new = pairs.worker[pair] not in pairs.worker[wave]
+                if is_new and is_affordable(slot.after([*wave, pair])):
+                    wave.append(pair)
+            slot = slot.after((yield mcs_sim.Transfer(wave)))
+
 
 ROUGH = {
     "dropout": {
@@ -31,8 +65,12 @@ CASES = {
             "changes": [{"slot": 2, "set": {"market.demand": 35, "dropout.rate": 0.3}}],
         },
     ),
+    "transfers": ("iparts-flex", ROUGH),
+    "shuffled": (Shuffler, {**ROUGH, "market": {"mobility": "waypoint", "cost_per_km": [2, 9]}}),
     "no time": ("iparts", {"time.slot_s": 0.06, "time.check_in_share": 0.6}),
 }
+
+HIRED = {"contract": "contracted", "recruit": "recruited", "transfer": "transferred"}
 
 ODD_TASK = "</script><img src=x onerror=alert(1)> [bold]$x_$ & {worker}"
 ODD_WORKER = "<b>\x1b[31m$a$&#=</b>"
@@ -90,10 +128,16 @@ def statuses(run, epoch, slot):
     for row in in_slot(run, "presence", epoch, slot).itertuples():
         stayed = row.present and row.left_at != row.left_at
         idle = "dropped out" if row.worker in hired else "present" if stayed else "absent"
-        found[row.worker] = {"contract": "contracted", "recruit": "recruited"}.get(
-            stage.get(row.worker), idle
-        )
+        found[row.worker] = HIRED.get(stage.get(row.worker), idle)
     return found
+
+
+def tally(marks):
+    """The counts of a legend, with every kind of lost worker as `statuses` has it."""
+    counts = Counter()
+    for name, count in marks.items():
+        counts["dropped out" if name in LOSSES else name] += count
+    return counts
 
 
 def subsets(items):

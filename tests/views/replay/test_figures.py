@@ -1,15 +1,12 @@
 from collections import Counter
 
-import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from PIL import Image
 
 import mcs_sim
-from mcs_sim.views.replay.layout import lay_out
-from mcs_sim.views.replay.timeline import Timeline
 from mcs_sim.views.style import render
-from tests.views.replay.samples import ODD_TASK, outcomes, slots_of, statuses
+from tests.views.replay.samples import ODD_TASK, outcomes, slots_of, statuses, tally
 
 
 def test_charts_draw_the_tables_on_the_given_axes(sample):
@@ -36,8 +33,12 @@ def test_the_map_draws_and_counts_every_worker(sample):
     run, ax = sample("rough"), Figure().add_subplot()
     assert mcs_sim.replay(run).plot_map(epoch=1, slot=1, ax=ax) is ax
     marks = {line.get_label(): len(line.get_xdata()) for line in ax.lines}
-    for status, count in Counter(statuses(run, 1, 1).values()).items():
-        assert marks[f"{status} ({count})"] == count
+    workers = {
+        label: count for label, count in marks.items() if not label.startswith(("_", "task"))
+    }
+    assert all(label.endswith(f" ({count})") for label, count in workers.items())
+    drawn = tally({label.partition(" (")[0]: count for label, count in workers.items()})
+    assert drawn == Counter(statuses(run, 1, 1).values())
     assert f"task met ({outcomes(run, 1, 1)['met'].sum()})" in marks
 
 
@@ -48,16 +49,13 @@ def test_ids_are_not_mathematics_and_places_are_optional(odd_run):
     assert replay.plot_task(ODD_TASK).get_ylabel() == "Quality of </script><…orker}"
 
 
-def test_far_workers_sit_in_the_margin_and_nudges_are_stated(sample):
-    timeline = Timeline(sample("plain"))
-    timeline.workers.loc[:9, ["x", "y"]] = [1.25, -20.0]
-    layout = lay_out(timeline)
-    far = layout.workers[:10]
-    assert len(np.unique(far, axis=0)) == 10 and (far[:, 1] < layout.margin).all()
-    assert "10 workers who start off the map, up to 21.2 km" in layout.note
-    drawn = (np.concatenate([layout.tasks, layout.workers[10:]]) - layout.origin) / layout.km
-    true = np.concatenate([timeline.tasks[["x", "y"]], timeline.workers[["x", "y"]][10:]])
-    assert f"up to {np.ceil(1000 * np.hypot(*(drawn - true).T).max()):.0f} m" in layout.note
+def test_the_map_is_to_scale_and_says_where_it_is(city):
+    ax = mcs_sim.replay(city).plot_map()
+    drawn = {tuple(point) for line in ax.lines for point in line.get_xydata()}
+    assert set(city.table("workers")[["x", "y"]].itertuples(False, None)) <= drawn
+    words = " ".join(word for text in ax.texts for word in text.get_text().split())
+    assert "Lake Side, Chicago's community area 77" in words and "West <b>End" in words
+    assert "3 workers are beyond the edge" in words
 
 
 def test_a_gif_has_two_frames_a_slot(sample, tmp_path):

@@ -4,12 +4,23 @@ import re
 from collections import Counter
 from urllib.parse import urlencode
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import mcs_sim
 from mcs_sim.views.replay import mailbag, payload
-from tests.views.replay.samples import ODD_TASK, ODD_WORKER, in_slot, outcomes, slots_of, statuses
+from mcs_sim.views.replay.layout import lay_out
+from mcs_sim.views.replay.timeline import Timeline
+from tests.views.replay.samples import (
+    ODD_TASK,
+    ODD_WORKER,
+    in_slot,
+    outcomes,
+    slots_of,
+    statuses,
+    tally,
+)
 
 
 def legend(page, side=0):
@@ -36,6 +47,19 @@ def message_rows(page):
     )
 
 
+def story_of(page):
+    return "\n".join(page.locator(".outcome, .story").all_inner_texts())
+
+
+def pixel_of(page, run, task):
+    """Where a task is on the screen, before any zoom."""
+    timeline, box = Timeline(run), page.locator("canvas").first.bounding_box()
+    layout = lay_out(timeline)
+    x, y = layout.tasks[timeline.number_of("task", task)] - layout.region[:2]
+    scale = min(box["width"], box["height"]) / layout.region.side
+    return box["x"] + box["width"] / 2 + scale * x, box["y"] + box["height"] / 2 - scale * y
+
+
 def choose(page, kind, name):
     """As by mouse, which leaves the keys to the page."""
     page.select_option(f"#choose-{kind}", name)
@@ -43,7 +67,13 @@ def choose(page, kind, name):
 
 
 @pytest.mark.parametrize(
-    "cases", [("rough", "greedy"), ("shared polls", "one by one"), ("changing", "plain")]
+    "cases",
+    [
+        ("rough", "greedy"),
+        ("shared polls", "one by one"),
+        ("changing", "plain"),
+        ("transfers", "shuffled"),
+    ],
 )
 def test_two_runs_show_their_tables_in_every_slot(show, sample, cases):
     runs = [sample(case) for case in cases]
@@ -54,7 +84,7 @@ def test_two_runs_show_their_tables_in_every_slot(show, sample, cases):
             assert charts(page, side) == figures(run, number)
             expected = Counter(statuses(run, epoch, slot).values())
             expected.update("met" if met else "short" for met in outcomes(run, epoch, slot)["met"])
-            shown = legend(page, side)
+            shown = tally(legend(page, side))
             assert {name: shown[name] for name in expected} == expected
         page.keyboard.press("Shift+ArrowRight")
 
@@ -90,7 +120,8 @@ def test_play_pause_seek_and_step(show, sample):
 
     page.locator("#seek").fill("1400")
     expect(clock).to_have_text("Epoch 0, slot 1 · 1,400.000 s")
-    counts = mcs_sim.replay(run).state(1400).workers["status"].value_counts().to_dict()
+    workers = mcs_sim.replay(run).state(1400).workers
+    counts = workers["lost_to"].fillna(workers["status"]).value_counts().to_dict()
     assert {name: legend(page)[name] for name in counts} == counts
     page.locator("#seek").fill("900.001")
     coming = events.query("time > 900.001")
@@ -113,7 +144,7 @@ def test_every_tasks_story_matches_the_tables(show, sample):
     plans = run.table("plans").query("epoch == @epoch").set_index("task")
     for name, task in outcomes(run, epoch, slot).iterrows():
         choose(page, "task", name)
-        story, own = page.locator(".story").inner_text(), events[events["task"] == name]
+        story, own = story_of(page), events[events["task"] == name]
         assert f"quality {task.quality:.2f} against a demand of {task.demand:.2f}" in story
         assert f"spent {task.spent:.2f} of its budget of {task.budget:.2f}" in story
         assert ("Why: " in story) != task.met
@@ -193,12 +224,10 @@ def test_ids_stay_text_and_the_map_can_be_clicked(show, odd_run):
     assert page.get_attribute("#panel h2", "title") == ODD_TASK
     name = page.locator(".story .name").first
     assert name.get_attribute("data-worker") == ODD_WORKER
-    assert name.inner_text() == ODD_WORKER.replace("\x1b", r"\x1b")
+    assert name.inner_text() == "<b>\\x1b[3…"
     assert page.locator("img[src=x]").count() == 0
-    # Three tasks lie on a grid of two by two, so the second is in the upper right quarter.
-    box = page.locator("canvas").bounding_box()
-    side = min(box["width"], box["height"] - 16)
-    page.mouse.click(box["x"] + box["width"] / 2 + 0.24 * side, box["y"] + 0.26 * side)
+    page.keyboard.press("Escape")
+    page.mouse.click(*pixel_of(page, odd_run, "007"))
     expect(page.locator("#panel h2")).to_have_text("Task 007")
 
 
@@ -242,3 +271,145 @@ def test_the_default_page_is_small_and_fits_a_laptop(show, tmp_path):
         " || e.scrollHeight > e.clientHeight + 1).map(e => e.className || e.tagName)"
     )
     assert overflowing == []
+    lost = legend(page)
+    no_shows = (in_slot(run, "events", 0, 0)["kind"] == "no-show").sum()
+    assert (lost["ordinary absence"], lost["added dropout"]) == (no_shows, 0)
+    usual = lines_drawn(page)
+    assert usual == (in_slot(run, "deliveries", 0, 0)["stage"] == "recruit").sum() > 0
+    page.click("#all-lines")
+    assert lines_drawn(page) == usual + len(in_slot(run, "deliveries", 0, 0))
+    for name, chart in (("sw", "Social"), ("il_ms", "latency (IL)"), ("iec_mj", "energy (IEC)")):
+        box, values = page.locator(f"[data-figure={name}]"), run.table("slots")[name]
+        high, low = (
+            1000 * float(tick[:-1]) for tick in box.locator(".axis span").all_inner_texts()
+        )
+        assert chart in box.inner_text() and low <= values.min() and values.max() <= high
+        assert values.max() - values.min() > (high - low) / 2
+
+
+def lines_drawn(page):
+    """Counts what a redraw strokes in the colours of contracts and recruits."""
+    return page.evaluate("""() => {
+        const pen = CanvasRenderingContext2D.prototype, stroke = pen.stroke;
+        let count = 0;
+        pen.stroke = function (...path) {
+            count += ["#0072b2", "#e69f00"].includes(this.strokeStyle);
+            stroke.apply(this, path);
+        };
+        document.getElementById("view-truth").click();
+        pen.stroke = stroke;
+        return count;
+    }""")
+
+
+def test_the_tasks_that_fail_most_come_first_and_lead_to_a_failure(show, sample):
+    run = sample("changing")
+    page, met = show(run), pd.concat(outcomes(run, *place)["met"] for place in slots_of(run))
+    failures, slots = (~met).groupby("task").sum(), met.groupby("task").size()
+    rows = [row.split("\t") for row in page.locator(".ranking tbody tr").all_inner_texts()]
+    names = [row[0].strip() for row in rows]
+    assert list(failures[names]) == sorted(failures[failures > 0], reverse=True)[:6]
+    assert [row[1].strip() for row in rows] == [f"{failures[n]} of {slots[n]}" for n in names]
+    page.keyboard.press("End")
+    page.locator(".ranking .name").last.click()
+    expect(page.locator("#panel h2")).to_have_text(f"Task {names[-1]}")
+    expect(page.locator(".verdict")).to_contain_text("Why: ")
+
+
+def test_both_reasons_are_in_sight_on_a_laptop_and_a_phone_has_a_wide_map(show, sample):
+    runs = sample("rough"), sample("shuffled")
+    told = [mcs_sim.replay(run).events().query("kind == 'unmet'") for run in runs]
+    both = told[0].merge(told[1], on=["epoch", "slot", "task"])
+    wordiest = both.loc[(both["text_x"] + both["text_y"]).str.len().idxmax()]
+    page = show(*runs, link=f"#slot={3 * wordiest.epoch + wordiest.slot}&task={wordiest.task}")
+    for side in (0, 1):
+        expect(page.locator(".verdict.short").nth(side)).to_be_in_viewport(ratio=1)
+    page.set_viewport_size({"width": 375, "height": 700})
+    box = page.locator("canvas").first.bounding_box()
+    assert min(box["width"], box["height"]) > 340
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def test_the_map_zooms_and_pans_and_a_link_keeps_that(show, sample):
+    run = sample("plain")
+    page, title = show(run), "#panel h2"
+    (x, y), (other_x, other_y) = (pixel_of(page, run, task) for task in ("t2", "t5"))
+    page.mouse.move(x, y)
+    page.mouse.wheel(0, -300)  # twice as large, round the pointer
+    page.wait_for_url(re.compile(r"map=.*_2$"))
+    page.mouse.down()
+    page.mouse.move(x - 2 * (other_x - x), y - 2 * (other_y - y), steps=3)
+    page.mouse.up()
+    expect(page.locator(".ranking")).to_be_visible()  # a drag chooses nothing
+    page.mouse.click(x, y)
+    expect(page.locator(title)).to_have_text("Task t5")
+    page.wait_for_url(re.compile("task=t5"))
+    page.reload()
+    page.wait_for_selector(".legend b")
+    page.keyboard.press("Escape")
+    page.mouse.click(x, y)
+    expect(page.locator(title)).to_have_text("Task t5")
+    page.get_by_label("Back to the tasks").click()
+    page.mouse.click(x, y)
+    expect(page.locator(title)).to_have_text("Task t2")
+
+    touch = page.context.new_cdp_session(page)
+    for kind, gap in (("touchStart", 20), ("touchMove", 40), ("touchMove", 60), ("touchEnd", 0)):
+        fingers = [{"x": 250 + side * gap, "y": 300} for side in (-1, 1)] * bool(gap)
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    page.wait_for_url(re.compile(r"map=.*_3$"))
+
+
+def test_a_city_is_named_and_drawn_and_its_long_ids_are_short(show, city):
+    worker = city.table("workers")["worker"][0]
+    page = show(city, worker=worker)
+    place = "Lake Side, Chicago's community area 77 · 41.990° N, 87.660° W"
+    expect(page.locator(".place")).to_have_text(place)
+    expect(page.locator("#panel h2")).to_have_text(f"Worker {worker[:6]}…")
+    expect(page.locator(".full-id")).to_have_text(worker)
+    expect(page.locator(".map-notes")).to_contain_text("Beyond the edge: 3 workers")
+    page.get_by_label("Show every worker").click()
+    expect(page.locator(".map-notes")).not_to_contain_text("Beyond")
+    older = mcs_sim.open_run(city.path)
+    for entry in ("streets", "boundaries"):  # which a run of an earlier release lacks
+        picture = page.locator("canvas").evaluate("canvas => canvas.toDataURL()")
+        del older.manifest["source"][entry]
+        page.goto("about:blank")
+        page = show(older, worker=worker, force=True)
+        page.get_by_label("Show every worker").click()
+        assert page.locator("canvas").evaluate("canvas => canvas.toDataURL()") != picture
+
+
+def test_stories_follow_every_transfer(show, sample):
+    run = sample("shuffled")
+    page, events = show(run, link="#slot=1"), in_slot(run, "events", 0, 1)
+    moves = events.query("kind == 'transfer'").merge(
+        events.query("kind == 'transfer-out'"), on=["time", "worker"], suffixes=("", "_out")
+    )
+    assert moves["worker"].duplicated().any()
+    for name, task in outcomes(run, 0, 1).iterrows():
+        choose(page, "task", name)
+        story = story_of(page)
+        assert f"spent {task.spent:.2f} of" in story and f"quality {task.quality:.2f} ag" in story
+        gained, lost = moves[moves["task"] == name], moves[moves["task_out"] == name]
+        assert re.findall(r"(w\d+) from (t\d+)", story) == list(
+            zip(gained.worker, gained.task_out, strict=True)
+        )
+        assert re.findall(r"(w\d+) to (t\d+)", story) == list(
+            zip(lost.worker, lost.task, strict=True)
+        )
+    worker = moves["worker"].mode()[0]
+    choose(page, "worker", worker)
+    assert re.findall(r"moved from (t\d+) to (t\d+), for ([\d.]+)\.", story_of(page)) == [
+        (move.task_out, move.task, f"{move.value:.2f}")
+        for move in moves[moves["worker"] == worker].itertuples()
+    ]
+    # A wave is one step, and its state is the one that Python gives.
+    page.keyboard.press("Escape")
+    wave = moves["time"].iloc[0]
+    page.locator("#seek").fill(f"{wave - 0.001:.4f}")
+    while "is moved" not in page.inner_text(".caption"):
+        page.keyboard.press("ArrowRight")
+    state = mcs_sim.replay(run).state(wave)
+    assert legend(page)["transferred"] == (state.workers["status"] == "transferred").sum() > 1
+    assert legend(page)["met"] == (state.tasks["status"] == "met").sum()

@@ -1,9 +1,13 @@
 import networkx as nx
+import numpy as np
 import pytest
 
 import mcs_sim
 from mcs_sim.record.schema import EVENT_KINDS
+from mcs_sim.views.replay.ground import ground_of
 from mcs_sim.views.replay.listing import WORDING
+from mcs_sim.views.replay.names import labels_of
+from mcs_sim.views.replay.timeline import Timeline
 from tests.views.replay.samples import CASES, LONG_WORKER, in_slot, outcomes, slots_of, statuses
 
 
@@ -86,3 +90,46 @@ def test_two_runs_need_one_clock(sample):
 
 def test_every_kind_of_event_has_words():
     assert set(WORDING) == set(EVENT_KINDS)
+
+
+def test_a_lost_worker_is_lost_to_what_the_tables_say(sample, small):
+    run = sample("rough")
+    calm = {"time.slots_per_epoch": 3, "dropout.rate": 0}
+    twin, replay = mcs_sim.run(small.with_values(calm), policy="noon"), mcs_sim.replay(run)
+    seen = set()
+    for epoch, slot in slots_of(run):
+        state = replay.state(epoch=epoch, slot=slot)
+        here, there = (in_slot(r, "presence", epoch, slot).set_index("worker") for r in (run, twin))
+        unheard = set(in_slot(run, "events", epoch, slot).query("kind == 'no-show'")["worker"])
+        for worker in state.workers.query("status == 'dropped out'").itertuples():
+            name, expected = worker.worker, "added dropout"
+            if here["present"][name] and name in unheard:
+                expected = "too far or unheard"
+            elif not there["present"][name] and here["cause"][name] != "quit":
+                expected = "ordinary absence"
+            assert worker.lost_to == expected
+            seen.add(expected)
+    assert len(seen) == 3
+
+
+@pytest.mark.parametrize(
+    ("ids", "labels"),
+    [
+        (["w1", "a" * 40, "b" * 40], ["w1", "aaaaaa…", "bbbbbb…"]),
+        (["north-station-000001", "north-station-000002"], ["…n-000001", "…n-000002"]),
+        ([f"{'a' * 20}{n}{'z' * 20}" for n in "xy"], ["aaaaaa…0", "aaaaaa…1"]),
+    ],
+)
+def test_long_ids_get_labels_that_differ(ids, labels):
+    assert labels_of(ids) == labels
+
+
+def test_a_run_keeps_its_boundaries_and_streets_in_km(city):
+    ground = ground_of(Timeline(city))
+    east, north = 111.195 * np.cos(np.radians(41.99)) / 1000, 0.111195  # in 0.001°
+    assert [np.ptp(area, axis=0) / [east, north] for area in ground.areas] == [
+        pytest.approx(size, abs=0.02) for size in ([20, 20], [200, 20])
+    ]
+    bend, straight = sorted(ground.streets, key=len, reverse=True)
+    assert bend / [east, north] == pytest.approx(np.array([[-5, 0], [0, 5], [5, 0]]), abs=0.02)
+    assert sorted(straight[:, 0] / east) == pytest.approx([-95, -5], abs=0.02)

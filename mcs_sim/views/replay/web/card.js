@@ -1,99 +1,67 @@
-// A run's card: its name, its map, a legend that counts, and the latest event in words.
+// A run's card: its name and place, its map, the legend, and the latest event in words.
 
-import { el, fixed, refill, sentence } from "./dom.js";
+import { addGestures, cameraOn, HOME, steered } from "./camera.js";
+import { el, refill, sentence } from "./dom.js";
+import { legendOf, mapNotes } from "./legend.js";
 import { drawMap, nearest } from "./map.js";
-import { taskMark, unwillingMark, WORKER_MARKS, zoneMark } from "./marks.js";
 import { UNSEEN } from "./state.js";
 
-const icons = new Map();
-
-function icon(name) {
-  if (!icons.has(name)) {
-    const canvas = el("canvas", { width: 54, height: 54 });
-    const pen = canvas.getContext("2d");
-    pen.scale(3, 3);
-    const share = { met: 2, short: 0.6, waiting: 0.3 }[name];
-    if (share) taskMark(pen, 9, 9, 12, name, share);
-    else if (name === "unwilling") unwillingMark(pen, 9, 9, 3.8);
-    else if (WORKER_MARKS[name]) WORKER_MARKS[name](pen, 9, 9, 4.2);
-    else
-      zoneMark(pen, [
-        [2, 3],
-        [16, 3],
-        [16, 15],
-        [2, 15],
-      ]);
-    icons.set(name, canvas.toDataURL());
-  }
-  return el("img", { src: icons.get(name), alt: "" });
-}
-
-function legendOf(run, state, focus) {
-  const row = (name, count) =>
-    el("div", { "data-count": name }, icon(name), name, el("b", {}, fixed(count, 0)));
-  const rows = (names, statuses) =>
-    names.map((name) => row(name, statuses.filter((status) => status === name).length));
-  const idle = state.truth ? ["present", "absent"] : ["present", "no reply", "not asked"];
-  const hired = [state.planning ? "in the plan" : "contracted", "recruited", "dropped out"];
-  const unwilling = [...state.jobs.values()].filter((job) => !job.intent).length;
-  const statuses = state.tasks.map((task) => task.status);
-  const why = state.truth ? "unwilling in truth" : "reported unwilling";
-  return [
-    el("h3", {}, "Tasks"),
-    rows(state.checkedIn ? ["met", "short"] : ["waiting"], statuses),
-    el("p", {}, "Fill is quality; the line is the demand."),
-    el("h3", {}, "Workers"),
-    rows([...hired, ...idle], state.workers),
-    state.truth && [
-      el("h3", {}, "Among them"),
-      row("unwilling", unwilling),
-      state.detail.disruptions.map(({ kind, size }) => row(`in ${kind}`, size)),
-    ],
-    state.truth && !focus && el("p", {}, "Unwilling: hired on a flipped report."),
-    focus && run.pairs && el("p", {}, `Palest: ${why}.`),
-    focus &&
-      state.truth &&
-      state.detail.moved &&
-      el("p", {}, "Dotted: from where it was last known."),
-    el("p", {}, run.map.note),
-  ];
-}
-
-function captionOf(data, run, state) {
+function captionOf(data, state) {
   if (!state) return "This slot is not embedded in the page.";
   if (state.settled) return "The slot has ended, and those who delivered are paid.";
   const hidden = (kind) => ["take", "release"].includes(kind) || (!state.truth && UNSEEN.has(kind));
   const latest = state.events.findLast((event) => !hidden(event.kind));
-  return latest && sentence(data.wording, run, latest);
+  if (latest?.kind !== "transfer") return latest && sentence(data.wording, state.run, latest);
+  const wave = state.events.filter(({ kind, time }) => kind === "transfer" && time === latest.time);
+  return wave.map((event) => [sentence(data.wording, state.run, event), " "]);
+}
+
+function button(text, label, act) {
+  const node = el("button", { type: "button", title: label, "aria-label": label }, text);
+  node.addEventListener("click", act);
+  return node;
 }
 
 /** Adds the card to `parent`, and returns the function that redraws it. */
-export function addCard(parent, data, run, choose) {
+export function addCard(parent, data, run, change) {
+  const { map } = run;
+  let shown = { state: null, camera: HOME };
   const canvas = el("canvas", { role: "img", "aria-label": "Map of tasks and workers" });
-  const [legend, caption] = [el("div", { class: "legend" }), el("p", { class: "caption" })];
-  const view = el("div", { class: "view" }, canvas);
-  parent.append(
-    el(
-      "section",
-      { class: "map" },
-      el("h2", { title: run.label }, run.label),
-      view,
-      legend,
-      caption,
-    ),
+  const steer = (...how) => change({ camera: steered(canvas, map, shown.camera, ...how) });
+  const zoom = el(
+    "div",
+    { class: "zoom" },
+    button("+", "Zoom in", () => steer(2)),
+    button("−", "Zoom out", () => steer(0.5)),
+    button("Reset", "Back to the tasks", () => change({ camera: HOME })),
+    map.whole.side > map.region.side &&
+      button("All", "Show every worker", () => change({ camera: cameraOn(map, map.whole) })),
   );
-  let shown = null;
-  const under = (event) => nearest(canvas, shown, event.offsetX, event.offsetY);
-  canvas.addEventListener("click", (event) => choose(under(event)));
+  const title = el("h2", { title: run.label }, run.label);
+  const head = el(
+    "header",
+    {},
+    title,
+    el("p", { class: "place", title: map.place }, map.place),
+    zoom,
+  );
+  const [legend, notes] = [el("div", { class: "legend" }), el("p", { class: "map-notes" })];
+  const [view, caption] = [el("div", { class: "view" }, canvas), el("p", { class: "caption" })];
+  const side = `map side-${data.runs.indexOf(run)}`;
+  parent.append(el("section", { class: side }, head, view, legend, notes, caption));
+  const under = (spot) => nearest(canvas, shown.state, shown.camera, spot);
+  addGestures(canvas, steer, (spot) => change({ chosen: under(spot) }));
   canvas.addEventListener("mousemove", (event) => {
-    const found = under(event);
-    canvas.title = found ? run[found.kind].name[found.number] : "";
+    const found = under([event.offsetX, event.offsetY]);
+    canvas.title = found?.id ?? "";
     canvas.style.cursor = found ? "pointer" : "";
   });
-  return (state, focus) => {
-    shown = state;
-    drawMap(canvas, state?.run ?? run, state, focus);
-    refill(legend, state && legendOf(state.run, state, focus));
-    refill(caption, captionOf(data, state?.run, state));
+  return (state, focus, app) => {
+    shown = { state, camera: app.camera };
+    canvas.dataset.steered = app.camera === HOME ? "" : "yes";
+    refill(legend, state && legendOf(state));
+    refill(caption, captionOf(data, state));
+    const drawn = drawMap(canvas, state?.run ?? run, state, focus, app);
+    refill(notes, state && mapNotes(state, focus, drawn));
   };
 }

@@ -1,14 +1,21 @@
-// The charts that follow the cursor: a figure for each slot, and the potential for each move.
+// The charts that follow the cursor: a metric for each slot, and the potential for each move.
 
 import { afterLine, endOf, scriptOf } from "./cursor.js";
 import { el, fixed, percent, svg } from "./dom.js";
 
-const brief = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 2 });
+const brief = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 5 });
 
-/** The next round number outwards from 0. */
-function roundOut(value) {
-  const unit = 10 ** (Math.floor(Math.log10(Math.abs(value) || 1)) - 1);
-  return Math.sign(value) * Math.ceil(Math.abs(value) / unit) * unit;
+/** Round numbers just outside the values. An axis from 0 would make most runs look flat. */
+function rangeOf(values, most) {
+  if (!values.length) return [0, 1];
+  const low = values.reduce((a, b) => Math.min(a, b));
+  const high = values.reduce((a, b) => Math.max(a, b));
+  const spread = Math.max(high - low, Math.abs(high) / 100) || 1;
+  const power = 10 ** Math.floor(Math.log10(spread / 4));
+  const unit = power * [1, 2, 5, 10].find((step) => step * power >= spread / 6);
+  const [bottom, top] = [Math.floor(low / unit) * unit, Math.ceil(high / unit) * unit];
+  if (bottom < top) return [bottom, top];
+  return [bottom ? bottom - 5 * unit : 0, Math.min(top + 5 * unit, most)];
 }
 
 function addChart(parent, name, runs, onClick) {
@@ -28,8 +35,7 @@ function addChart(parent, name, runs, onClick) {
     draw(label, series, share) {
       title.textContent = label;
       const values = series.flatMap((each) => [...each]).filter(Number.isFinite);
-      const low = roundOut(values.reduce((a, b) => Math.min(a, b), 0));
-      const high = share ? 1 : roundOut(values.reduce((a, b) => Math.max(a, b), 0)) || 1;
+      const [low, high] = rangeOf(values, share ? 1 : Number.POSITIVE_INFINITY);
       const width = Math.max(1, ...series.map((each) => each.length));
       const paths = series.map((each) =>
         Array.from(each, (value, i) => {
@@ -46,7 +52,9 @@ function addChart(parent, name, runs, onClick) {
         );
       past = layer("past");
       plot.replaceChildren(layer("future"), past, needle);
-      const ticks = share ? ["100%", "0"] : [high, low].map(brief.format);
+      const ticks = [high, low].map((tick) =>
+        share ? `${brief.format(100 * tick)}%` : brief.format(tick),
+      );
       axis.replaceChildren(...ticks.map((tick) => el("span", {}, tick)));
     },
     follow(share, texts) {
@@ -92,7 +100,7 @@ function addPotential(parent, data, go) {
     if (now !== epoch) {
       epoch = now;
       series = data.runs.map((run) => run.epochs[epoch]?.potential ?? []);
-      chart.draw("Potential, by move", series, false);
+      chart.draw("Planned welfare, by move", series, false);
     }
     const moves = states.map((state) => state?.moves ?? 0);
     const texts = series.map((values, side) =>

@@ -41,6 +41,7 @@ function actionsOf(app, change) {
     end: () => go(endOf(data, data.clock.slots - 1)),
     slower: () => shiftSpeed(-1),
     faster: () => shiftSpeed(1),
+    "all-lines": () => change({ allLines: !app.allLines }),
     close: () => change({ chosen: null }),
   };
 }
@@ -71,6 +72,7 @@ function actionForKey({ key, shiftKey, target }) {
     "=": "faster",
     p: "watch-plan",
     v: "view-other",
+    l: "all-lines",
     escape: "close",
   }[key.toLowerCase()];
 }
@@ -80,7 +82,7 @@ function addMenu(data, kind, change) {
   const names = new Map(data.runs.flatMap((r) => r[kind].id.map((id, i) => [id, r[kind].name[i]])));
   const options = [...names].slice(0, MOST_OPTIONS);
   menu.append(el("option", { value: "" }, "none"));
-  for (const [id, name] of options) menu.append(el("option", { value: id }, name));
+  for (const [id, name] of options) menu.append(el("option", { value: id, title: id }, name));
   if (names.size > options.length) {
     const more = `${fixed(names.size - options.length, 0)} more: click them on the map`;
     menu.append(el("option", { disabled: "" }, more));
@@ -99,11 +101,11 @@ export function addControls(app, change) {
     if (!button) return;
     if (button.href) event.preventDefault();
     if (event.detail) button.blur(); // after a mouse click, the space bar should still play
-    const { task, worker, end, close } = button.dataset;
+    const { task, worker, end, action } = button.dataset;
+    if (end !== undefined) change({ cursor: endOf(data, Number(end)), playing: false });
     if (task !== undefined) change({ chosen: { kind: "task", id: task } });
-    else if (worker !== undefined) change({ chosen: { kind: "worker", id: worker } });
-    else if (end !== undefined) change({ cursor: endOf(data, Number(end)), playing: false });
-    else actions[close === undefined ? button.id : "close"]?.();
+    if (worker !== undefined) change({ chosen: { kind: "worker", id: worker } });
+    actions[action ?? button.id]?.();
   });
   document.addEventListener("keydown", (event) => {
     const action = !(event.ctrlKey || event.metaKey || event.altKey) && actionForKey(event);
@@ -135,6 +137,7 @@ export function showControls(app) {
   }
   byId("view-truth").setAttribute("aria-pressed", truth);
   byId("view-platform").setAttribute("aria-pressed", !truth);
+  byId("all-lines").setAttribute("aria-pressed", app.allLines);
   const plan = scriptOf(data, planSlot(app));
   byId("watch-plan").disabled = !plan.some((each) => each.event.kind === "move");
   for (const kind of ["task", "worker"]) {

@@ -3,7 +3,10 @@
 
 import { rowsOf } from "./data.js";
 
-const PARTS_OF_A_MOVE = new Set(["take", "release"]);
+// The kinds of event that complete another, and so take no step of their own.
+const MOVE_PARTS = ["take", "release"];
+const PARTS = { move: MOVE_PARTS, round: MOVE_PARTS, take: MOVE_PARTS, release: MOVE_PARTS };
+Object.assign(PARTS, { "transfer-out": ["transfer-out", "transfer"], transfer: ["transfer"] });
 const scripts = new Map();
 
 export const slotStart = (data, slot) => slot * data.clock.length;
@@ -41,11 +44,11 @@ export function atTime(data, wanted) {
   return { slot, time, step: scriptOf(data, slot).findLastIndex((line) => line.time <= time) + 1 };
 }
 
-/** Just after an event. A move comes with the workers that it took and released. */
+/** Just after an event. A move comes with its workers, and a wave of transfers as a whole. */
 export function afterLine(data, slot, index) {
   const script = scriptOf(data, slot);
   let step = index + 1;
-  while (PARTS_OF_A_MOVE.has(script[step]?.event.kind)) step++;
+  while (PARTS[script[step - 1].event.kind]?.includes(script[step]?.event.kind)) step++;
   return { slot, time: script[index].time, step };
 }
 

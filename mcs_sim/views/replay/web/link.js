@@ -1,11 +1,14 @@
-// The part of the address after #, which reopens a moment: time, slot, step, task, worker and view.
+// The part of the address after #, which reopens a moment: time, slot, step, task, worker, view
+// and map.
 
+import { cameraFrom, HOME } from "./camera.js";
 import { atTime, endOf, scriptOf, slotStart } from "./cursor.js";
 
-export function toLink({ cursor, chosen, truth }) {
+export function toLink({ cursor, chosen, truth, camera }) {
   const link = new URLSearchParams({ time: cursor.time, slot: cursor.slot, step: cursor.step });
   if (chosen) link.set(chosen.kind, chosen.id);
   if (!truth) link.set("view", "platform");
+  if (camera !== HOME) link.set("map", camera.map((part) => +part.toFixed(4)).join("_"));
   return `#${link}`;
 }
 
@@ -36,5 +39,13 @@ export function fromLink(data, hash) {
     if (data.runs.some((run) => run[kind].id.includes(id))) chosen = { kind, id };
     else problems.push(`The link names a ${kind}, ${id}, that the run does not have.`);
   }
-  return { cursor, chosen, truth: link.get("view") !== "platform", problems };
+  const camera = link.has("map") ? cameraFrom(link.get("map").split("_").map(Number)) : HOME;
+  if (!camera) problems.push(`The link's map, ${link.get("map")}, is not a place and a zoom.`);
+  return {
+    cursor,
+    chosen,
+    camera: camera ?? HOME,
+    truth: link.get("view") !== "platform",
+    problems,
+  };
 }

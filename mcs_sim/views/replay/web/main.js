@@ -33,7 +33,7 @@ function focusIn(run, chosen) {
 }
 
 function startPage(data) {
-  const app = { data, playing: false, ...fromLink(data, location.hash) };
+  const app = { data, playing: false, allLines: false, ...fromLink(data, location.hash) };
   let frame = null;
   let linkTimer = null;
 
@@ -49,7 +49,7 @@ function startPage(data) {
     fillPanel(byId("panel"), app, states, focuses);
     followCharts(app.cursor, states);
     cards.forEach((drawCard, side) => {
-      drawCard(states[side], focuses[side]);
+      drawCard(states[side], focuses[side], app);
     });
   }
 
@@ -70,6 +70,8 @@ function startPage(data) {
     cancelAnimationFrame(frame);
     if (app.playing) playFrom(null);
     draw();
+    // On a phone the story is below the map.
+    if (changes.chosen) document.querySelector(".outcome")?.scrollIntoView({ block: "nearest" });
     clearTimeout(linkTimer);
     if (location.protocol !== "about:") {
       linkTimer = setTimeout(() => history.replaceState(null, "", toLink(app)), LINK_DELAY_MS);
@@ -77,8 +79,7 @@ function startPage(data) {
   }
 
   describe(data);
-  const choose = (chosen) => change({ chosen });
-  const cards = data.runs.map((run) => addCard(byId("maps"), data, run, choose));
+  const cards = data.runs.map((run) => addCard(byId("maps"), data, run, change));
   const go = (cursor) => change({ cursor, playing: false });
   const followCharts = addCharts(byId("charts"), data, go);
   markTrack(byId("track"), data);

@@ -4,6 +4,8 @@ export const INK = {
   blue: "#0072b2",
   orange: "#e69f00",
   purple: "#b8528d",
+  violet: "#5b3fa8",
+  red: "#b3261e",
   grey: "#7a838c",
   dark: "#1c2329",
   met: "#009e73",
@@ -36,27 +38,27 @@ export function disc(pen, x, y, radius, fill, stroke, width) {
   paint(pen, fill, stroke, width);
 }
 
-function diamond(pen, x, y, size) {
-  trace(pen, [
-    [x - size, y],
-    [x, y - size],
-    [x + size, y],
-    [x, y + size],
-  ]);
+function polygon(pen, x, y, size, corners, fill, stroke) {
+  const angles = Array.from({ length: corners }, (_, i) => (2 * Math.PI * i) / corners);
+  trace(
+    pen,
+    angles.map((angle) => [x + size * Math.sin(angle), y - size * Math.cos(angle)]),
+  );
   pen.closePath();
-  paint(pen, INK.orange, "#6b4a00", 0.8);
+  paint(pen, fill, stroke, 0.8);
 }
 
-function cross(pen, x, y, size) {
-  for (const slope of [size, -size]) {
-    trace(pen, [
-      [x - size, y - slope],
-      [x + size, y + slope],
-    ]);
-    paint(pen, null, INK.dark, size / 2);
-  }
+export function segment(pen, from, to, colour, width) {
+  trace(pen, [from, to]);
+  paint(pen, null, colour, width);
 }
 
+function cross(pen, x, y, [a, b], colour, width) {
+  segment(pen, [x - a, y - b], [x + a, y + b], colour, width);
+  segment(pen, [x - b, y + a], [x + b, y - a], colour, width);
+}
+
+const missing = (pen, x, y, r) => cross(pen, x, y, [0.9 * r, 0.9 * r], INK.dark, 0.45 * r);
 const hollow = (pen, x, y, r) => disc(pen, x, y, 0.85 * r, "white", "#9aa3ab");
 const hired = (pen, x, y, r) => disc(pen, x, y, 1.05 * r, INK.blue);
 
@@ -67,8 +69,13 @@ export const WORKER_MARKS = {
   present: (pen, x, y, r) => disc(pen, x, y, 0.75 * r, INK.grey),
   "in the plan": hired,
   contracted: hired,
-  "dropped out": (pen, x, y, r) => cross(pen, x, y, 0.9 * r),
-  recruited: (pen, x, y, r) => diamond(pen, x, y, 1.5 * r),
+  missing,
+  "absence or dropout": missing,
+  "ordinary absence": (pen, x, y, r) => cross(pen, x, y, [0.8 * r, 0.8 * r], INK.grey, 0.35 * r),
+  "too far or unheard": (pen, x, y, r) => cross(pen, x, y, [1.3 * r, 0], INK.dark, 0.45 * r),
+  "added dropout": (pen, x, y, r) => cross(pen, x, y, [0.9 * r, 0.9 * r], INK.red, 0.65 * r),
+  transferred: (pen, x, y, r) => polygon(pen, x, y, 1.55 * r, 3, INK.violet),
+  recruited: (pen, x, y, r) => polygon(pen, x, y, 1.5 * r, 4, INK.orange, "#6b4a00"),
 };
 
 export const unwillingMark = (pen, x, y, r) => disc(pen, x, y, 1.75 * r, null, INK.purple, r / 3);
@@ -84,15 +91,8 @@ export function taskMark(pen, x, y, size, status, share) {
   pen.fillRect(x - half, y - half, size, size);
   pen.fillStyle = FILL[status];
   pen.fillRect(x - half, y + half - height, size, height);
-  trace(pen, [
-    [x - half, y + size / 6],
-    [x + half, y + size / 6],
-  ]);
-  paint(pen, null, INK.dark, Math.min(1.1, size / 10));
+  const level = y + size / 6;
+  segment(pen, [x - half, level], [x + half, level], INK.dark, Math.min(1.1, size / 10));
 }
 
-export function zoneMark(pen, points) {
-  trace(pen, points);
-  pen.closePath();
-  paint(pen, "#cc79a733", "#cc79a7", 1.2);
-}
+export const ZONE = ["#cc79a733", "#cc79a7", 1.2];

@@ -1,6 +1,7 @@
 // What the panel tells while nobody is chosen: the plan's moves, or the slot's troubles.
 
 import { counted, el, fixed, listOf, nameOf, sentence } from "./dom.js";
+import { ADDED, EITHER, ORDINARY, OTHER_LOSS } from "./state.js";
 import { aside, line, tableOf, truthLine, verdict } from "./story.js";
 
 const MOST_MOVES_SHOWN = 9;
@@ -58,25 +59,36 @@ function planMoves(run, state) {
     line(
       el("b", {}, `Move ${moves.length} of ${state.epoch.potential.length}. `),
       `${planned} of ${counted(openCount(state), "task")} have a team. `,
-      "In each move one task changes its team. The potential is the welfare that the planner expects.",
+      "In each move one task changes its team. The welfare is what the planner expects of a slot.",
     ),
-    tableOf("moves", ["Move", "Change", "Gain", "Potential"], rows.reverse()),
+    tableOf("moves", ["Move", "Change", "Gain", "Welfare"], rows.reverse()),
   ];
 }
 
+/** "3 to ordinary absence and 1 to added dropout". Both are always given, even if 0. */
+function lossesOf(jobs) {
+  const counts = new Map([ORDINARY, ADDED].map((loss) => [loss, 0]));
+  for (const { loss } of jobs) counts.set(loss, (counts.get(loss) ?? 0) + 1);
+  if (counts.has(EITHER) && !counts.get(ADDED)) counts.delete(ADDED);
+  const words = ([loss, count]) =>
+    `${fixed(count, 0)} ${loss === OTHER_LOSS ? "as" : "through"} ${loss}`;
+  return listOf([...counts], words);
+}
+
 function slotTroubles(run, state, explain) {
-  const jobs = [...state.jobs.values()];
-  const contracts = jobs.filter((job) => job.kind === "contract");
+  const ofStage = (stage) => state.jobs.filter((job) => job.stage === stage);
+  const [contracts, recruits, moves] = ["contract", "recruit", "transfer"].map(ofStage);
   const struck = state.detail.disruptions.map(({ kind, size }) =>
     truthLine(state, `${kind === "outage" ? "An" : "A"} ${kind} hits ${counted(size, "worker")}.`),
   );
   const signed = `${counted(contracts.length, "contract")}`;
   if (!state.checkedIn)
     return [struck, line(`Workers are arriving. The platform holds ${signed}.`)];
-  const failed = fixed(contracts.filter((job) => job.dropped).length, 0);
+  const failed = contracts.filter((job) => job.dropped);
+  const why = state.truth && failed.length > 0 && [": ", lossesOf(failed)];
   const deficits = new Set(state.events.filter((e) => e.kind === "deficit").map((e) => e.task));
   const short = state.tasks.flatMap((task, i) => (task.status === "short" ? [i] : []));
-  const helped = new Set(jobs.filter((j) => j.kind === "recruit" && j.atWork).map((j) => j.task));
+  const helped = new Set([...recruits, ...moves].filter((j) => j.atWork).map((j) => j.task));
   const mended = [...deficits].filter((i) => helped.has(i) && state.tasks[i].status === "met");
   const names = (tasks) => listOf(tasks, (task) => nameOf(run, "task", task));
   const rows = short
@@ -85,25 +97,30 @@ function slotTroubles(run, state, explain) {
       line(
         nameOf(run, "task", task),
         ` has quality ${fixed(state.tasks[task].quality)} against ${fixed(run.task.demand[task])}. `,
-        state.ended && el("span", { class: "muted" }, state.detail.why[task]),
+        state.ended && el("span", { class: "muted" }, state.detail.why[task]?.text),
       ),
     );
   const more = short.length - rows.length;
   const met = `${fixed(openCount(state) - short.length, 0)} of ${counted(openCount(state), "task")}`;
+  const moved = new Set(moves.map((job) => job.worker)).size;
   return [
-    struck,
-    line(
-      contracts.length ? `Of ${signed}, ${failed} fell through. ` : "There are no contracts. ",
-      `The platform found ${counted(deficits.size, "task")} short, and recruited `,
-      `${counted(jobs.length - contracts.length, "worker")}.`,
-    ),
-    mended.length > 0 && contracts.length > 0 && line("Recruits made up for ", names(mended), "."),
     verdict(
       !short.length,
       el("b", {}, met),
       state.ended ? " met their demand." : " are on course.",
+      short.length > 0 && [" Short: ", names(short), "."],
     ),
-    explain ? rows : short.length > 0 && line("Short: ", names(short), "."),
+    struck,
+    line(
+      contracts.length
+        ? [`Of ${signed}, ${fixed(failed.length, 0)} fell through`, why, ". "]
+        : "There are no contracts. ",
+      `The platform found ${counted(deficits.size, "task")} short, `,
+      moved > 0 && `moved ${counted(moved, "worker")} `,
+      `and recruited ${counted(recruits.length, "worker")}.`,
+    ),
+    explain && mended.length > 0 && contracts.length > 0 && line("That saved ", names(mended), "."),
+    explain && rows,
     explain && more > 0 && aside(`${fixed(more, 0)} more are short.`),
   ];
 }

@@ -5,7 +5,7 @@ import { embeddedSlots, endOf, scriptOf, slotStart, startOf } from "./cursor.js"
 
 // In seconds of playback at 1×.
 const PHASE = 0.9;
-const REST_AFTER = { contract: 0.8, deficit: 0.8, recruit: 0.4 };
+const REST_AFTER = { contract: 0.8, deficit: 0.8, recruit: 0.4, transfer: 0.6 };
 const MOST_RESTS = 3;
 const MOVE = 0.15;
 const MOST_MOVES = 12;

@@ -2,8 +2,8 @@
 
 import { byId, el, fixed } from "./dom.js";
 
-const BARS = 24; // pixels, shared between the runs
-const BELOW_BARS = 7;
+const BARS = 1.7; // rem
+const BELOW_BARS = 0.5;
 
 export function markTrack(track, data) {
   const { slots, perEpoch } = data.clock;
@@ -12,11 +12,11 @@ export function markTrack(track, data) {
     track.append(el("div", { class: kind, style: place, "data-slot": slot }, text));
   };
   const most = data.runs.reduce((a, run) => run.deficits.reduce((b, c) => Math.max(b, c), a), 1);
-  byId("deficit-key").textContent = `tasks in deficit, 0 to ${fixed(most, 0)}`;
+  byId("deficit-key").textContent = `tasks short at some point, 0 to ${fixed(most, 0)}`;
   const width = 0.7 / data.runs.length;
   data.runs.forEach((run, side) => {
     run.deficits.forEach((count, slot) => {
-      const size = `bottom: ${BELOW_BARS}px; height: ${Math.max(2, (BARS * count) / most)}px`;
+      const size = `bottom: ${BELOW_BARS}rem; height: ${Math.max(0.15, (BARS * count) / most)}rem`;
       const shift = `margin-left: ${(100 * (0.15 + side * width)) / slots}%`;
       const colour = data.runs.length > 1 && !side ? "background: #6aadd3" : "";
       if (count) add("deficit", slot, width, "", `${size}; ${shift}; ${colour}`);

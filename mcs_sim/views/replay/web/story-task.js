@@ -3,28 +3,31 @@
 import { reportsOf } from "./data.js";
 import { counted, el, fixed, listOf, nameOf, percent, total } from "./dom.js";
 import { isOpen } from "./state.js";
-import { aside, at, CAUSES, line, tell, truthLine, verdict } from "./story.js";
+import { aside, at, jobAfter, line, tell, truthLine, verdict } from "./story.js";
 
 const MOST_CELLS = 90;
 
+/** How the slot ended, which comes first so that it needs no scrolling. */
+export function taskOutcome(data, run, state, task, cursor) {
+  const when = cursor.slot < run.task.opens[task] ? "It has not opened yet." : "It has closed.";
+  return [
+    slotStrip(data, run, task, cursor),
+    state.open(task) ? outcomeLine(run, state, task) : line(when),
+  ];
+}
+
 export function taskStory(data, run, state, task, cursor) {
   const { demand, budget, redundancy } = run.task;
-  const lifetime = lifetimeLine(data, run, task);
-  if (!state.open(task)) {
-    const when = cursor.slot < run.task.opens[task] ? "It has not opened yet." : "It has closed.";
-    return [lifetime, slotStrip(data, run, task, cursor), line(when)];
-  }
+  if (!state.open(task)) return lifetimeLine(data, run, task);
   return [
     aside(
       `Demand ${fixed(demand[task])} · budget ${fixed(budget[task])} · `,
       `redundancy ${fixed(redundancy[task])}`,
     ),
-    lifetime,
-    slotStrip(data, run, task, cursor),
+    lifetimeLine(data, run, task),
     reportsLine(run, state, task),
     planLines(data, run, state, task, cursor),
     tell(state, "task", task, taskTellers(run, state, task)),
-    outcomeLine(run, state, task),
   ];
 }
 
@@ -90,7 +93,7 @@ function planLines(data, run, state, task, cursor) {
   if (plans.reason[task]) {
     return line(`It has no contracts this epoch (${plans.reason[task]}): ${plans.detail[task]}.`);
   }
-  const team = [...state.jobs.values()].filter((j) => j.task === task && j.kind === "contract");
+  const team = state.jobs.filter((job) => job.task === task && job.stage === "contract");
   if (!team.length) return line("Its contracts are not signed yet.");
   const risk = plans.quality_risk[task];
   const promise = plans.bounded[task] ? "The plan promised" : "No bound was promised; the team has";
@@ -110,12 +113,16 @@ function planLines(data, run, state, task, cursor) {
 function taskTellers(run, state, task) {
   const who = (items) => workersOf(run, items);
   const absences = (events) => {
-    const causeOf = ({ worker }) => CAUSES[state.detail.causes[worker]] ?? "came but went unheard";
+    const causeOf = ({ worker }) => state.detail.absences[worker] ?? "came but went unheard";
     return [...new Set(events.map(causeOf))].map((cause, i) => [
       i && "; ",
       who(events.filter((event) => causeOf(event) === cause)),
       ` ${cause}`,
     ]);
+  };
+  const unwilling = (jobs) => {
+    const own = jobs.filter((job) => !job.intent);
+    return own.length > 0 && truthLine(state, "In truth unwilling: ", who(own), ".");
   };
   const asked = (noun) => (requests) => {
     const answered = total(requests, "answered");
@@ -138,15 +145,28 @@ function taskTellers(run, state, task) {
       const deficit = el("b", {}, `a deficit of ${fixed(demand - quality)}`);
       return line(`Its quality stood at ${fixed(quality)}, `, deficit, ".");
     },
-    poll: asked("poll"),
-    offer: asked("offer"),
-    recruit: (events) => {
-      const unwilling = events.filter((event) => !event.intent);
-      return [
-        line("It recruited ", who(events), `, for ${fixed(total(events, "value"))}.`),
-        unwilling.length > 0 && truthLine(state, "In truth unwilling: ", who(unwilling), "."),
-      ];
+    "poll sent": asked("poll"),
+    "offer sent": asked("offer"),
+    "transfer sent": asked("transfer request"),
+    "transfer-out": (events) => {
+      const to = ({ worker, step }) => {
+        const job = state.jobs.findLast((each) => each.worker === worker && each.hired < step);
+        return [nameOf(run, "worker", worker), " to ", nameOf(run, "task", job.next_task)];
+      };
+      const saved = `, which freed ${fixed(total(events, "value"))}.`;
+      return line("The platform moved ", listOf(events, to), saved);
     },
+    transfer: (events) => {
+      const jobs = events.map((event) => jobAfter(state, event));
+      const from = (job) => [who([job]), " from ", nameOf(run, "task", job.last_task)];
+      const price = `, for ${fixed(total(events, "value"))}.`;
+      return [line("It gained ", listOf(jobs, from), price), unwilling(jobs)];
+    },
+    recall: (events) => line(who(events), " agreed to move here, but another move failed."),
+    recruit: (events) => [
+      line("It recruited ", who(events), `, for ${fixed(total(events, "value"))}.`),
+      unwilling(events.map((event) => jobAfter(state, event))),
+    ],
     leave: (events) => truthLine(state, `${at(events[0])}, `, who(events), " left early."),
     notice: (events) => line(`${at(events[0])}, the platform found `, who(events), " gone."),
   };
@@ -164,7 +184,7 @@ function outcomeLine(run, state, task) {
       met,
       el("b", {}, met ? "It met its demand" : "It fell short"),
       `: ${against}. It spent ${money}${size ? ` on ${counted(size, "worker")}` : ""}.`,
-      !met && [el("br", {}), el("b", {}, "Why: "), state.detail.why[task]],
+      !met && [el("br", {}), el("b", {}, "Why: "), state.detail.why[task].text],
     ),
   ];
 }

@@ -2,11 +2,23 @@
 
 import { reportsOf } from "./data.js";
 import { counted, fixed, listOf, nameOf, percent, total } from "./dom.js";
-import { aside, at, CAUSES, line, tell, truthLine, verdict } from "./story.js";
+import { aside, at, jobAfter, line, tell, truthLine, verdict } from "./story.js";
 
-export function workerStory(run, state, worker) {
-  const job = state.jobs.get(worker);
-  const cause = CAUSES[state.detail.causes[worker]];
+const latestJob = (state, worker) => state.jobs.findLast((job) => job.worker === worker);
+
+export function workerOutcome(_data, run, state, worker) {
+  const job = latestJob(state, worker);
+  if (!state.ended) return aside("The slot has not ended yet.");
+  if (!job?.atWork) return verdict(false, "It delivered nothing, and was not paid.");
+  return verdict(
+    true,
+    ["It delivered quality ", fixed(job.quality), " to ", nameOf(run, "task", job.task)],
+    `, and was paid ${fixed(job.payment)}.`,
+  );
+}
+
+export function workerStory(_data, run, state, worker) {
+  const [job, cause] = [latestJob(state, worker), state.detail.absences[worker]];
   return [
     workerFacts(run, worker),
     workerReports(run, state, worker),
@@ -19,14 +31,6 @@ export function workerStory(run, state, worker) {
     cause && truthLine(state, `In this slot it ${cause}.`),
     tell(state, "worker", worker, workerTellers(run, state)),
     job && !job.intent && truthLine(state, "In truth it does not want that task."),
-    state.ended &&
-      (job?.atWork
-        ? verdict(
-            true,
-            ["It delivered quality ", fixed(job.quality), " to ", nameOf(run, "task", job.task)],
-            `, and was paid ${fixed(job.value)}.`,
-          )
-        : verdict(false, "It delivered nothing, and was not paid.")),
   ];
 }
 
@@ -61,10 +65,10 @@ function contractLine(run, state, worker) {
     const place = task === undefined ? "no team" : ["the team of ", nameOf(run, "task", task)];
     return line("The plan is forming. So far it is in ", place, ".");
   }
-  const job = state.jobs.get(worker);
-  if (job?.kind !== "contract") return line("It has no contract.");
+  const job = state.jobs.find((each) => each.worker === worker);
+  if (job?.stage !== "contract") return line("It has no contract.");
   const task = nameOf(run, "task", job.task);
-  return line("It has a contract with ", task, ` for the epoch, at ${fixed(job.value)} a slot.`);
+  return line("It has a contract with ", task, ` for the epoch, at ${fixed(job.payment)} a slot.`);
 }
 
 function workerTellers(run, state) {
@@ -83,8 +87,17 @@ function workerTellers(run, state) {
     "no-show": () => line("The platform heard no answer to its check-in."),
     "too-far": (events) => truthLine(state, "By now it is too far from ", tasks(events), "."),
     refuse: (events) => line("It refused to serve ", tasks(events), "."),
-    poll: asked("poll"),
-    offer: asked("offer"),
+    "poll sent": asked("poll"),
+    "offer sent": asked("offer"),
+    "transfer sent": asked("transfer request"),
+    transfer: (events) =>
+      events.map((event) => {
+        const { last_task, task, payment } = jobAfter(state, event);
+        const [from, to] = [last_task, task].map((each) => nameOf(run, "task", each));
+        return line("It was moved from ", from, " to ", to, `, for ${fixed(payment)}.`);
+      }),
+    recall: (events) =>
+      line("It agreed to move to ", tasks(events), ", but another move failed, so it stayed."),
     recruit: (events) => line(tasks(events), ` recruited it, for ${fixed(events[0].value)}.`),
     leave: ([event]) => line(`${at(event)}, it left early.`),
     notice: ([event]) => line(`${at(event)}, the platform found it gone.`),

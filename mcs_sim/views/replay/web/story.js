@@ -6,15 +6,6 @@ import { UNSEEN } from "./state.js";
 
 const MOST_MESSAGES = 400;
 
-export const CAUSES = {
-  "not joined": "had not joined the pool",
-  quit: "had left the pool",
-  shock: "stayed away in a shock",
-  outage: "could not be reached in an outage",
-  chance: "stayed away by chance",
-  trace: "had no record in the trace",
-};
-
 export const line = (...parts) => el("p", {}, parts);
 export const aside = (...parts) => el("p", { class: "muted" }, parts);
 export const truthLine = (state, ...parts) => state.truth && el("p", { class: "truth" }, parts);
@@ -22,10 +13,17 @@ export const verdict = (good, ...parts) =>
   el("p", { class: good ? "verdict" : "verdict short" }, parts);
 export const at = (item) => `At ${fixed(item.time, 1)} s`;
 
+/** The job that a `recruit` or a `transfer` event began. */
+export const jobAfter = (state, event) => state.jobs.find((job) => job.hired === event.step);
+
 /** A subject's events and requests so far, told a run of one kind at a time by `tellers`. */
 export function tell(state, kind, number, tellers) {
-  const events = state.events.filter((event) => state.truth || !UNSEEN.has(event.kind));
-  const requests = state.messages.filter((message) => ["poll", "offer"].includes(message.kind));
+  const events = state.events
+    .map((event, step) => ({ ...event, step }))
+    .filter((event) => state.truth || !UNSEEN.has(event.kind));
+  const requests = state.messages
+    .filter((message) => ["poll", "offer", "transfer"].includes(message.kind))
+    .map((message) => ({ ...message, kind: `${message.kind} sent` }));
   const items = [...events, ...requests]
     .filter((item) => item[kind] === number && tellers[item.kind])
     .sort((a, b) => a.time - b.time);
@@ -64,7 +62,7 @@ export function messagesOf(run, state, kind, number) {
     ]);
   const more = messages.length - rows.length;
   return [
-    tableOf("messages", ["Sent, s", "Request", "With", "Reply", "ms"], rows),
+    tableOf("messages", ["Sent, s", "Request", "With", "Reply", "Latency, ms"], rows),
     more > 0 && aside(`${counted(more, "more exchange")}: mcs-sim replay --messages lists all.`),
   ];
 }

@@ -1,0 +1,19 @@
+"""Labels for ids that are too long for a map."""
+
+from collections.abc import Callable, Sequence
+
+_LONGEST = 16
+_FORMS: tuple[Callable[[str], str], ...] = (
+    lambda name: f"{name[:6]}…",
+    lambda name: f"…{name[-8:]}",
+    lambda name: f"{name[:12]}…",
+)
+
+
+def labels_of(ids: Sequence[str]) -> list[str]:
+    """Long ids are all cut in one way: the first that keeps every label distinct."""
+    for form in _FORMS:
+        labels = [name if len(name) <= _LONGEST else form(name) for name in ids]
+        if len(set(labels)) == len(ids):
+            return labels
+    return [name if len(name) <= _LONGEST else f"{name[:6]}…{row}" for row, name in enumerate(ids)]
