@@ -155,6 +155,10 @@ def test_dask_gives_the_same_result_even_when_a_worker_is_killed(
     assert_frame_equal(
         figures(mcs_sim.sweep(study[0], scheduler=address).results), study[1], check_exact=True
     )
+    levers, ask = {"market.workers": (10, 40)}, {"at_least": 0.8, "trials": 6, "seeds": 1}
+    far, near = {"scheduler": address}, {"jobs": 1}
+    assert_frame_equal(*(mcs_sim.remedy(small, levers, **ask, **on).trials for on in (far, near)))
+    assert_frame_equal(*(mcs_sim.hotspots(small, seeds=2, **on).tasks for on in (far, near)))
     own = {"dropout.model": lambda crowd: 1, "market.pair_model": lambda pairs: {"payment": 50}}
     metrics = {"rows": lambda run: len(run.table("deliveries"))}
     scenario = small.with_values({**own, "dropout.rate": 0})

@@ -90,6 +90,23 @@ def test_tasks_that_fail_for_known_reasons(tables):
     assert labels[0].get_text() == r"=\$poor\$"
 
 
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ({}, ["candidates went to other tasks", "the free candidates could not meet the demand"]),
+        ({"policy": "noon"}, ["the policy asked no candidate"]),
+        ({"policy": "greedy-waves"}, ["no free candidate answered"]),
+        ({"market.workers": 8}, ["every candidate was under contract"]),
+    ],
+)
+def test_the_replays_reasons_fall_into_kinds(values, expected):
+    """A reason that is reworded would stand for itself, as a sentence with a full stop."""
+    sizes = {"market.tasks": 5, "market.workers": 20, "time.slots_per_epoch": 3}
+    scenario = mcs_sim.load_scenario("paper", {**sizes, "dropout.rate": 0.3, **values})
+    causes = mcs_sim.hotspots(scenario, seeds=2, jobs=1).causes["cause"]
+    assert set(expected) <= set(causes) and not causes.str.endswith(".").any()
+
+
 @pytest.mark.parametrize("seeds", [3, 10])
 @pytest.mark.parametrize("likeness", [0.001, 0.3, 0.9])
 def test_intervals_cover_the_truth_when_a_runs_slots_fail_together(seeds, likeness):

@@ -133,7 +133,8 @@ def test_the_check_and_the_price_come_from_seeds_that_the_search_never_saw(cli, 
         assert [price[name][side] for side in ("before", "after", "change")] == pytest.approx(
             expected
         )
-    assert found["confirmed"] == (after["ni"] <= 25)
+    assert found["confirmed"] and after["ni"] <= 25
+    assert found["answer"].endswith(f"(also: welfare {after['sw'] / before['sw'] - 1:+.1%}).")
     assert [row["lever"] for row in found["alone"]] == ["market.budget", "policy"]
     assert found["trials"][0]["market.budget"] == [200, 250]
 
@@ -176,13 +177,42 @@ def test_a_fallback_that_holds_is_offered(tiny, no_lanes):
     assert found.fallback == {"market.workers": 13} and "market.workers=13 costs" in found.answer
 
 
+@pytest.mark.parametrize(("fee", "is_told"), [(0.1, True), (1, False)])
+def test_a_lever_that_hardly_helps_is_pointed_out(tiny, fee, is_told):
+    def cost(row):
+        return 100 + 10 * row["market.tasks"] + fee * row["market.workers"] ** 2 / 10
+
+    levers = {"market.tasks": (3, 4), "market.workers": (10, 12)}
+    found = mcs_sim.remedy(tiny, levers, at_least=0, minimise=cost, seeds=1, jobs=1)
+    assert found.values == {"market.tasks": 3, "market.workers": 10}
+    told = [note.partition(" alone")[0] for note in found.notes if "alone also holds" in note]
+    assert told == ["market.tasks=3"] * is_told
+
+
+def test_an_interrupted_search_resumes_to_the_same_answer(tiny, tmp_path):
+    def interrupt(done, _):
+        if done == 9:
+            raise KeyboardInterrupt
+
+    def ask(**more):
+        levers = {"market.workers": (10, 40)}
+        return mcs_sim.remedy(tiny, levers, at_least=0.8, trials=8, seeds=2, jobs=1, **more)
+
+    with pytest.raises(KeyboardInterrupt):
+        ask(out=tmp_path / "r", progress=interrupt)
+    stored = {path: path.stat().st_mtime_ns for path in (tmp_path / "r/runs").iterdir()}
+    resumed, whole = ask(out=tmp_path / "r"), ask()
+    assert len(stored) == 9 and all(path.stat().st_mtime_ns == at for path, at in stored.items())
+    assert resumed.answer == whole.answer and resumed.trials.equals(whole.trials)
+
+
 def test_the_policy_alone_is_a_lever_and_no_change_may_be_outside_it(tiny):
     ask = {"at_least": 0.1, "minimise": "ni", "seeds": 2, "jobs": 1}
     found = mcs_sim.remedy(tiny, {"policy": ["greedy", "iparts"]}, policy="noon", **ask)
     means = mcs_sim.compare(tiny, "noon,greedy,iparts", seeds=2, jobs=1).means
     assert list(found.trials["cost"]) == pytest.approx(list(means.query("metric == 'ni'")["mean"]))
     assert found.values == {"policy": found.trials["policy"][found.trials["cost"][1:].idxmin()]}
-    assert "Outside the ranges, no change met the target" in " ".join(found.notes)
+    assert "Outside the ranges, the scenario as it is met the target" in " ".join(found.notes)
 
 
 def test_nothing_meets_the_target(cli):
@@ -221,6 +251,7 @@ def test_a_setting_whose_run_fails_cannot_win(tiny, no_lanes):
         ("dropout.rate=0,2 --at-least 0.9", "less than or equal to 1"),
         ("dropout.known=0,1 --at-least 0.9", "Give its choices"),
         ("seed=1,9 --at-least 0.9", "cannot be varied"),
+        ("market.seed=1,9 --at-least 0.9", "a lucky market"),
         ("policy=iparts,gredy --at-least 0.9", "Did you mean 'greedy'"),
         ("policy=1,2 --at-least 0.9", "names of policies"),
         ("policies.osm.quota=1,3 --at-least 0.9", "no policy in this study reads"),
@@ -241,5 +272,6 @@ def test_a_cost_function_from_a_file(cli):
     command = ("remedy", "paper", *SET, "--lever", "market.budget=100,300", "--at-least", 0)
     command += ("--seeds", 1, "--jobs", 1, "--trials", 3, "--minimise")
     found = cli(*command, "costs.py:near", "--json").json
-    assert found["values"] == {"market.budget": [200, 250]} and "is no change" in found["answer"]
+    assert found["values"] == {"market.budget": [200, 250]}
+    assert "is the scenario as it is" in found["answer"] and "also" not in found["answer"]
     assert "cost function failed at market.budget=[200,250]" in cli(*command, "costs.py:typo").err

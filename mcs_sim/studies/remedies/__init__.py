@@ -4,6 +4,7 @@ import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -120,6 +121,10 @@ def _read_levers(
     keys = dotted({key: None if key == "policy" else value for key, value in given.items()})
     if len(keys) > _MOST_LEVERS:
         raise LimitError(f"A search has at most {_MOST_LEVERS} levers. Use fewer.")
+    if "market.seed" in keys:
+        raise InputError(
+            "market.seed cannot be a lever: the search would only pick a lucky market."
+        )
     [usual] = contenders([policy or scenario.policy])
     listed = given.get("policy", "")
     if not isinstance(listed, Collection) or any(map(is_number, listed)):
@@ -141,8 +146,10 @@ def _read_levers(
 def _checked_trials(trials: int | None, question: Question) -> int:
     fewest = fewest_trials(question.levers)
     trials = max(usual_trials(question.levers), fewest) if trials is None else trials
-    if trials < fewest:
-        raise InputError(f"These levers need at least {fewest} trials, not {trials}.")
+    if not isinstance(trials, Integral) or trials < fewest:
+        raise InputError(
+            f"These levers need a whole number of at least {fewest} trials, not {trials!r}."
+        )
     if trials * question.seeds > MOST_RUNS:
         raise LimitError(
             f"The study is over the limit of {MOST_RUNS:,} runs. Use fewer trials or seeds."

@@ -17,6 +17,9 @@ from mcs_sim.studies.remedies.search import Search, Setting
 
 _SUMMARY = ("cost", "mean", "low", "high", "meets")
 _PRICE = ("metric", "before", "after", "change", "low", "high")
+_HEADLINES = {"sw": "welfare", "paid": "paid", "ni": "exchanges"}
+_NEARLY = 0.02
+"""Costs within this share of each other are much the same."""
 
 
 class Verdict:
@@ -46,8 +49,9 @@ class Verdict:
             unseen.measure([safe])
             fallback = question.values(safe) if self._meets(unseen.trials[safe]) else None
         checks = [{"role": role, **self._row(s, unseen)} for role, s in roles.items()]
+        price = self._price()
         return Remedy(
-            answer=self._answer(confirmed, fallback),
+            answer=self._answer(confirmed, fallback, price),
             values=question.values(best) if self._found else None,
             confirmed=confirmed,
             fallback=fallback,
@@ -59,7 +63,7 @@ class Verdict:
             trials=self._trials(),
             checks=self._table(checks),
             alone=self._each_alone(),
-            price=self._price(),
+            price=price,
             runs=self._runs(),
             scenario=question.scenario,
             policy=question.entered[0].label,
@@ -137,7 +141,7 @@ class Verdict:
 
     def _named(self, setting: Setting) -> str:
         if setting == self._search.unchanged:
-            return NO_CHANGE
+            return "the scenario as it is"  # "no change met the target" would say the opposite
         return shown_values(self._question.values(setting))
 
     def _mean(self, trial: Trial) -> str:
@@ -151,7 +155,7 @@ class Verdict:
         fitting = (t for t, n in numbers if (self._goal.is_met(n), n == target) == side)
         return f"{self._goal.metric} is {next(fitting, texts[0])}"
 
-    def _answer(self, confirmed: bool, fallback: dict[str, Any] | None) -> str:
+    def _answer(self, confirmed: bool, fallback: dict[str, Any] | None, price: pd.DataFrame) -> str:
         goal, named, cost = self._goal, self._named(self._best), self._question.cost.name
         before, after = (self._unseen.trials[s] for s in (self._search.unchanged, self._best))
         count = len(self._unseen.seeds)
@@ -173,9 +177,20 @@ class Verdict:
         is_compared = self._best != self._search.unchanged and not math.isnan(before.cost)
         against = f", against {figure(before.cost)} with no change" * is_compared
         return (
-            f"The cheapest way found to {goal} is {named}, confirmed on {unseen}: "
-            f"{self._mean(after)}, and {cost} is {figure(after.cost)}{against}."
+            f"The cheapest way found to reach {goal} is {named}, confirmed on {unseen}: "
+            f"{self._mean(after)}, and {cost} is {figure(after.cost)}{against}"
+            f"{self._side_effects(price)}."
         )
+
+    def _side_effects(self, price: pd.DataFrame) -> str:
+        """The sentence travels without its tables, and a saving must not pass for a free one."""
+        told = (self._goal.metric, self._question.cost.name)
+        changes = [
+            f"{_HEADLINES[row['metric']]} {row['change'] / abs(row['before']):+.1%}"
+            for row in price.to_dict("records")
+            if row["metric"] in _HEADLINES.keys() - told and row["before"] and row["change"]
+        ]
+        return f" (also: {', '.join(changes)})" if changes else ""
 
     def _cautions(self, confirmed: bool) -> Iterator[str]:
         search, goal, best = self._search, self._goal, self._best
@@ -190,6 +205,8 @@ class Verdict:
                 "The best of many noisy settings flatters itself. Use more seeds, or search with a "
                 "stricter target."
             )
+        if confirmed:
+            yield from self._simpler(checked.cost)
         outside = search.best(search.tried) or best
         if search.tried[outside].rank[0] < search.tried[best].rank[0]:
             yield (
@@ -205,6 +222,19 @@ class Verdict:
                 )
         if "rt_ms" in (goal.metric, self._question.cost.name):
             yield "rt_ms is time on the clock, so another search may give another answer."
+
+    def _simpler(self, cost: float) -> Iterator[str]:
+        """A lever that hardly matters still gets a value, which would pass for advice."""
+        moved = sum(v != now for v, now in zip(self._best, self._search.unchanged, strict=True))
+        for n, setting in self._alone.items() if moved > 1 else ():
+            seen, unseen = self._seen.trials[setting], self._unseen.trials[setting]
+            holds = self._meets(seen) and self._meets(unseen)
+            if holds and unseen.cost <= cost + _NEARLY * abs(cost):
+                yield (
+                    f"{shown_values({self._search.levers[n].key: setting[n]})} alone also holds on "
+                    f"the unseen seeds, and costs {figure(unseen.cost)} against the answer's "
+                    f"{figure(cost)}. The other changes may not be worth making."
+                )
 
     def _left_out(self) -> Iterator[str]:
         trials = self._seen.trials
