@@ -71,6 +71,7 @@ def remedy_summary(result: Remedy) -> RenderableType:
     levers, frontier = result.levers, result.frontier
     judged = [f"Cost: {result.minimise}".removesuffix(": cost"), result.metric, "Meets"]
     picks = np.linspace(0, len(frontier) - 1, min(len(frontier), _MOST_FRONTIER)).round()
+    picks = np.union1d(picks, np.flatnonzero(frontier["meets"])[:1])  # the cheapest that will do
 
     def values(row: Mapping[Any, Any]) -> list[str]:
         return [shown_value(row[key]) for key in levers]

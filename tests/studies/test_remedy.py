@@ -177,7 +177,7 @@ def test_a_fallback_that_holds_is_offered(tiny, no_lanes):
     assert found.fallback == {"market.workers": 13} and "market.workers=13 costs" in found.answer
 
 
-@pytest.mark.parametrize(("fee", "is_told"), [(0.1, True), (1, False)])
+@pytest.mark.parametrize(("fee", "is_told"), [(0.1, True), (3, False)])
 def test_a_lever_that_hardly_helps_is_pointed_out(tiny, fee, is_told):
     def cost(row):
         return 100 + 10 * row["market.tasks"] + fee * row["market.workers"] ** 2 / 10

@@ -18,7 +18,7 @@ from mcs_sim.studies.remedies.search import Search, Setting
 _SUMMARY = ("cost", "mean", "low", "high", "meets")
 _PRICE = ("metric", "before", "after", "change", "low", "high")
 _HEADLINES = {"sw": "welfare", "paid": "paid", "ni": "exchanges"}
-_NEARLY = 0.02
+_NEARLY = 0.05
 """Costs within this share of each other are much the same."""
 
 
