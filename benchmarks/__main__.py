@@ -9,6 +9,7 @@ NAMES = (
     "changing",
     "city",
     "sweeps",
+    "remedy",
     "planner",
     "contracts",
     "traces",
