@@ -16,7 +16,7 @@ import mcs_sim
 from mcs_sim.cli.app import app
 from mcs_sim.record.schema import RISKS, SUMMARY, TABLES
 from mcs_sim.scenario.settings import defaults
-from mcs_sim.studies import breaking, comparing, sweeping
+from mcs_sim.studies import breaking, comparing, failures, remedies, sweeping
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
 
@@ -27,7 +27,7 @@ BLOCK = re.compile(r"^```(python|console|toml|csv|text)\n(.*?)^```", re.MULTILIN
 # These show what their examples print: under each command, or in a `text` block after the Python.
 WITH_OUTPUT = [ROOT / "docs/tutorial.md", ROOT / "docs/mechanism.md"]
 COMMAND = re.compile(r"^\$ mcs-sim (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
-STUDIES = (breaking, comparing, sweeping)
+STUDIES = (breaking, comparing, failures, sweeping)
 NAME = attrgetter("name")
 
 
@@ -37,7 +37,7 @@ def read(page):
 
 @pytest.fixture
 def one_process(monkeypatch):
-    for module in STUDIES:
+    for module in (*STUDIES, remedies):
         monkeypatch.setattr(module, "executor", lambda *given: executor(1, None))
 
 
@@ -49,8 +49,9 @@ def quick_studies(one_process, monkeypatch):
         short = scenario.with_values({"time.epochs": 1, "time.slots_per_epoch": 1})
         return make_grid(short, vary, contenders, min(seeds, 2), *more)
 
-    for module in STUDIES:
+    for module in (*STUDIES, remedies.bench):
         monkeypatch.setattr(module, "make_grid", shortened)
+    monkeypatch.setattr(remedies, "usual_trials", remedies.fewest_trials)
 
 
 def run_examples(page, cli, capsys):
