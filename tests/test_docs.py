@@ -127,7 +127,7 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", read(target).lower(), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
-            assert anchor in slugs or f'<a id="{anchor}">' in read(target), f"{name}#{anchor}"
+            assert anchor in slugs, f"{name}#{anchor}"
 
 
 def test_every_scenario_key_is_documented_with_its_default():

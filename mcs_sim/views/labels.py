@@ -5,6 +5,7 @@ from typing import NamedTuple
 from mcs_sim.scenario.references import plain_key
 
 _LONGEST_VALUE = 30
+_SYMBOLS = ("km", "km/h", "s", "ms", "W")
 
 
 class Quantity(NamedTuple):
@@ -141,3 +142,9 @@ def value_label(value: object) -> str:
     """A varied value. Of a long path, the end tells most."""
     text = f"{value:.12g}" if isinstance(value, float) else str(value)
     return text if len(text) <= _LONGEST_VALUE else f"…{text[1 - _LONGEST_VALUE :]}"
+
+
+def setting_label(key: str, value: object) -> str:
+    """A key's value away from any axis, so with its unit if that is a symbol: "2 km"."""
+    text, unit = value_label(value), quantity(key).unit
+    return f"{text} {unit}" if unit in _SYMBOLS and text[-1:].isdigit() else text

@@ -12,17 +12,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which stay apart under colour blindness, then a wine and an indigo that
-# are darker than those. Markers differ as well.
+# Okabe and Ito's colours, which stay apart under colour blindness, then a wine, an indigo and an
+# olive that are darker than those. Markers differ as well.
 COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"),
-    *("#882255", "#332288"),
+    *("#882255", "#332288", "#6B6B00"),
 )
 _MARKERS = "osD^vP*Xph<>"
 _DASHES = ("-", (0, (4, 3)), (0, (1, 2)))
 _USUAL_ORDER = (
     *("iparts", "greedy", "myopic", "osm", "dpcmab", "gdrl", "iparts-plus"),
-    *("random", "greedy-offers", "greedy-waves"),
+    *("random", "greedy-offers", "greedy-waves", "iparts-flex"),
 )
 
 

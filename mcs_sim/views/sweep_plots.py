@@ -11,7 +11,7 @@ from mcs_sim.errors import InputError, suggest
 from mcs_sim.record.statistics import METRICS, intervals
 from mcs_sim.record.study_results import BreakingPoint, Sweep
 from mcs_sim.record.wording import figure
-from mcs_sim.views.labels import quantity, title, value_label
+from mcs_sim.views.labels import quantity, setting_label, title, value_label
 from mcs_sim.views.style import (
     COLOURS,
     axes,
@@ -47,8 +47,8 @@ def _lines(sweep: Sweep, metric: str) -> pd.DataFrame:
     rows, (key, *others) = _rows(sweep, metric), sweep.keys
     held = [] if lies_along_a_line(sweep) else others
     rows["values"] = [
-        ", ".join(f"{title(other)}: {row[other]}" for other in held)
-        for row in rows.map(value_label).to_dict("records")
+        ", ".join(f"{title(other)}: {setting_label(other, row[other])}" for other in held)
+        for row in rows.to_dict("records")
     ]
     rows["line"] = rows["policy"] + rows["values"].map(lambda values: values and f", {values}")
     if rows[key].dtype.kind in "if":

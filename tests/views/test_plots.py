@@ -7,11 +7,14 @@ import pandas as pd
 import pytest
 
 import mcs_sim
+from mcs_sim.policies.registry import BUILT_IN
 from mcs_sim.record.schema import TIMELINESS
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.sweep_folder import Cell, combinations, tabulate
 from mcs_sim.scenario.settings import defaults
 from mcs_sim.views import labels
+from mcs_sim.views.remedy_plots import plot_levers
+from mcs_sim.views.style import series_styles
 from mcs_sim.views.sweep_plots import plot_panels
 
 
@@ -27,6 +30,25 @@ def test_every_metric_and_numeric_key_has_words():
     assert {*METRICS, *TIMELINESS} <= labels.METRICS.keys()
     assert labels.axis_label("changes.1.set.dropout.notice_s").endswith("in change 1 (s)")
     assert labels.axis_label("myMetric") == "myMetric"
+    assert [labels.setting_label("market.reach_km", v) for v in (2.0, "none")] == ["2 km", "none"]
+
+
+def test_each_built_in_policy_has_a_colour_of_its_own_in_any_company():
+    together = series_styles(list(BUILT_IN))
+    assert len({style["color"] for style in together.values()}) == len(BUILT_IN)
+    assert all(series_styles([name])[name] == together[name] for name in BUILT_IN)
+
+
+def test_a_remedys_plots_draw_its_trials(small):
+    short = small.with_values({"time": {"epochs": 1, "slots_per_epoch": 1}})
+    levers = {"market.budget": (60, 200), "policy": ["iparts", "greedy"]}
+    result = mcs_sim.remedy(short, levers, at_least=0.5, trials=9, seeds=2, jobs=1)
+    trials, (tried, frontier, *_) = result.trials, mcs_sim.plot_remedy(result).lines
+    for line, rows in ((tried, trials), (frontier, result.frontier)):
+        assert line.get_xydata().tolist() == rows[["cost", "mean"]].to_numpy().tolist()
+    alone = trials[trials["policy"] == "iparts"]
+    expected = zip(map(np.mean, alone["market.budget"]), alone["mean"], strict=True)
+    assert list(map(tuple, plot_levers(result).axes[0].lines[0].get_xydata())) == sorted(expected)
 
 
 @pytest.mark.parametrize(

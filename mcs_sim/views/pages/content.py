@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 
 from mcs_sim.record.wording import plus_minus
-from mcs_sim.views.labels import axis_label, title, value_label
+from mcs_sim.views.labels import axis_label, setting_label, title
 from mcs_sim.views.style import series_styles
 
 MOST_POINTS = 10_000
@@ -136,7 +136,7 @@ def key_of(column: "pd.Series[Any]") -> Key:
     values = found.tolist()
     texts = [f"{value:.12g}" if isinstance(value, float) else str(value) for value in values]
     styles = list(series_styles(texts).values()) if name == "policy" else None
-    numbers, short = values if is_numeric else None, list(map(value_label, values))
+    numbers, short = values if is_numeric else None, [setting_label(name, v) for v in values]
     return Key(name, title(name), axis_label(name), texts, short, numbers, at.tolist(), styles)
 
 

@@ -64,6 +64,7 @@ def _tasks(result: Hotspots, commands: Commands) -> Section:
     table = Table("Why tasks failed", ["Cause", "Failures", "Share of failures"], causes)
     first_seeds = [row["example_seed"] if row["failed"] else result.seeds[0] for row in rows]
     section = _section(result, commands, tasks, "task", measures, first_seeds)
+    facts = {name: texts for name, texts in facts.items() if any(texts)}
     return replace(section, title="Which tasks fail", facts=facts, tables=[table] * bool(causes))
 
 
@@ -73,16 +74,18 @@ def _workers(result: Hotspots, commands: Commands) -> Section:
         _measure(result, workers, "failures", "{:,.2f}", has_interval=True),
         *(_measure(result, workers, n, "{:,.1f}") for n in ("missed", "contracted", "earnings")),
     ]
+    title = "Whose absence costs most"
+    intro = "A task's failure is shared equally among its contracted workers who did not serve."
+    opening, point = "worker.failures", 0
+    if not workers["failures"].any():  # a ranking of zeros would single out a worker for nothing
+        title, intro = "What workers earn", "No failure is due to a contracted worker's absence."
+        opening, point = "worker.earnings", int(workers["earnings"].argmax())
     earnings = [[row["measure"], spread(row)] for row in result.earnings.to_dict("records")]
     section = _section(
         result, commands, workers, "worker", measures, result.seeds[:1] * len(workers)
     )
-    return replace(
-        section,
-        title="Whose absence costs most",
-        intro="A task's failure is shared equally among its contracted workers who did not serve.",
-        tables=[Table("What a worker earns in a run", ["Measure", "Mean"], earnings)],
-    )
+    table = Table("What a worker earns in a run", ["Among workers", "Mean over seeds"], earnings)
+    return replace(section, title=title, intro=intro, metric=opening, point=point, tables=[table])
 
 
 def _measure(

@@ -12,7 +12,7 @@ from mcs_sim.record.dropout_results import Remedy, shown_value
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.wording import figure
-from mcs_sim.views.labels import axis_label, title, value_label
+from mcs_sim.views.labels import axis_label, quantity, setting_label, title
 from mcs_sim.views.levers import cost_label, moving_only, place_of, roles, settings_in
 from mcs_sim.views.pages.commands import described
 from mcs_sim.views.pages.content import (
@@ -51,6 +51,7 @@ def remedy_page(result: Remedy, setup: Setup) -> Page:
     keys = [_lever(shown[lever]) for lever in result.levers]
     labels = [named.get(trial, "") for trial in point_of]
     verdicts = list(map(_verdict, shown.to_dict("records"), labels))
+    checked = _checked(result)
     section = Section(
         keys,
         measures,
@@ -58,14 +59,18 @@ def remedy_page(result: Remedy, setup: Setup) -> Page:
         replays,
         metric=result.metric,
         point=min(1, len(named) - 1),
-        facts={"Cost": list(map(figure, shown["cost"])), "In the search": verdicts},
+        facts={
+            "Cost": list(map(figure, shown["cost"])),
+            "In the search": verdicts,
+            "On unseen seeds": [checked.get(s, "") for s in settings_in(shown, result.levers)],
+        },
         labels=labels,
         tables=_tables(result),
     )
     method = (
-        f"The charts show the {len(trials):,} settings tried, as means over the search's "
-        f"{seed_count([len(result.seeds)])}, with 95% intervals. The best of many noisy means "
-        "flatters itself, so the answer is checked on unseen seeds, in the tables below."
+        f"The charts have the scenario as it is and {len(trials) - 1:,} other settings, as means "
+        f"over the search's {seed_count([len(result.seeds)])}, with 95% intervals. The best of "
+        "many noisy means flatters itself, so it is checked on seeds that the search never saw."
     )
     notes = [*cut_short(len(trials), "settings"), *result.notes]
     return Page("remedy", result.answer, method, described(setup, ()), notes, [section])
@@ -101,8 +106,22 @@ def _measures(result: Remedy, points: Points, shown: pd.DataFrame) -> tuple[list
     if own and np.allclose(np.array(own.mean, float), costs, equal_nan=True):
         return measures, own.name
     rows = pd.DataFrame({"mean": costs, "low": np.nan, "high": np.nan, "seeds": len(result.seeds)})
-    cost = replace(measure_of(_COST, rows), label="Cost", axis=cost_label(result))
-    return [cost, *measures], _COST
+    label = "Cost" if result.minimise == "cost" else title(result.minimise)
+    return [
+        *measures,
+        replace(measure_of(_COST, rows), label=label, axis=cost_label(result)),
+    ], _COST
+
+
+def _checked(result: Remedy) -> dict[tuple[str, ...], str]:
+    """By setting, what the check found. The heading quotes it, so a point's card must too."""
+    words, rows = quantity(result.metric).words, result.checks.to_dict("records")
+    return {
+        setting: _meets(row)
+        + f", with {words} of {spread(row)} and a cost of {figure(row['cost'])}"
+        * (not math.isnan(row["cost"]))
+        for setting, row in zip(settings_in(result.checks, result.levers), rows, strict=True)
+    }
 
 
 def _lever(column: "pd.Series[Any]") -> Key:
@@ -116,7 +135,7 @@ def _lever(column: "pd.Series[Any]") -> Key:
     return replace(
         key,
         values=texts,
-        short=list(map(value_label, texts)),
+        short=[setting_label(key.name, text) for text in texts],
         numbers=finite(places[text] for text in texts),
         at=[position[shown_value(value)] for value in values],
     )
@@ -125,7 +144,8 @@ def _lever(column: "pd.Series[Any]") -> Key:
 def _charts(result: Remedy, keys: list[Key], cost: str, point_of: Mapping[int, int]) -> list[Chart]:
     series = "policy" if "policy" in result.levers else None
     frontier = [point_of[trial] for trial in result.frontier.index if trial in point_of]
-    caption = f"The line joins those that no other beats on both cost and {result.metric}."
+    words = quantity(result.metric).words
+    caption = f"The line joins those that no other beats on both cost and {words}."
     charts = [
         Chart("against", "Every setting tried", cost, series=series, path=frontier, caption=caption)
     ]
@@ -139,15 +159,23 @@ def _charts(result: Remedy, keys: list[Key], cost: str, point_of: Mapping[int, i
     return charts
 
 
+def _meets(trial: Mapping[Any, Any]) -> str:
+    if math.isnan(trial["cost"]):
+        return "Could not be judged"
+    return "Meets the target" if trial["meets"] else "Misses the target"
+
+
 def _verdict(trial: Mapping[Any, Any], role: str) -> str:
-    verdict = "Meets the target" if trial["meets"] else "Misses the target"
-    verdict = "Could not be judged" if math.isnan(trial["cost"]) else verdict
     more = ["outside the ranges"] * (not trial["in_range"]) + [role] * bool(role)
-    return f"{verdict} ({'; '.join(more)})" if more else verdict
+    return f"{_meets(trial)} ({'; '.join(more)})" if more else _meets(trial)
 
 
 def _tables(result: Remedy) -> list[Table]:
-    judged = [cost_label(result), axis_label(result.metric), "Meets the target"]
+    judged = [
+        f"Cost: {cost_label(result)}" if result.minimise != "cost" else "Cost",
+        axis_label(result.metric),
+        "Meets the target",
+    ]
 
     def scores(row: Mapping[Any, Any]) -> list[str]:
         return [figure(row["cost"]), spread(row), "yes" if row["meets"] else "no"]

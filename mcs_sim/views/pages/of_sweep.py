@@ -5,7 +5,7 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.study_results import Sweep
-from mcs_sim.views.labels import quantity, value_label
+from mcs_sim.views.labels import quantity, setting_label
 from mcs_sim.views.pages.commands import described
 from mcs_sim.views.pages.content import MOST_POINTS, Chart, Page, Section, cut_short
 from mcs_sim.views.pages.findings import listed, sentence, standing, trend
@@ -74,7 +74,7 @@ def _charts(runs: pd.DataFrame, keys: list[str], tied: list[str], is_line: bool)
 
 
 def _setting(run: "pd.Series[float]", keys: list[str]) -> list[str]:
-    return [f"{quantity(key).words} at {value_label(run[key])}" for key in keys]
+    return [f"{quantity(key).words} at {setting_label(key, run[key])}" for key in keys]
 
 
 def _finding(
@@ -99,11 +99,12 @@ def _finding(
     values = by_seed(own, key, metric).sort_index(axis=1)
     start, end = values.columns[[0, -1]].tolist()
     also = [quantity(other).words for other in moving if other != key]
-    change = f"as {quantity(key).words} goes from {value_label(start)} to {value_label(end)}"
+    far = setting_label(key, end)
+    change = f"as {quantity(key).words} goes from {setting_label(key, start)} to {far}"
     change += f" (and with it {listed(also)})" if also else ""
     clause, at_end = f"{change}, {trend(values, metric, policy)}", runs[runs[key] == end]
     if at_end["policy"].nunique() > 1 and not _unless_failed(at_end):
-        clause += f"; at {value_label(end)}, {standing(by_seed(at_end, 'policy', metric), metric)}"
+        clause += f"; at {far}, {standing(by_seed(at_end, 'policy', metric), metric)}"
     return _unless_failed(own) or sentence(values, clause, settings=settings)
 
 

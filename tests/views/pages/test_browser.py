@@ -39,6 +39,10 @@ def hover(tab, mark):
     return " ".join(tab.locator(".hovertext .line").all_text_contents())
 
 
+def holds_no_markup(tab):
+    assert tab.locator("body :is(b, i, a, img, [style*='font-weight:bold'])").count() == 0
+
+
 def fits_a_phone(tab):
     tab.set_viewport_size({"width": 360, "height": 700})
     tab.wait_for_function("() => document.documentElement.scrollWidth <= 360")
@@ -81,6 +85,23 @@ def test_a_sweeps_controls_charts_and_table_show_its_numbers(show, tiny):
     fits_a_phone(tab)
 
 
+def test_a_sweeps_panels_show_users_text_as_text(show, tiny, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    models = ["<img src=x>.py:f", "<b>$x$.py:f"]
+    for model in models:
+        (tmp_path / model.removesuffix(":f")).write_text("def f(crowd): return 0.5")
+    policies = dict.fromkeys(ODD, "greedy")
+    tab = show(mcs_sim.sweep(tiny, {"dropout.model": models}, policies=policies, seeds=1, jobs=1))
+    chart = tab.locator("figure").first
+    assert chart.locator("h4").all_text_contents() == ODD
+    ticks = chart.locator(".drawing").first.locator(".xtick").all_text_contents()
+    for tick, model in zip(ticks, models, strict=True):
+        assert tick.replace(" ", "").endswith(model.replace(" ", ""))
+    assert ODD[0] in hover(tab, chart.locator(".point").first)
+    assert f"dropout.model={tmp_path / models[0]}" in shlex.split(tab.text_content("pre"))
+    holds_no_markup(tab)
+
+
 def test_a_comparison_shows_its_differences_and_users_text_as_text(show, tiny):
     policies = dict(zip(ODD, ["iparts", "greedy", "osm", "random"], strict=True))
     metric = "<i>$n$</i>"
@@ -103,7 +124,7 @@ def test_a_comparison_shows_its_differences_and_users_text_as_text(show, tiny):
     for n, name in enumerate(ODD[:3]):
         text = hover(tab, ranks.locator(".point").nth(n))
         assert name in text and metric in text
-    assert tab.locator("body :is(b, i, a, [style*='font-weight:bold'])").count() == 0
+    holds_no_markup(tab)
     fits_a_phone(tab)
 
 
@@ -132,12 +153,15 @@ def test_hotspots_shows_each_task_in_its_place_with_its_id_as_text(show, tables)
     tab.mouse.up()
     tab.locator("dd").get_by_text(mildest, exact=True).wait_for()
     assert shlex.split(tab.locator("pre").first.text_content())[-1] == f"--task={mildest}"
+    holds_no_markup(tab)
     fits_a_phone(tab)
 
 
 def test_a_remedy_shows_its_trials_its_frontier_and_its_check(show, tiny):
     levers = {"market.budget": (60, 200), "policy": ["iparts", "greedy"]}
-    result = mcs_sim.remedy(tiny, levers, at_least=0.8, trials=9, seeds=2, jobs=1)
+    metric = ODD[0]
+    goal = {"metric": metric, "metrics": {metric: lambda run: run.summary["completion"]}}
+    result = mcs_sim.remedy(tiny, levers, at_least=0.8, trials=9, seeds=2, jobs=1, **goal)
     tab, trials = show(result), result.trials
     assert tab.inner_text("h1") == result.answer
     expected = [
@@ -153,6 +177,10 @@ def test_a_remedy_shows_its_trials_its_frontier_and_its_check(show, tiny):
     assert tab.locator("dd").first.inner_text() == shown_value(result.values["market.budget"])
     checked = tab.locator(".table").first.locator("td:nth-child(5)").all_text_contents()
     assert checked == list(map(plus_minus, result.checks.to_dict("records")))
+    assert checked[1] in tab.locator("dd", has_text="and a cost of").inner_text()
+    assert tab.locator(".ytitle").first.text_content() == metric
+    assert metric in hover(tab, tab.locator("figure").nth(1).locator(".point").first)
+    holds_no_markup(tab)
     tab.get_by_label("Metric", exact=True).select_option("Online traffic")
     assert tab.locator(".drawing").first.evaluate("plot => plot.data[0].x") == []
     fits_a_phone(tab)

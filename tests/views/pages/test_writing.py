@@ -148,6 +148,13 @@ def test_a_hotspots_command_replays_a_slot_in_which_its_task_failed(cli, content
     assert cli(*again, "--jobs", 1, "--json").json["tasks"] == tasks
 
 
+def test_no_worker_is_singled_out_under_a_policy_without_contracts(cli, tiny, content):
+    result = mcs_sim.hotspots(tiny, policy="greedy", seeds=1, jobs=1, html="p.html")
+    workers = content(Path("p.html"))["sections"][1]
+    assert (workers["title"], workers["metric"]) == ("What workers earn", "worker.earnings")
+    assert result.workers["earnings"][workers["point"]] == result.workers["earnings"].max() > 0
+
+
 def test_a_remedys_commands_give_its_trial_and_its_check(cli, content):
     search = ("--lever", "market.workers=10,30", "--at-least", 0.9, "--minimise", "market.workers")
     small = (*SMALL, "--trials", 4, "--seeds", 2, "--jobs", 1, "--out", "out", "--html", "p.html")
@@ -155,7 +162,9 @@ def test_a_remedys_commands_give_its_trial_and_its_check(cli, content):
     [section] = content(Path("p.html"))["sections"]
     check = result["checks"][1]
     [trial] = (t for t in result["trials"] if t["market.workers"] == check["market.workers"])
-    assert section["metrics"][0]["mean"][section["point"]] == check["market.workers"]
+    cost = section["metrics"][-1]
+    assert cost["label"] == "Number of workers"
+    assert cost["mean"][section["point"]] == check["market.workers"]
     for command, row in ((1, trial), (2, check)):
         [again] = as_a_shell_reads(typed(section, section["point"], command))
         found = cli(*again, "--jobs", 1, "--json").json["means"]["iparts"]["completion"]

@@ -3,19 +3,30 @@
 import { el, note, picker } from "./dom.js";
 
 const FIRST_METRICS = 4;
+const LONG = 28; // characters, beyond which a value goes under its name
 
 const pairs = (items) =>
   el(
     "dl",
     {},
-    items.map(([name, text]) => [el("dt", {}, name), el("dd", {}, text)]),
+    items.map(([name, text]) => [
+      el("dt", {}, name),
+      el("dd", text.length > LONG ? { class: "long" } : {}, text),
+    ]),
   );
 
 const withUnit = ({ label, axis }) => [label, el("small", {}, axis.slice(label.length))];
 
-/** A line may break only at a space, and not after a flag's dashes. */
+/** A line breaks at a space, but not between a flag and its value. Each command hangs by itself. */
 const unbroken = (text) =>
-  text.split(/(\s+)/).map((part, n) => (n % 2 ? part : el("span", {}, part)));
+  text.split(/(?<=\n)/).map((line) => {
+    const parts = line.split(/(--[a-z-]+ (?:'[^']*'|[^\s-]\S*)|\S+)/);
+    return el(
+      "code",
+      {},
+      parts.map((part, n) => (n % 2 ? el("span", {}, part) : part)),
+    );
+  });
 
 function commandBox(caption) {
   const code = el("pre", { tabindex: 0 });
@@ -35,7 +46,10 @@ function commandBox(caption) {
 export function fillCard(card, view) {
   const { section, point, metric } = view;
   const { seeds, commands } = section.replays[point];
-  const settings = section.keys.map((key) => [key.label, key.values[key.at[point]]]);
+  const settings = section.keys.map((key) => [
+    key.label,
+    key.numbers ? key.short[key.at[point]] : key.values[key.at[point]],
+  ]);
   const numbers = (metrics) => pairs(metrics.map((each) => [withUnit(each), each.text[point]]));
   const isFirst = (each, n) => n < FIRST_METRICS || each === metric;
   const others = section.metrics.filter((each, n) => !isFirst(each, n));

@@ -72,13 +72,17 @@ function along(view, chart, points) {
     };
   }
 
-  if (all.length <= view.mostBands) return { panels: [panel(all)], legend: all.length > 1 };
-  const ends = points.flatMap((p) => [metric.low[p], metric.mean[p], metric.high[p]]);
+  const isSplit = all.length > view.mostBands;
+  const panels = isSplit ? all.map((series) => panel([series], series.name)) : [panel(all)];
+  // Panels that stand side by side have one scale, as do the charts of a remedy's levers.
+  const beside = chart.only ? view.section.charts.flatMap((each) => each.only ?? []) : points;
+  const ends = beside.flatMap((p) => [metric.low[p], metric.mean[p], metric.high[p]]);
   const known = [...ends, metric.target].filter((value) => value !== null);
   const [low, high] = [Math.min(...known), Math.max(...known)];
   const margin = 0.08 * (high - low || Math.abs(high) || 1);
-  const panels = all.map((series) => panel([series], series.name));
-  for (const { layout } of panels) layout.yaxis.range = [low - margin, high + margin];
+  for (const { layout } of known.length ? panels : [])
+    layout.yaxis.range = [low - margin, high + margin];
+  if (!isSplit) return { panels, legend: all.length > 1 };
   return {
     panels,
     caption: `${chart.caption} ${chart.joined ? "The other policies are in grey." : ""}`,
@@ -134,7 +138,7 @@ function against(view, chart, all) {
   // In steps, since a slope would promise points that were never tried.
   const path = up === view.firstMetric ? chart.path : [];
   traces.unshift(stroke(path, x, y, { color: INK, width: 1.2, shape: "hv" }));
-  const scale = isWide ? { type: "log", dtick: "D2", minorloglabels: "complete" } : {};
+  const scale = isWide ? { type: "log", dtick: "D2", tickformat: ",~r" } : {};
   const layout = {
     xaxis: axisOf(across, scale),
     yaxis: axisOf(up),
@@ -150,11 +154,13 @@ function against(view, chart, all) {
   };
 }
 
+/** Above the chart, where it takes none of a phone's width. */
 const colourBar = (metric) => ({
-  title: { text: wrapped(metric.axis, 44), side: "right", font: { size: 12 } },
+  title: { text: wrapped(metric.axis, 44), side: "top", font: { size: 12 } },
+  orientation: "h",
   thickness: 10,
   outlinewidth: 0,
-  xpad: 2,
+  ypad: 4,
 });
 
 function heat(view, chart, points) {
@@ -180,7 +186,7 @@ function heat(view, chart, points) {
     line: { width, color: width > 2 ? "white" : INK },
   }));
   const [xaxis, yaxis] = [across, up].map((key) => axisOf(key, named(key.short)));
-  return { panels: [{ traces: [trace], layout: { xaxis, yaxis, shapes } }] };
+  return { panels: [{ traces: [trace], layout: { xaxis, yaxis, shapes }, height: 380 }] };
 }
 
 function map(view, _chart, all) {
@@ -209,11 +215,11 @@ function map(view, _chart, all) {
   const [east, north] = [0, 1].map((side) => (corner) => corner[side]);
   const outline = places.outline.map((line) => stroke(line, east, north, { color: "#aab2ba" }));
   const layout = {
-    xaxis: { title: { text: "East (km)" }, constrain: "domain" },
-    yaxis: { title: { text: "North (km)" }, scaleanchor: "x", constrain: "domain" },
+    xaxis: { title: { text: "East (km)" } },
+    yaxis: { title: { text: "North (km)" }, scaleanchor: "x" },
   };
   const traces = [...outline, trace, ring(view, points, x, y)];
-  return { panels: [{ traces, layout, height: 480 }] };
+  return { panels: [{ traces, layout, height: 460 }] };
 }
 
 export const KINDS = { along, against, ranks, differences, heat, map };

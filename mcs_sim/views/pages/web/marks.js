@@ -17,6 +17,7 @@ const SYMBOLS = {
 const PLAIN = { color: "#0072B2", marker: "o" };
 const MOST_BARS = 300;
 const MOST_COVERED = 5;
+const LABEL_OFFSETS = [28, -30, 50]; // so that labels of points in one place stay apart
 export const INK = "#1c2329";
 
 /** Plotly reads tags, entities, `$maths$` and `%{templates}` in its texts. */
@@ -143,7 +144,8 @@ export const labels = (view, points, x, y) =>
       x: x(point),
       y: y(point),
       ax: 0,
-      ay: point % 2 ? -30 : 30,
+      ay: LABEL_OFFSETS[point % LABEL_OFFSETS.length],
+      bgcolor: "#ffffffcc",
       arrowhead: 0,
       arrowwidth: 1,
       standoff: 5,
@@ -162,7 +164,7 @@ export function rule(side, value, text = "") {
     font: { size: 11 },
   };
   const line = { color: INK, width: 1, dash: "dash" };
-  return { type: "line", [`${across}ref`]: "paper", ...ends, line, label, layer: "below" };
+  return { type: "line", [`${across}ref`]: "paper", ...ends, line, label };
 }
 
 export const targetRule = (side, { target }) =>

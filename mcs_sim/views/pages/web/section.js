@@ -15,7 +15,7 @@ export function showSection(parent, section, mostBands) {
   const metricPicker = picker("Metric", labels, (n) => view.choose({ metric: metrics[n] }));
   const keyPickers = keys.map((key) => picker(key.label, key.short, (n) => view.setKey(key, n)));
   const finding = el("p", { class: "finding", "aria-live": "polite" });
-  const figures = section.charts.map(() => el("figure", { class: "sheet" }));
+  const figures = section.charts.map(({ kind }) => el("figure", { class: `sheet ${kind}` }));
   const [card, table] = [
     el("aside", { class: "sheet card" }),
     el("div", { class: "sheet listing" }),
@@ -77,7 +77,10 @@ function fillTable(box, view) {
   const headers = columns.map(([header]) => header);
   const scrolled = box.querySelector(".scroll")?.scrollTop ?? 0;
   box.replaceChildren(el("h3", {}, "All the points"), grid(headers, rows));
-  box.lastChild.scrollTop = scrolled;
+  const [list, chosen] = [box.lastChild, rows[view.point - first]];
+  const depth = chosen.offsetTop - scrolled;
+  const isInSight = depth >= rows[0].offsetTop && depth + chosen.offsetHeight <= list.clientHeight;
+  list.scrollTop = isInSight ? scrolled : chosen.offsetTop - list.clientHeight / 2;
   if (shown.length < points.length) {
     const range = `${first + 1} to ${first + shown.length} of ${points.length}`;
     box.append(note(`Rows ${range}. The controls reach the others.`));
