@@ -1,5 +1,6 @@
 """A finished run, on disk or in memory."""
 
+import contextlib
 import json
 import os
 import platform
@@ -17,7 +18,7 @@ from mcs_sim.errors import InputError, suggest
 from mcs_sim.output.folder import Kind
 from mcs_sim.record.cards import card
 from mcs_sim.record.schema import FORMAT, SUMMARY, TABLES
-from mcs_sim.record.shelves import JSON_LINES, Filters, MemoryShelf, read_parquet
+from mcs_sim.record.shelves import JSON_LINES, Filters, MemoryShelf, count_parquet, read_parquet
 from mcs_sim.record.summary import summary_rows
 from mcs_sim.record.upgrading import COMPLETIONS, NEW_TABLES
 from mcs_sim.scenario.settings import Scenario, validate
@@ -138,6 +139,14 @@ class Run:
 
 def run_files(folder: Path) -> list[Path]:
     return [folder / name for name in (MANIFEST, *RUN.numbers, JSON_LINES)]
+
+
+def count_rows(run: Run, name: str, **where: object) -> int:
+    """From a file's statistics where it can, which spares reading the rows."""
+    if run.path is not None and run.manifest["format"] == FORMAT:
+        with contextlib.suppress(OSError, pa.ArrowException):  # `table` says what is wrong
+            return count_parquet(run.path / f"{name}.parquet", table_filters(name, where))
+    return len(run.table(name, **where))
 
 
 def table_filters(name: str, where: Mapping[str, object]) -> Filters:

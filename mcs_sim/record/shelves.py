@@ -38,6 +38,12 @@ def read_parquet(source: Any, filters: Filters) -> pa.Table:
         return file.read()
 
 
+def count_parquet(source: Path, filters: Filters) -> int:
+    from pyarrow.dataset import dataset
+
+    return int(dataset(source).count_rows(filter=pq.filters_to_expression(filters)))
+
+
 class MemoryShelf:
     """Parts never change once they are added, so a copy shares them. Large ones are packed."""
 

@@ -83,7 +83,9 @@ def test_ids_stay_text(cli, tables):
 
 
 @pytest.mark.parametrize("slots", [1, 3])
-@pytest.mark.parametrize("options", ["", "--messages --worker w7", "--json --from 5000"])
+@pytest.mark.parametrize(
+    "options", ["", "--messages --worker w7", "--json --from 5000", "--epoch 1 --slot 3"]
+)
 def test_the_size_of_a_block_changes_nothing(cli, run, monkeypatch, slots, options):
     whole = cli("replay", run.path, *options.split()).out
     monkeypatch.setattr(by_slot, "_BLOCK_SLOTS", slots)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.record.by_slot import Rows
+from mcs_sim.record.folder import count_rows
 from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.jobs import absences_in_words
 from mcs_sim.views.replay.shortfall import Shortfalls
@@ -85,16 +86,22 @@ class Filter:
 
 def events(timeline: Timeline, wanted: Filter) -> Iterator[pd.DataFrame]:
     """At least one frame. The index is each event's row in the `events` table."""
-    numbers, ids, first_row = wanted.slots(timeline) or [0], wanted.ids(timeline), 0
-    narrator = _Narrator(timeline)
-    for block, own in groupby(range(numbers[-1] + 1), timeline.block):
+    numbers, ids = wanted.slots(timeline) or [0], wanted.ids(timeline)
+    narrator, first_row = _Narrator(timeline), _events_before(timeline, numbers[0])
+    for block, _ in groupby(range(numbers[0], numbers[-1] + 1), timeline.block):
         rows = timeline.read("events", **block)
         rows.index += first_row
         first_row += len(rows)
-        if max(own) >= numbers[0]:
-            rows = wanted.keep(rows, ids)
-            text = pd.Series(list(narrator.sentences(Rows.of(rows))), index=rows.index, dtype=str)
-            yield timeline.named(rows).assign(text=text).rename_axis("event")
+        rows = wanted.keep(rows, ids)
+        text = pd.Series(list(narrator.sentences(Rows.of(rows))), index=rows.index, dtype=str)
+        yield timeline.named(rows).assign(text=text).rename_axis("event")
+
+
+def _events_before(timeline: Timeline, number: int) -> int:
+    """How many rows come before the block that holds this slot."""
+    epoch, slot = (span.start for span in timeline.block(number).values())
+    count = partial(count_rows, timeline.run, "events")
+    return (epoch and count(epoch=range(epoch))) + (slot and count(epoch=epoch, slot=range(slot)))
 
 
 class _Narrator:
