@@ -45,6 +45,7 @@ class Shortfalls:
         # Each of these says something of every pair.
         self._engaged = mark(jobs) | by_worker(jobs.where(jobs["stage"] == "contract"))
         self._hired = by_worker(jobs)
+        self._serving = by_worker(jobs.where(_counted_on(jobs, NEVER)))
         self._left = by_worker(events.of_kind("leave"))
         self._refused = mark(events.of_kind("refuse"))
         self._recalled = mark(events.of_kind("recall"))
@@ -79,7 +80,8 @@ class Shortfalls:
                 parts.insert(0, f"It had enough quality until {workers} away.")
             else:
                 parts.append(f"Besides, {workers} away.")
-        parts += self._failed_moves(np.setdiff1d(own[self._asked_to_move[own]], jobs["pair"]))
+        if self._asked_to_move.any():  # a policy that moves workers could have had these too
+            parts += self._moves_not_made(task, jobs)
         far = (pairs.reported[own] & (pairs.payment[own] < pairs.cost[own])).sum()
         if far and self._workers_move:
             parts.append(f"Distance ruled out {far:,} more who reported willing.")
@@ -108,6 +110,23 @@ class Shortfalls:
                 return bool(kinds[step] == "transfer")
         return False
 
+    def _willing(self, task: int) -> Ints:
+        pairs, own = self._pairs, self._pairs.of_task(task)
+        return np.asarray(own[pairs.reported[own] & (pairs.payment[own] >= pairs.cost[own])])
+
+    def _moves_not_made(self, task: int, jobs: Rows) -> list[str]:
+        own, willing = (
+            np.setdiff1d(each, jobs["pair"])
+            for each in (self._pairs.of_task(task), self._willing(task))
+        )
+        parts = self._failed_moves(own[self._asked_to_move[own]])
+        if unasked := (self._serving & ~self._asked_to_move)[willing].sum():
+            parts.append(
+                f"Of those serving other tasks, {unasked:,} reported willing but "
+                f"{'was' if unasked == 1 else 'were'} not asked to move."
+            )
+        return parts
+
     def _failed_moves(self, pairs: Ints) -> list[str]:
         refused = self._refused[pairs]
         recalled = self._recalled[pairs] & ~refused
@@ -121,11 +140,10 @@ class Shortfalls:
 
     def _recruiting(self, task: int, jobs: Rows) -> Reason:
         """Why recruits did not fill the gap."""
-        pairs, own = self._pairs, self._pairs.of_task(task)
+        pairs, willing = self._pairs, self._willing(task)
         budget = float(self._tasks["budget"][task])
         spent = float(jobs["payment"][_counted_on(jobs, NEVER)].sum())
         money, left = spendable(budget) - spent, f"{max(budget - spent, 0):,.2f}"
-        willing = own[pairs.reported[own] & (pairs.payment[own] >= pairs.cost[own])]
         if not len(willing):
             text = "No worker reported willing at a payment that covers its cost."
             return Reason("no willing worker", text)

@@ -29,7 +29,7 @@ def test_a_task_that_was_short_anyway_does_not_blame_the_move():
     """The recruit brings 9 towards a demand of 10."""
     cause, text = reason(played((Offer, "Aidle"), (Transfer, "Bidle"), contracts="Cc"), "A")
     assert cause == "the policy asked no candidate"
-    assert text.endswith("Besides, 1 of its workers was moved away.")
+    assert "Besides, 1 of its workers was moved away." in text
 
 
 def test_the_money_left_allows_for_a_moves_higher_pay():
@@ -54,7 +54,10 @@ def test_who_refuses_or_is_recalled_stays_where_it_was(monkeypatch):
     assert list(jobs["task"] + jobs["worker"]) == ["Aa", "Bb"] and jobs["at_work"].all()
     [recall] = replay.events().query("kind == 'recall'")["text"]
     assert recall == "a stays where it was: its move to B is recalled, as another failed."
-    assert reason(run, "C").text.endswith("Of the workers asked to move to it, 1 refused.")
+    assert reason(run, "C").text.endswith(
+        "Of the workers asked to move to it, 1 refused. "
+        "Of those serving other tasks, 1 reported willing but was not asked to move."
+    )
 
 
 @pytest.mark.parametrize("case", ["transfers", "shuffled"])
