@@ -328,6 +328,13 @@ def test_both_reasons_are_in_sight_on_a_laptop_and_a_phone_has_a_wide_map(show, 
     box = page.locator("canvas").first.bounding_box()
     assert min(box["width"], box["height"]) > 340
     assert page.evaluate("document.documentElement.scrollWidth") == 375
+    page.set_viewport_size({"width": 820, "height": 1100})
+    page.click("#slot-next")
+    assert page.evaluate("document.documentElement.scrollWidth") == 820
+    for shown, drawn in page.locator("canvas").evaluate_all(
+        "all => all.map(c => [[c.clientWidth, c.clientHeight], [c.width, c.height]])"
+    ):
+        assert shown == drawn and min(shown) > 280
 
 
 def test_the_map_zooms_and_pans_and_a_link_keeps_that(show, sample):
@@ -413,3 +420,14 @@ def test_stories_follow_every_transfer(show, sample):
     state = mcs_sim.replay(run).state(wave)
     assert legend(page)["transferred"] == (state.workers["status"] == "transferred").sum() > 1
     assert legend(page)["met"] == (state.tasks["status"] == "met").sum()
+
+
+def test_a_recall_is_told_by_its_task_and_its_worker(show, sample):
+    run = sample("shuffled")
+    recall = run.table("events", kind="recall").iloc[0]
+    page = show(run, link=f"#slot={3 * recall.epoch + recall.slot}&task={recall.task}")
+    told = re.search(r"([w\d, and]+) agreed to move here, but another move failed", story_of(page))
+    assert recall.worker in re.findall(r"w\d+", told[1])
+    choose(page, "worker", recall.worker)
+    told = re.search(r"agreed to move to (.+?), but another move failed, so it", story_of(page))
+    assert recall.task in re.findall(r"t\d+", told[1])

@@ -46,8 +46,11 @@ export function drawScale(pen, frame, em) {
   const km = power * [5, 2, 1].find((step) => step * power <= most * 1.001);
   const [end, y] = [0.6 * em + km * frame.scale, frame.height - 0.7 * em];
   segment(pen, [0.6 * em, y], [end, y], MUTED, 2);
+  const text = km < 1 ? `${Math.round(1000 * km)} m` : `${km} km`;
+  pen.fillStyle = "#ffffffe6";
+  pen.fillRect(end + 2, y - 0.5 * em, pen.measureText(text).width + 6, em);
   pen.fillStyle = MUTED;
-  pen.fillText(km < 1 ? `${Math.round(1000 * km)} m` : `${km} km`, end + 5, y + 0.3 * em);
+  pen.fillText(text, end + 5, y + 0.3 * em);
 }
 
 /** Every worker on a small map, with a box round what the large one shows. */

@@ -56,14 +56,14 @@ export function legendOf(state) {
       "Hired, but lost",
       rows(state.truth ? [ORDINARY, ADDED, EITHER, OTHER_LOSS] : ["missing"]),
     ),
+    state.truth && group("Of all those hired", row("unwilling", unwilling)),
     group(
       "Not hired",
       rows(state.truth ? ["present", "absent"] : ["present", "no reply", "not asked"]),
     ),
-    state.truth &&
+    struck.length > 0 &&
       group(
-        "Among them",
-        row("unwilling", unwilling),
+        "Of all workers",
         struck.map(({ kind, size }) => row(`in ${kind}`, size)),
       ),
   ];

@@ -22,7 +22,9 @@ export function markTrack(track, data) {
       if (count) add("deficit", slot, width, "", `${size}; ${shift}; ${colour}`);
     });
   });
-  for (const slot of new Set(data.runs.flatMap((run) => [...run.shocks]))) add("shock", slot, 1);
+  const shocks = new Set(data.runs.flatMap((run) => [...run.shocks]));
+  for (const slot of shocks) add("shock", slot, 1);
+  byId("shock-key").hidden = !shocks.size;
   const changes = new Set(data.runs.flatMap((run) => [...run.changes]));
   for (const slot of changes) add("change", slot, 0);
   byId("change-key").hidden = !changes.size;
