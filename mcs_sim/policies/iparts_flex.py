@@ -27,7 +27,7 @@ class IPartsFlex:
     message_price: NonNegativeFloat = 5.0
     demand_bonus: NonNegativeFloat = 30.0
     learn: bool = True
-    sweeps: NonNegativeInt = 10
+    sweeps: NonNegativeInt = 20
     tries: PositiveInt = 2
     _turnout: Turnout | None = field(init=False, repr=False, default=None)
     _listed: Floats = field(init=False, repr=False)

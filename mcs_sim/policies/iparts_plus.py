@@ -18,12 +18,12 @@ _CLOSE, _CLOSE_ANYWAY = 0.01, 0.001
 # Without a number of their own, so that a study's many runs give one note.
 _UNSETTLED = (
     "The search for a plan did not converge: its prices were still moving when its rounds ran out. "
-    "A better plan may exist. Raise policies.iparts-plus.rounds."
+    "A better plan may exist. For iparts-plus, raise policies.iparts-plus.rounds."
 )
 _FAR = (
     f"The search for a plan did not converge: it ended over {_CLOSE:.0%} below its own estimate of "
-    "the best. A better plan may exist, though in a small market the estimate is often too high. "
-    "`plan --bound` proves how much is at stake."
+    "the best. A better plan may exist. The estimate is often too high in a small market, and "
+    "where few teams are within the risk limit. `plan --bound` proves how much is at stake."
 )
 
 
@@ -31,7 +31,7 @@ _FAR = (
 class IPartsPlus:
     """Ours: iParts with a better planner and recruiter.
 
-    `rounds` limits column generation, and `dives` the attempts at rounding.
+    `rounds` limits its search for prices on the workers, and `dives` the plans made from them.
     """
 
     plan_is_pure: ClassVar[bool] = True

@@ -1,18 +1,18 @@
 """Column generation by auction: tasks bid for workers, and prices move until the bids fit.
 
 A column is a feasible team. Each task keeps its latest ones, and searches for better ones at the
-prices of the moment. Nothing here is proved: `relaxation` proves a bound from the prices, and
-`diving` rounds them into a plan.
+prices of the moment. `relaxation` takes a bound from the prices, and `diving` rounds them into a
+plan.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
 from mcs_sim.errors import raise_if_interrupted
 from mcs_sim.model.market import NOBODY, Floats, Ints, Market
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient, tolerable
-from mcs_sim.solvers.best_response import Candidates, Team
+from mcs_sim.solvers.best_response import Candidates, Effort, Responder, Team
 from mcs_sim.solvers.kernel import table as rows
 from mcs_sim.solvers.kernel.bidding import (
     LEDGER_ROWS,
@@ -27,26 +27,21 @@ from mcs_sim.solvers.kernel.bidding import (
 from mcs_sim.solvers.kernel.proposing import HINTS, MEAN_ARRIVAL, MEAN_SUPPLY, Space
 from mcs_sim.solvers.kernel.search import LARGEST_TEAM
 
+CLOSE = 1e-4  # of a bound: what quick searches may have missed, or cut ones may leave open
 _SWEEPS = 10  # in a round
 _SHELF = 48  # teams that a task keeps
 _SEARCH_STEPS = 5000  # for each size of team
 _FIRST_STEP, _COOLING = 0.1, 0.75  # the first is a share of a worker's worth
+_REHEATING, _MOST_COOLINGS, _MOST_DOUBLINGS = 100, 8, 10
+_WORTH_REPEATING = 2e-5  # of the estimate
 _DRIFT = 0.2  # prices are on their way somewhere if they cover this share of the most they could
-
-
-class Estimate(NamedTuple):
-    """Σ prices + Σ each task's best priced value, which no plan exceeds if those are the best."""
-
-    found: float
-    """With the best teams that were found."""
-    guessed: float
-    """With a guess at what the searches that were cut short had yet to find."""
 
 
 class Auction:
     """`bonus` is added to every team's value, to put the number of planned tasks first."""
 
     def __init__(self, market: Market, usable: Ints, risk_limit: float, bonus: float = 0.0) -> None:
+        self._market, self._risk_limit = market, risk_limit
         arrives = market.workers.arrival_prob[market.pairs.worker[usable]] > 0
         self.candidates = Candidates.of(market, usable[arrives])
         self._bidders = bidders = _bidders(market, self.candidates, risk_limit, bonus)
@@ -75,17 +70,35 @@ class Auction:
         """What a hired worker adds, on average, when nothing has a price. It sets the scale."""
         self.step: float = _FIRST_STEP * (self.worth + bonus * len(teams) / hired)
 
-    @property
-    def surplus(self) -> Floats:
-        """What each task gained by its team in the last sweep."""
-        surplus: Floats = self._surplus[0].copy()
-        return surplus
-
     def settle(self, precision: float, most_rounds: int) -> bool:
         """Whether the prices came to rest, with a step of `precision` times a worker's worth.
 
-        The step shrinks only after a round in which prices went back and forth rather than on.
+        Where budgets are tight, all prices must rise together, too slowly for one cooling to
+        notice. So they are reheated and cooled again, and carried on in the way that they went.
         """
+        if not self._cool(precision, most_rounds):
+            return False
+        best, lowest = self.prices, self.estimate()
+        for _ in range(_MOST_COOLINGS):
+            start, before = best, lowest
+            self.reheat()
+            self._cool(precision, most_rounds)
+            way = self.prices - start
+            for doublings in range(_MOST_DOUBLINGS):
+                self.prices = np.maximum(start + 2**doublings * way, 0)
+                if (estimate := self.estimate()) >= lowest:
+                    break
+                best, lowest = self.prices, estimate
+            self.prices = best
+            if before - lowest <= _WORTH_REPEATING * lowest:
+                break
+        return True
+
+    def reheat(self) -> None:
+        self.step = min(_REHEATING * self.step, _FIRST_STEP * self.worth)
+
+    def _cool(self, precision: float, most_rounds: int) -> bool:
+        """The step shrinks only after a round in which prices went back and forth, not on."""
         self._ledger[PRICE] = self.prices
         wanted = np.unique(self._bidders.worker)
         for _ in range(most_rounds):
@@ -99,11 +112,39 @@ class Auction:
                 return True
         return False
 
-    def estimate(self) -> Estimate:
-        """Search for every task at the `prices`. It is not kept, as a new team can raise it."""
+    def estimate(self) -> float:
+        """Σ prices + Σ each task's best priced value, as far as quick searches find it.
+
+        It is not kept, as a new team can raise it.
+        """
         self._ledger[PRICE] = self.prices
         self._bid(1, 0.0, thorough=True)
-        return Estimate(*(self.prices.sum() + self._surplus.sum(axis=1)).tolist())
+        return float(self.prices.sum() + self._surplus[0].sum())
+
+    def ceiling(self, steps: Iterable[int], *, proven: bool) -> tuple[float, float]:
+        """The same sum by exact searches, which no plan exceeds, and what quick ones had missed.
+
+        A task is searched again with more `steps` while much is left open. Unless the sum must be
+        `proven`, a quick search that came to its end is taken at its word.
+        """
+        market, prices, bonus = self._market, self.prices, self._bidders.bonus
+        estimate = self.estimate()
+        reached, guessed = self._surplus.copy()
+        ceilings = np.full(len(reached), np.inf) if proven else guessed
+        for limit in steps:
+            effort = Effort(limit, approximate=True, narrowing=True)
+            tasks = np.flatnonzero(ceilings - reached > CLOSE * estimate / len(reached))
+            answers = Responder(market, self._risk_limit, effort).search_each(
+                tasks, self.candidates, (reached[tasks] - bonus).tolist(), None, prices
+            )
+            for task, (team, ceiling) in zip(tasks.tolist(), answers, strict=True):
+                ceilings[task] = min(ceilings[task], ceiling + bonus)
+                if team is not None:
+                    reached[task] = team.value + bonus
+                    paid = prices[market.pairs.worker[team.pairs]].sum()
+                    self.shelve(task, Team(team.pairs, team.value + paid))
+        total = prices.sum() + np.maximum(ceilings, reached).sum()
+        return float(total), float(prices.sum() + reached.sum() - estimate)
 
     def restart(self) -> None:
         """Go back to the settled prices."""

@@ -18,6 +18,7 @@ from mcs_sim.solvers.game import Game
 _PRECISION = 1e-4
 _NO_MORE_TO_GAIN = 2e-5  # of the estimate
 _START_STEPS = 2_000_000  # for each of ASPIRE-Off's searches, whose plan is only a fallback
+_CHECK_STEPS = 100_000  # for each search that sharpens the last estimate
 _FIRST_FRICTION = 1e-3  # of a worker's worth
 _PACES = 0.3, 0.1, 0.2  # a dive's step as a share of its friction; no one pace suits all markets
 _GROWTH, _FEW_AMISS = 0.1, 4
@@ -45,29 +46,15 @@ def dive_for_plan(
     start = _teams(aspire_off(Responder(market, risk_limit, brief), usable))
     bonus = _coverage_bonus(market, start) if coverage_first else 0.0
     auction = Auction(market, usable, risk_limit, bonus)
+    best, settled = _improve(auction, market, start, bonus, rounds, dives)
+    if coverage_first:
+        # Prices that decide which tasks go without are too coarse to share out the workers well.
+        chosen = usable[np.isin(market.pairs.task[usable], list(best))]
+        second = Auction(market, chosen, risk_limit, bonus)
+        best, _ = _improve(second, market, best, bonus, rounds, dives)
 
-    def estimate(known: Teams) -> float:
-        """With the plan's own teams in it, it cannot fall below the plan and pass for success."""
-        for task, team in known.items():
-            auction.shelve(task, team)
-        return auction.estimate().guessed
-
-    def score(teams: Teams) -> float:
-        return sum(team.value + bonus for team in teams.values() if len(team.pairs))
-
-    estimate(start)
-    settled = auction.settle(_PRECISION, rounds)
-    best, hope, friction = start, auction.estimate().found, math.inf
-    for pace in islice(cycle(_PACES), dives):
-        teams, final = _dive(auction, market, friction, pace)
-        best, friction = _cross(market, best, teams, coverage_first), min(friction, final)
-        if hope - score(best) <= _NO_MORE_TO_GAIN * abs(hope - bonus * len(best)):
-            break
-
-    game, exact = (
-        Game(market, usable),
-        Responder(market, risk_limit, replace(effort, narrowing=True)),
-    )
+    game = Game(market, usable)
+    exact = Responder(market, risk_limit, replace(effort, narrowing=True))
     for task in sorted(best):
         game.move(task, best[task])
     settle(game, exact)
@@ -75,8 +62,32 @@ def dive_for_plan(
         repair_feasibility(game, exact)
         settle(game, exact)
     best = _teams(game)
-    hope = estimate(best)
-    return Planned(game, settled, (hope - score(best)) / hope if hope > NO_GAIN else 0.0)
+    # With the plan's own teams in it, the estimate cannot fall below the plan and pass for success.
+    for task, team in best.items():
+        auction.shelve(task, team)
+    hope, _ = auction.ceiling([_CHECK_STEPS], proven=False)
+    return Planned(game, settled, (hope - _score(best, bonus)) / hope if hope > NO_GAIN else 0.0)
+
+
+def _improve(
+    auction: Auction, market: Market, best: Teams, bonus: float, rounds: int, dives: int
+) -> tuple[Teams, bool]:
+    """A plan no worse than `best`, and whether the prices came to rest."""
+    for task, team in best.items():
+        auction.shelve(task, team)
+    auction.estimate()
+    settled = auction.settle(_PRECISION, rounds)
+    hope, friction = auction.estimate(), math.inf
+    for pace in islice(cycle(_PACES), dives):
+        teams, final = _dive(auction, market, friction, pace)
+        best, friction = _cross(market, best, teams, bonus > 0), min(friction, final)
+        if hope - _score(best, bonus) <= _NO_MORE_TO_GAIN * abs(hope - bonus * len(best)):
+            break
+    return best, settled
+
+
+def _score(teams: Teams, bonus: float) -> float:
+    return sum(team.value + bonus for team in teams.values() if len(team.pairs))
 
 
 def _teams(game: Game) -> Teams:

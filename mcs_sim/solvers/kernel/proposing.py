@@ -2,15 +2,17 @@
 
 Each size near the present team's is treated as a knapsack on the tangent of the value. The teams
 that the tangent ranks above the best so far are listed, and then valued and tested exactly.
+Where the risk limit rules out nearly all of those, the list is cut short, and the team in hand is
+improved by one member at a time instead.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mcs_sim.model.market import Floats
+from mcs_sim.model.market import NOBODY, Floats
 from mcs_sim.solvers.kernel.compiling import ZERO, lean
-from mcs_sim.solvers.kernel.risk import SCRATCH_ROWS, is_safe
+from mcs_sim.solvers.kernel.risk import SCRATCH_ROWS, UNSAFE, could_be_safe, is_safe
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
     CHARGE,
@@ -20,6 +22,7 @@ from mcs_sim.solvers.kernel.table import (
     SCORE,
     THRIFT,
     UTILITY,
+    WANTED,
     Columns,
     Goal,
     keep_from,
@@ -168,6 +171,56 @@ def _list_teams(
 
 
 @lean
+def _has_a_chance(
+    table: Floats, pool: Columns, count: int, size: int, goal: Goal, space: Space
+) -> bool:
+    top = space.numbers[_TOP]
+    return could_be_safe(table, pool, count, top, ZERO, size, goal, top, space.risk)[0] != UNSAFE
+
+
+@lean
+def _exchange(
+    table: Floats, pool: Columns, best: Columns, size: int, goal: Goal, space: Space
+) -> tuple[int, float]:
+    """Improve a feasible team by one member at a time. Return its size and value."""
+    team, value = space.numbers[_TEAM], _value(table, best, size, goal, space.amounts)
+    while True:
+        for j in pool:
+            table[WANTED, j] = 1.0
+        arrival = supply = 0.0
+        for seat in range(size):
+            table[WANTED, best[seat]] = 0.0
+            arrival += table[ARRIVAL, best[seat]] / size
+            supply += table[ARRIVAL, best[seat]] * table[QUALITY, best[seat]] / size
+        fill_tangent(table, pool, len(pool), size, arrival, supply, goal)
+        leaver = joiner = NOBODY
+        for seat in range(size + (size < goal.max_size)):  # the seat past the last is a new one
+            for other in range(size):
+                team[other] = best[other]
+            seats, money = max(size, seat + 1), goal.budget - row_sum(table, PAYMENT, best, size)
+            least = -np.inf
+            if seat < size:
+                money, least = money + table[PAYMENT, best[seat]], table[UTILITY, best[seat]]
+            for j in pool:
+                if table[WANTED, j] and table[UTILITY, j] > least and table[PAYMENT, j] <= money:
+                    team[seat] = j
+                    own = _value(table, team, seats, goal, space.amounts)
+                    if own > value + goal.tie and is_safe(table, team, seats, goal, space.risk)[0]:
+                        value, leaver, joiner = own, seat, ZERO + int(j)
+            if seat < size and size > 1:
+                team[seat] = best[size - 1]
+                own = _value(table, team, size - 1, goal, space.amounts)
+                if own > value + goal.tie and is_safe(table, team, size - 1, goal, space.risk)[0]:
+                    value, leaver, joiner = own, seat, NOBODY
+        if leaver == NOBODY:
+            return size, value
+        if joiner == NOBODY:
+            best[leaver], size = best[size - 1], size - 1
+        else:
+            best[leaver], size = joiner, max(size, leaver + 1)
+
+
+@lean
 def propose(
     table: Floats, pool: Columns, best: Columns, held: int, goal: Goal, hints: Floats, space: Space
 ) -> tuple[int, float, float]:
@@ -193,7 +246,7 @@ def propose(
             )
             bound, count = _shortlist(table, pool, size, value - base, goal, hint, top)
             _aim_at(table, top, size, hint, 0.5)
-            if count:
+            if count and (held or _has_a_chance(table, pool, count, size, goal, space)):
                 better, finished = _list_teams(
                     table, pool, count, size, base, hint[MONEY_PRICE], best, value, goal, space
                 )
@@ -207,4 +260,9 @@ def propose(
         elif step > 0:
             size, step = start - 1, -1
         else:
-            return found, value, max(guess, value)
+            break
+    if guess > value and (found or held):
+        size, better = _exchange(table, pool, best, found or held, goal, space)
+        if better > value + goal.tie:
+            found, value = size, better
+    return found, value, max(guess, value)

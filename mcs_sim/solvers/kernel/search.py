@@ -5,7 +5,7 @@ import numpy as np
 from mcs_sim.model.market import Floats
 from mcs_sim.solvers.kernel.compiling import ZERO, compiled, lean
 from mcs_sim.solvers.kernel.narrowing import narrow
-from mcs_sim.solvers.kernel.risk import SAFE, SCRATCH_ROWS, UNDECIDED, could_be_safe
+from mcs_sim.solvers.kernel.risk import SAFE, SCRATCH_ROWS, UNDECIDED, UNSAFE, could_be_safe
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
     CHARGE,
@@ -192,6 +192,11 @@ def search(
             break
         hopeful = count
         if narrowing and goal.base_size == 0 and value > -np.inf:
+            # Narrowing knows nothing of risk, and is slowest where that rules out every team.
+            scratch = np.empty((SCRATCH_ROWS, size + 1))
+            if could_be_safe(table, pool, count, best, ZERO, size, goal, top, scratch)[0] == UNSAFE:
+                bounds[size] = -np.inf
+                continue
             closer, hopeful = narrow(table, pool, count, size, value - goal.tie, goal)
             bounds[size] = min(bounds[size], closer)
         best, value, passed_over, work = _search_size(
