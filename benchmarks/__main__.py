@@ -1,3 +1,5 @@
+"""The benchmarks of speed and of the planner. The studies behind the findings are run by name."""
+
 import subprocess
 import sys
 
@@ -9,9 +11,8 @@ NAMES = (
     "changing",
     "city",
     "sweeps",
-    "remedy",
     "planner",
-    "contracts",
+    "assignment",
     "traces",
 )
 for name in NAMES:

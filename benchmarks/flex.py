@@ -21,7 +21,6 @@ from mcs_sim.scenario.arguments import parse_settings
 
 SEEDS = 20
 FLEX = "iparts-flex"
-NO_CONTRACTS = "benchmarks.flex:NoContracts"
 RIVALS = [*BASELINES, "greedy-waves"]
 MARKETS = {
     **{f"{count} workers": {"market.workers": count} for count in (100, 200, 300, 400)},
@@ -58,7 +57,7 @@ def time_against_gdrl(scenario: mcs_sim.Scenario) -> float:
 def study(name: str, scenario: mcs_sim.Scenario) -> None:
     print(name)
     policies = {name: name for name in (FLEX, *RIVALS, "iparts", "iparts-plus")}
-    policies["no contracts"] = NO_CONTRACTS
+    policies["no contracts"] = NoContracts
     comparison = mcs_sim.compare(scenario, policies, seeds=SEEDS, bound=True)
     show(comparison, ["sw", "share_of_bound", "completion", "ni", "rounds", "paid"])
     runs, workers = comparison.runs, scenario.market.workers

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import mcs_sim
-from benchmarks.flex import FLEX, NO_CONTRACTS, RIVALS, show
+from benchmarks.flex import FLEX, RIVALS, NoContracts, show
 from mcs_sim.views.style import axes, render, series_styles
 
 SEEDS = 10
@@ -34,7 +34,7 @@ def frontier(folder: Path | None) -> None:
     """Polls are shared between tasks, which is the count that is kindest to the baselines."""
     scenario = mcs_sim.load_scenario("paper", ONE_EPOCH | {"messaging.polling": "per-worker"})
     others = {name: name for name in (*RIVALS, "greedy-offers", "random", "iparts", "iparts-plus")}
-    others["no contracts"] = NO_CONTRACTS
+    others["no contracts"] = NoContracts
     ours = {f"price {p}": mcs_sim.built_in_policy(FLEX, message_price=p) for p in PRICES}
     comparison = mcs_sim.compare(scenario, ours | others, seeds=SEEDS, reference="gdrl")
     show(comparison, ["sw", "completion", "ni"])
@@ -76,7 +76,7 @@ def surprise() -> None:
 
 def rough() -> None:
     policies = {name: name for name in (FLEX, "gdrl", "greedy", "greedy-waves")}
-    policies["no contracts"] = NO_CONTRACTS
+    policies["no contracts"] = NoContracts
     for name, values in ROUGH.items():
         print(name)
         scenario = mcs_sim.load_scenario("paper", ONE_EPOCH | values)

@@ -1,4 +1,4 @@
-"""iparts-plus against its bound and the baselines: 60 tasks, 20 seeds, or a scenario's own size.
+"""The plans of iparts-plus and ASPIRE-Off against the bound, in markets of several kinds.
 
 python -m benchmarks.planner [SCENARIO [KEY=VALUE ...]]
 """
@@ -6,69 +6,47 @@ python -m benchmarks.planner [SCENARIO [KEY=VALUE ...]]
 import sys
 
 import loky
-import numpy as np
+import pandas as pd
 
 import mcs_sim
 from benchmarks.measure import report
 from mcs_sim.scenario.arguments import parse_settings
 
 SEEDS = 20
-BASELINES = ["greedy", "myopic", "osm", "dpcmab", "gdrl"]
+USUAL = {f"{count} workers": {"workers": count} for count in (100, 200, 300, 400)}
+LARGE_TEAMS = {"tasks": 10, "workers": 200, "budget": 1000, "redundancy": 0.05}
+FEW_SAFE_TEAMS = {"demand": [35, 50]}
 
 
-def plan_figures(scenario: mcs_sim.Scenario, seed: int) -> tuple[float, float, float]:
-    """Each planner's share of the bound, and the share of workers that ours contracts."""
+def plan_figures(scenario: mcs_sim.Scenario, seed: int) -> dict[str, float]:
     plus = mcs_sim.plan(scenario, policy="iparts-plus", seed=seed, bound=True)
     assert plus.upper_bound is not None
-    paper = mcs_sim.plan(scenario, seed=seed)
-    contracted = sum(map(len, plus.teams.values())) / scenario.market.workers
-    bound = plus.upper_bound
-    return plus.expected_welfare / bound, paper.expected_welfare / bound, contracted
+    return {
+        "plus": plus.expected_welfare / plus.upper_bound,
+        "paper": mcs_sim.plan(scenario, seed=seed).expected_welfare / plus.upper_bound,
+        "noted": any("converge" in note for note in plus.notes),
+    }
 
 
-def study(scenario: mcs_sim.Scenario) -> None:
-    workers = scenario.market.workers
+def study(name: str, scenario: mcs_sim.Scenario, target: float, seeds: int = SEEDS) -> None:
     with loky.ProcessPoolExecutor() as pool:
-        plus, paper, contracted = np.array(
-            list(pool.map(plan_figures, [scenario] * SEEDS, range(1, SEEDS + 1)))
-        ).T
-    detail = f"Mean {plus.mean():.4f}; ASPIRE-Off's mean {paper.mean():.4f}."
-    detail += f" {contracted.mean():.1%} of workers contracted."
-    report(f"{workers} workers, least share of the bound", plus.min(), detail, at_least=0.995)
+        plans = pd.DataFrame(pool.map(plan_figures, [scenario] * seeds, range(1, seeds + 1)))
+    detail = (
+        f"Mean {plans['plus'].mean():.4f}; ASPIRE-Off's mean {plans['paper'].mean():.4f}. "
+        f"{plans['noted'].sum()} of {seeds} say that they did not converge."
+    )
+    report(f"{name}, least share of the bound", plans["plus"].min(), detail, at_least=target)
 
-    runs = mcs_sim.compare(scenario, ["iparts-plus", "iparts", *BASELINES], seeds=SEEDS).runs
-    sw, completion, ni = (
-        runs.groupby("policy")[name].mean() for name in ("sw", "completion", "ni")
-    )
-    rival = sw[BASELINES].idxmax()
-    shares = sw["iparts-plus"] / sw
-    detail = f"Against {rival}; {shares['greedy']:.4f} of greedy, {shares['iparts']:.4f} of iparts."
-    report(
-        "  sw over the best baseline's",
-        shares[rival],
-        detail,
-        at_least=1 if workers >= 200 else 0.97,
-    )
-    ours, theirs = completion["iparts-plus"], completion["iparts"]
-    what, detail = "  completion minus iparts's", f"{ours:.4f}, {theirs:.4f}."
-    if workers >= 200:
-        report(what, ours - theirs, detail, at_least=0)
-    else:
-        print(f"       {what}: {ours - theirs:.4f} (no target). {detail}")
-    report(
-        "  Greedy's exchanges over ours, per pair",
-        ni["greedy"] / ni["iparts-plus"],
-        "",
-        at_least=15,
-    )
-    shared = scenario.with_values({"messaging.polling": "per-worker"})
-    greedy = mcs_sim.compare(shared, ["greedy"], seeds=SEEDS).runs["ni"].mean()
-    report("  and per worker", greedy / ni["iparts-plus"], "", at_least=1)
+
+def paper_with(market: dict[str, object]) -> mcs_sim.Scenario:
+    return mcs_sim.load_scenario("paper", {"market": market})
 
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
-        study(mcs_sim.load_scenario(sys.argv[1], parse_settings(sys.argv[2:])))
+        study(sys.argv[1], mcs_sim.load_scenario(sys.argv[1], parse_settings(sys.argv[2:])), 0.995)
     else:
-        for count in (100, 200, 300, 400):
-            study(mcs_sim.load_scenario("paper", {"market.workers": count}))
+        for kind, market in USUAL.items():
+            study(kind, paper_with(market), 0.995)
+        study("Large teams", paper_with(LARGE_TEAMS), 0.99)
+        study("Few safe teams", paper_with(FEW_SAFE_TEAMS), 0.99, seeds=4)

@@ -2,7 +2,6 @@
 
 from functools import cache, partial
 from itertools import combinations, product
-from statistics import median
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from mcs_sim.model.market import Ints
 from mcs_sim.policies.iparts import IParts
 from mcs_sim.policies.iparts_plus import IPartsPlus
 from mcs_sim.policies.protocol import MarketView
-from mcs_sim.solvers.best_response import Responder
+from mcs_sim.solvers.best_response import Candidates, Responder
 
 
 @cache
@@ -42,19 +41,26 @@ def enumerate_best(market: MarketView, task: int, candidates: Ints) -> float:
 
 
 def best_response() -> None:
-    market = view()
+    """For each of 31 tasks with 40 candidates: a call of its own, and its share of a batch."""
+    market, size = view(), 60
     responder, times = Responder(market, market.risk_limit, market.effort), []
     for task, candidates in list(market.pairs.by_task(market.contractable).items())[:31]:
-        slow, fast = (
+        slow, alone = (
             partial(find, task, candidates[:40])
             for find in (partial(enumerate_best, market), responder.best)
         )
-        team = fast()
-        assert np.isclose(slow(), team.value if team else -np.inf)
-        times.append((seconds(slow, 2), seconds(fast, 50)))
-    slow_s, fast_s = np.median(times, axis=0)
-    detail = f"Medians: {1e3 * slow_s:.0f} ms, {1e6 * fast_s:.0f} µs."
-    report("Best response, times faster", median(a / b for a, b in times), detail, at_least=10_000)
+        offered = Candidates.of(market, candidates[:40])
+        batch = partial(responder.best_of_each, np.full(size, task), offered, [-np.inf] * size)
+        best = slow()
+        assert all(
+            np.isclose(best, team.value if team else -np.inf) for team in (alone(), *batch())
+        )
+        times.append((seconds(slow, 2), seconds(alone, 50), seconds(batch, 10) / size))
+    slow_s, *fast = np.transpose(times)
+    for what, fast_s in zip(("alone", "in a batch"), fast, strict=True):
+        detail = f"Medians: {1e3 * np.median(slow_s):.0f} ms, {1e6 * np.median(fast_s):.1f} µs."
+        ratio = np.median(slow_s / fast_s)
+        report(f"Best response {what}, times faster", ratio, detail, at_least=10_000)
 
 
 def plans() -> None:
