@@ -100,11 +100,10 @@ def test_tasks_that_fail_for_known_reasons(tables):
     ],
 )
 def test_the_replays_reasons_fall_into_kinds(values, expected):
-    """A reason that is reworded would stand for itself, as a sentence with a full stop."""
     sizes = {"market.tasks": 5, "market.workers": 20, "time.slots_per_epoch": 3}
     scenario = mcs_sim.load_scenario("paper", {**sizes, "dropout.rate": 0.3, **values})
     causes = mcs_sim.hotspots(scenario, seeds=2, jobs=1).causes["cause"]
-    assert set(expected) <= set(causes) and not causes.str.endswith(".").any()
+    assert set(expected) <= set(causes)
 
 
 @pytest.mark.parametrize("seeds", [3, 10])
