@@ -3,11 +3,11 @@
 python -m benchmarks.flex [SCENARIO [KEY=VALUE ...]]
 """
 
-import statistics
 import sys
 import time
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 import mcs_sim
@@ -43,15 +43,16 @@ def show(comparison: Comparison, metrics: Sequence[str]) -> None:
 
 
 def time_against_gdrl(scenario: mcs_sim.Scenario) -> float:
-    """The median ratio of whole runs, in turns, once both are compiled and loaded."""
+    """The CPU time of whole runs on five seeds, in turns, once both are compiled and loaded."""
 
     def seconds(policy: str, seed: int) -> float:
         started = time.process_time()
         mcs_sim.run(scenario, policy=policy, seed=seed)
         return time.process_time() - started
 
-    ratios = [seconds(FLEX, seed) / seconds("gdrl", seed) for seed in range(4)]
-    return statistics.median(ratios[1:])
+    times = np.array([(seconds(FLEX, seed), seconds("gdrl", seed)) for seed in range(6)])
+    ours, theirs = times[1:].sum(axis=0)
+    return ours / theirs
 
 
 def study(name: str, scenario: mcs_sim.Scenario) -> None:

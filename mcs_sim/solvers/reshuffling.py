@@ -14,8 +14,11 @@ from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient
 from mcs_sim.model.transfers import pairs_of_same_workers
 from mcs_sim.solvers.kernel.compiling import cached, compiled
 
-_HEAT = 0.1
+_HEAT = 0.2
 """The most that a step of the first sweep may lose, as a share of a typical worker's worth."""
+_SMALL, _MOST_STRETCH = 12_000, 5
+"""A slot with fewer swaps to try than this gets more sweeps, since they are cheap there. With few
+workers a task, one move often decides a demand, and local optima are deep."""
 
 
 class _Options(NamedTuple):
@@ -99,6 +102,8 @@ def reshuffle(
         float(bonus),
     )
     heat = _HEAT * market.quality_value * float(np.median(table.quality[pairs]))
+    swaps = len(pairs) * (worker[-1] + 1) / len(tasks)
+    sweeps = int(sweeps * np.clip(_SMALL / swaps, 1, _MOST_STRETCH))
     chosen = _search(options, terms, np.flatnonzero(~is_new[order]), heat, sweeps)
     taken: Ints = np.sort(others[order[chosen][is_new[order[chosen]]]])
     return taken
