@@ -18,6 +18,8 @@ _STEPS = 300_000, 30_000_000  # for one search at first, and if that leaves too 
 
 def upper_bound(responder: Responder, usable: Ints) -> float:
     """An expected welfare that no plan over the usable pairs exceeds."""
+    if not len(usable):
+        return 0.0
     auction, bound = Auction(responder.market, usable, responder.risk_limit), math.inf
     steps = [min(limit, responder.effort.work_limit) for limit in _STEPS]
     for _ in range(_MOST_PROOFS):

@@ -43,9 +43,7 @@ class _Bounder:
                 market.pairs.payment >= market.pairs.cost
             )
             responder = Responder(market, 1.0, self._effort)
-            self.bounds.append(
-                upper_bound(responder, np.flatnonzero(usable)) if usable.any() else 0
-            )
+            self.bounds.append(upper_bound(responder, np.flatnonzero(usable)))
 
 
 class _Blindfolded:

@@ -63,6 +63,12 @@ def test_the_bound_is_the_full_relaxation_and_the_plan_is_within_one_percent(see
     assert_equilibrium(market, game.teams, 0.2)
 
 
+def test_the_bound_is_zero_before_any_task_has_opened(small):
+    later = small.with_values({"market.arrivals.rate": 0.4, "market.tasks": 0})
+    report = mcs_sim.plan(later, policy="iparts-plus", bound=True)
+    assert report.tasks.empty and report.upper_bound == 0
+
+
 def test_coverage_first_plans_as_many_tasks_as_can_be():
     gained = 0
     for seed in range(20):
