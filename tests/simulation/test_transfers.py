@@ -230,3 +230,31 @@ def test_a_changed_record_of_moves_fails_the_check(saved, tmp_path, table, chang
     folder = shutil.copytree(saved, tmp_path / "run")
     change(pd.read_parquet(folder / f"{table}.parquet")).to_parquet(folder / f"{table}.parquet")
     assert problem in " ".join(mcs_sim.check(folder).rules["detail"])
+
+
+def with_false_notice(rows):
+    paid = rows.query("kind == 'pay' and worker == 'a'")
+    return pd.concat([rows, paid.assign(kind="notice")]).sort_index()
+
+
+@pytest.mark.parametrize(
+    ("table", "change", "problem"),
+    [
+        ("pairs", changed("reported", "quality == 16", lambda r: False), "not report willing"),
+        (
+            "pairs",
+            changed("reported", "task == 'B' and worker == 'idle'", lambda rows: False),
+            "not report willing",
+        ),
+        ("events", without("recruit"), "A hire and its offer do not match"),
+        ("events", changed("value", "kind == 'recruit'", lambda r: 0.0), "A hire has the wrong"),
+        ("events", changed("value", "kind == 'transfer-out'", lambda r: 99.0), "had not promised"),
+        ("events", with_false_notice, "taken for gone"),
+    ],
+)
+def test_the_check_covers_tasks_that_a_worker_only_passed_through(tmp_path, table, change, problem):
+    moves = (Transfer, "Ca Ac"), (Transfer, "Aidle"), (Transfer, "Cb Ba")
+    run = mcs_sim.run(three_tasks(), policy=scripted((Offer, "Bidle"), *moves), out=tmp_path / "r")
+    change(run.table(table)).to_parquet(run.path / f"{table}.parquet")
+    rules = mcs_sim.check(run.path).rules
+    assert problem in " ".join(rules["detail"]) and (~rules["passed"]).sum() == 1

@@ -61,7 +61,9 @@ def overspending(tables: Tables) -> Problems:
 
 
 def ineligible_pairs(tables: Tables) -> Problems:
-    recruits = tables.deliveries.query("stage != 'contract'")
+    # A worker who was moved on, or left, has no delivery for the task that it was asked to serve.
+    recruits = pd.concat([tables.deliveries.query("stage != 'contract'"), tables.asked])
+    recruits = recruits.drop_duplicates([*SLOT, *PAIR])
     if not tables["reports"].empty:  # a slot's own report replaces the epoch's
         later = recruits[recruits["slot"] > 0].drop(columns="reported")
         later = later.merge(tables["reports"], how="left", on=[*SLOT, *PAIR])

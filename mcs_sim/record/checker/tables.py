@@ -116,6 +116,12 @@ class Tables:
         )
 
     @cached_property
+    def asked(self) -> pd.DataFrame:
+        """The pairs that were sent an offer or a transfer, whatever came of it."""
+        sent = pd.concat([self.messages(kind, "down") for kind in ("offer", "transfer")])
+        return self._with_terms(sent[[*SLOT, *PAIR]].drop_duplicates())
+
+    @cached_property
     def hires(self) -> pd.DataFrame:
         """The accepted check-ins and offers, with the `stage` that each leads to."""
         keys, refusals = [*SLOT, *PAIR], self["events"].query("kind == 'refuse'")

@@ -45,17 +45,31 @@ def wrong_transfer_pay(tables: Tables) -> Problems:
     paid = tables["deliveries"].merge(last[[*_KEYS, "value"]])
     wrong = differs(paid["payment"], paid["value"])
     yield found(paid[wrong], "A moved worker was not paid as agreed", _KEYS)
-    yield _overspent_between_waves(tables)
+    yield from _wrong_books(tables)
 
 
-def _overspent_between_waves(tables: Tables) -> str:
+def _wrong_books(tables: Tables) -> Problems:
     """What each task has promised, after every wave and not only at the slot's end."""
     events, keys = tables["events"], [*SLOT, "task"]
-    checked_in = tables.with_slot_terms(tables.hires.query("stage == 'contract'"))
+    hired = tables.with_slot_terms(tables.hires)
     sign = events["kind"].map({"recruit": 1, "transfer": 1, "transfer-out": -1, "notice": -1})
     later = events.assign(payment=sign * events["value"])[sign.notna()]
-    steps = pd.concat([checked_in.assign(time=-np.inf), later])
+    steps = pd.concat([hired.query("stage == 'contract'").assign(time=-np.inf), later])
     rows = steps.groupby([*keys, "time"])[["payment"]].sum()
     rows = rows.groupby(keys).cumsum().reset_index().merge(tables.terms)
     over = rows[~(rows["payment"] <= rows["budget"] * (1 + 1e-9) + 1e-9)]
-    return found(over, "A wave overspends a budget", [*keys, "time", "payment", "budget"])
+    yield found(over, "A wave overspends a budget", [*keys, "time", "payment", "budget"])
+
+    # Those sums rest on the events, so a wrong event could hide an overspending.
+    recruits, logged = hired.query("stage == 'recruit'"), later.query("kind == 'recruit'")
+    yield found(_unmatched(recruits, logged), "A hire and its offer do not match", _KEYS)
+    logged = logged.merge(recruits[[*_KEYS, "payment"]], on=_KEYS, suffixes=("", "_due"))
+    wrong = differs(logged["payment"], logged["payment_due"])
+    yield found(logged[wrong], "A hire has the wrong payment", _KEYS)
+    steps["promised"] = steps.groupby(_KEYS)["payment"].shift().to_numpy()
+    freed = steps[steps["kind"].isin(["transfer-out", "notice"])]
+    wrong = differs(freed["value"], freed["promised"])
+    yield found(freed[wrong], "A task got back what it had not promised", _KEYS)
+    left = tables["presence"].dropna(subset="left_at")
+    stayed = absent_from(freed[freed["kind"] == "notice"], left, _WORKER)
+    yield found(stayed, "A worker who stayed was taken for gone", _KEYS)
