@@ -84,6 +84,18 @@ def jobs_of(timeline: Timeline, number: int) -> Rows:
     )
 
 
+def declined_moves(timeline: Timeline, number: int) -> set[tuple[float, int, int]]:
+    """The time, task and worker of each refusal by a worker who had a job at another task."""
+    events, jobs = timeline.slot_events(number), jobs_of(timeline, number)
+    ended, declined = np.minimum(jobs["moved"], jobs["written_off"]), set()
+    for step in np.flatnonzero(events["kind"] == "refuse"):
+        time, task, worker = (events[name][step] for name in ("time", "task", "worker"))
+        held = (jobs["worker"] == worker) & (jobs["hired"] < step) & (step < ended)
+        if (jobs["task"][held] != task).any():
+            declined.add((time, task, worker))
+    return declined
+
+
 def losses(timeline: Timeline, number: int, jobs: Rows) -> Any:
     """For each job, which of LOSSES it is if its worker drops out."""
     events, worker = timeline.slot_events(number), jobs["worker"]

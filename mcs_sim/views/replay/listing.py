@@ -11,7 +11,7 @@ import pandas as pd
 from mcs_sim.record.by_slot import Rows
 from mcs_sim.record.folder import count_rows
 from mcs_sim.record.wording import short_id
-from mcs_sim.views.replay.jobs import absences_in_words
+from mcs_sim.views.replay.jobs import absences_in_words, declined_moves
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Timeline
 from mcs_sim.views.text import plain
@@ -45,6 +45,7 @@ WORDING = {
     "change": "A setting changes: {detail}.",
     "script": "The script notes: {detail}",
 }
+_DECLINED_MOVE = "{worker} refuses to move to {task}, and stays where it was."
 _SHORT = ("deficit", "unmet")
 
 
@@ -110,15 +111,17 @@ class _Narrator:
         self._tasks, self._workers = ([*map(short_id, ids), ""] for ids in timeline.ids.values())
         self._shortfalls = lru_cache(1)(partial(Shortfalls, timeline))
         self._absences = lru_cache(1)(partial(absences_in_words, timeline))
+        self._declined_moves = lru_cache(1)(partial(declined_moves, timeline))
 
     def sentences(self, rows: Rows) -> Iterator[str]:
         numbers = self._timeline.numbers(rows).tolist()
-        columns = (rows[name].tolist() for name in ("kind", "task", "worker", "value"))
-        for number, detail, kind, task, worker, value in zip(
+        columns = (rows[name].tolist() for name in ("time", "kind", "task", "worker", "value"))
+        for number, detail, time, kind, task, worker, value in zip(
             numbers, details(rows), *columns, strict=True
         ):
             demand = self._timeline.tasks_in(number)["demand"][task] if kind in _SHORT else 0
-            sentence = WORDING.get(kind, "").format(
+            stays = kind == "refuse" and (time, task, worker) in self._declined_moves(number)
+            sentence = (_DECLINED_MOVE if stays else WORDING.get(kind, "")).format(
                 task=self._tasks[task],
                 worker=self._workers[worker],
                 value=f"{value:,.2f}",

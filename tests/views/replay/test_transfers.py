@@ -40,6 +40,13 @@ def test_the_money_left_allows_for_a_moves_higher_pay():
     assert mcs_sim.replay(run).state().assignments["payment"].tolist() == [65]
 
 
+def test_a_refused_check_in_or_offer_is_not_told_as_a_move(monkeypatch):
+    monkeypatch.setattr(Crowd, "agree_to", lambda self, pairs, slot: pairs < 0)
+    events = mcs_sim.replay(played((Offer, "Aidle"), contracts="Bb")).events()
+    told = events.query("kind == 'refuse'")["text"].tolist()
+    assert told == ["b refuses to serve B.", "idle refuses to serve A."]
+
+
 def test_who_refuses_or_is_recalled_stays_where_it_was(monkeypatch):
     agree_to = Crowd.agree_to
 
@@ -54,6 +61,8 @@ def test_who_refuses_or_is_recalled_stays_where_it_was(monkeypatch):
     assert list(jobs["task"] + jobs["worker"]) == ["Aa", "Bb"] and jobs["at_work"].all()
     [recall] = replay.events().query("kind == 'recall'")["text"]
     assert recall == "a stays where it was: its move to B is recalled, as another failed."
+    [refusal] = replay.events(task="C").query("kind == 'refuse'")["text"]
+    assert refusal == "b refuses to move to C, and stays where it was."
     assert reason(run, "C").text.endswith(
         "Of the workers asked to move to it, 1 refused. "
         "Of those serving other tasks, 1 reported willing but was not asked to move."
