@@ -140,7 +140,7 @@ def test_after_an_upgrade_a_sweep_resumes_only_if_its_figures_still_come_out(
     pretend_upgrade()
     monkeypatch.setattr(IParts, "plan", lambda self, market: [])
     assert study("--policies", "greedy").code == 0  # which vouches for no other policy
-    assert "policy 'iparts' now gives other results" in study().err
+    assert "policy 'iparts' now gives other results, and mcs-sim or one of" in study().err
 
 
 def test_another_policy_under_an_old_label_is_refused(cli, small):
@@ -168,7 +168,7 @@ def test_a_change_in_what_a_policy_reads_is_refused(study, no_plots, monkeypatch
     monkeypatch.setenv("POLLS", "1")
     assert study().code == 0
     monkeypatch.setenv("POLLS", "2")
-    assert "policy 'Own' now gives other results" in study("--seeds", 3).err
+    assert "policy 'Own' now gives other results, so some code" in study("--seeds", 3).err
 
 
 def test_an_object_in_a_module_starts_each_run_afresh(cli, small, monkeypatch):

@@ -182,13 +182,18 @@ def _succeeded(folder: SweepFolder) -> Iterator[tuple[Cell, Outcome]]:
     return ((cell, outcome) for cell, outcome in folder.finished() if "figures" in outcome)
 
 
+def is_upgraded(manifest: dict[str, Any], policy: str) -> bool:
+    """Whether this policy's stored runs come from another installation."""
+    return bool(manifest["policies"][policy].get("package") != installation())
+
+
 def to_repeat(folder: SweepFolder, grid: Grid) -> Iterator[tuple[Cell, Outcome]]:
     """The stored runs that must come out the same again, since no digest vouches for them.
 
     After an upgrade that is one for each policy and point, as a correction may touch only some.
     A user's code can read more than its modules, so one of its runs is always repeated.
     """
-    policies, seen = folder.manifest()["policies"], set()
+    manifest, seen = folder.manifest(), set()
     labels = {contender.label for contender in grid.contenders}
     runs = [run for run in _succeeded(folder) if run[0].policy in labels]
     for cell, outcome in sorted(runs, key=lambda run: grid.position(run[0]) is None):
@@ -196,7 +201,7 @@ def to_repeat(folder: SweepFolder, grid: Grid) -> Iterator[tuple[Cell, Outcome]]
             is_reference(k) or "<" in str(v) for k, v in cell.point.items()
         ):
             continue  # its file or its object is not at hand
-        upgraded = policies[cell.policy].get("package") != installation()
+        upgraded = is_upgraded(manifest, cell.policy)
         kinds = (plain_key(key) for key in grid.made_from[0, cell.policy])
         has_code = any(kind.endswith(("policy", "model")) for kind in kinds)
         group = cell.policy, point_name(cell.point) if upgraded else ""

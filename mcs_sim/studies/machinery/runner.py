@@ -146,10 +146,12 @@ class Runner:
                 self._refuse_mixing(job.cell, fresh, grid)
                 if not resuming.same_figures(stored[job.cell.name][1], fresh):
                     failure = f" ({fresh['error']})" if "error" in fresh else ""
-                    return (
-                        f"policy '{job.cell.policy}' now gives other results{failure}, so some "
-                        "code has changed or it does not draw from market.rng"
+                    cause = (
+                        "and mcs-sim or one of its libraries has changed since the sweep was made"
+                        if resuming.is_upgraded(folder.manifest(), job.cell.policy)
+                        else "so some code has changed or it does not draw from market.rng"
                     )
+                    return f"policy '{job.cell.policy}' now gives other results{failure}, {cause}"
         return None
 
     def _refuse_mixing(self, cell: Cell, outcome: Outcome, grid: Grid) -> None:
