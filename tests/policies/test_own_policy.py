@@ -193,3 +193,16 @@ def test_a_bad_decision_names_the_policy_the_slot_and_the_rule(small, choose, ru
 def test_rules_hold_across_requests_and_stages(small, policy, message):
     with pytest.raises(PolicyError, match=message):
         mcs_sim.run(small, policy=policy)
+
+
+@pytest.mark.parametrize("notes", [["Too few workers."], ("Too few workers.",), "Too few workers."])
+def test_a_note_that_every_epochs_plan_repeats_joins_the_run_once(small, notes):
+    run = mcs_sim.run(small, policy=scripted(lambda market: Plan([], notes=notes)))
+    assert run.scenario.time.epochs > 1 and run.notes.count("Too few workers.") == 1
+
+
+@pytest.mark.parametrize("notes", [None, 3, ["fine", 3], [["nested"]], {"a": "b"}, b"bytes"])
+def test_notes_that_are_not_text_are_refused(small, notes):
+    message = "'Rogue' broke a rule in epoch 0, slot 0: bad notes. .* must be a list of strings"
+    with pytest.raises(PolicyError, match=message):
+        mcs_sim.run(small, policy=scripted(lambda market: Plan([], notes=notes)))
