@@ -18,7 +18,7 @@ SCENARIOS = [
     "dropout-surprise",
     "lossy-network",
 ]
-FIGURES = ["promised_risk", "contract_failure", "completion", "ni"]
+METRICS = ["promised_risk", "contract_failure", "completion", "ni"]
 
-means = {name: mcs_sim.sweep(name, seeds=20).results[FIGURES].mean() for name in SCENARIOS}
+means = {name: mcs_sim.sweep(name, seeds=20).results[METRICS].mean() for name in SCENARIOS}
 print(pd.DataFrame(means).T.round(3).to_string())

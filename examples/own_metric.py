@@ -1,4 +1,4 @@
-"""A figure of your own in a sweep: the share of all pay that goes to the best-paid tenth."""
+"""A metric of your own in a sweep: the share of all pay that goes to the best-paid tenth."""
 
 import mcs_sim
 

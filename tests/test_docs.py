@@ -155,7 +155,7 @@ def test_every_public_name_and_command_is_documented_with_its_arguments():
     assert set(commands) == set(get_command(app).commands) - {"scenarios", "policies"}
 
 
-def test_every_table_and_figure_is_documented():
+def test_every_table_and_metric_is_documented():
     text = read(ROOT / "docs/run-folder.md")
     for name, schema in TABLES.items():
         assert name == "slots" or f"| `{name}` | {', '.join(schema.names)} |" in text

@@ -96,7 +96,7 @@ def sweep_summary(sweep: "Sweep") -> RenderableType:
     ]
     legend = (
         "Means a slot, ± 95% intervals over seeds. Of contracted teams, 'risk' is the share that "
-        "was promised to fall short."
+        "the plan expected to fall short, and 'fell short' the share that did."
     )
     more = [plain(f"{len(rows) - _MOST_ROWS:,} more rows are not shown.")] * (
         len(rows) > _MOST_ROWS

@@ -127,7 +127,7 @@ class Replay:
         return plot_map(self._timeline, self._layout, moment, ax)
 
     def plot_slots(self, figure: str = "sw", *, ax: "Axes | None" = None) -> "Axes":
-        """A figure of the `slots` table, slot by slot."""
+        """A metric of the `slots` table, slot by slot."""
         return figures.plot_slots(self._timelines, figure, ax)
 
     def plot_task(self, task: str, *, ax: "Axes | None" = None) -> "Axes":
