@@ -16,6 +16,7 @@ from mcs_sim.errors import InputError
 from mcs_sim.output.files import write_file, writing
 from mcs_sim.output.folder import Kind, foreign_file
 from mcs_sim.record.folder import read_manifest
+from mcs_sim.record.notes import Notes
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import Sweep
@@ -76,7 +77,7 @@ def tabulate(
     own_metrics: Sequence[str] = (),
 ) -> Sweep:
     found, figures, errors, notes = [], [], [], dict[str, None]()
-    libraries = set[str | None]()
+    libraries, of_runs = set[str | None](), Notes()
     probed: dict[int, dict[str, float]] = {}  # figures that only some studies measure
     for row, (cell, outcome) in enumerate(runs):
         found.append(cell)
@@ -85,7 +86,7 @@ def tabulate(
         if own.keys() - set(METRICS):
             probed[row] = {name: value for name, value in own.items() if name not in METRICS}
         errors.append(outcome.get("error"))
-        notes |= dict.fromkeys(outcome.get("notes", ()))
+        of_runs.add(outcome.get("notes", ()))
         libraries.add(json.dumps(outcome["versions"]) if "versions" in outcome else None)
         for name in own_metrics if own else ():
             if own.get(name) is None:
@@ -103,7 +104,7 @@ def tabulate(
     measured = measured.assign(**{name: np.nan for name in own_metrics if name not in measured})
     results = pd.DataFrame(columns).join(measured).assign(error=pd.array(errors, dtype="string"))
     points = [cell.point for cell in found]
-    return Sweep(results, list(keys), path, list(notes), list(own_metrics), points)
+    return Sweep(results, list(keys), path, [*of_runs, *notes], list(own_metrics), points)
 
 
 class SweepFolder:

@@ -13,6 +13,7 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.dropout_results import shown_value
+from mcs_sim.record.notes import Notes
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import BreakingPoint
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
@@ -189,7 +190,7 @@ def breaking_point(
         raise InputError("A search needs a range with its lower end first, and at least 2 seeds.")
     scenario.with_values({key: last})
     scenario.with_values({key: first})
-    entered, notes = contenders([policy or scenario.policy]), dict[str, None]()
+    entered, notes = contenders([policy or scenario.policy]), Notes()
     whole = takes_whole_numbers(scenario, key, between, entered)
 
     with (
@@ -200,7 +201,7 @@ def breaking_point(
         def measure(values: list[float]) -> pd.DataFrame:
             done = runner.complete(make_grid(scenario, {key: values}, entered, seeds, own))
             refuse_failures(done)
-            notes.update(dict.fromkeys(done.notes))
+            notes.add(done.notes)
             results = done.results.reindex(columns=[key, metric])
             rows = intervals(results, [key], [metric])
             for value in rows.loc[rows["seeds"] < 2, key]:
@@ -212,7 +213,7 @@ def breaking_point(
         search = Search(measure, goal.is_met, whole)
         answer, value, low, high = locate(search, first, last, key, str(goal))
         if not search.holds(min(search.tried), "mean"):
-            notes.update(dict.fromkeys(_one_sided(scenario, key, first)))
+            notes.add(_one_sided(scenario, key, first))
         curve = pd.DataFrame([{"value": at, **search.tried[at]} for at in sorted(search.tried)])
         result = BreakingPoint(
             answer, value, low, high, key, metric, goal.target, curve, list(notes)

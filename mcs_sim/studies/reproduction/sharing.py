@@ -1,11 +1,11 @@
 """Giving each part of the evaluation its runs, without making any run twice."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from mcs_sim.record.notes import Notes
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.sweep_folder import combinations
 from mcs_sim.scenario.settings import Scenario
@@ -27,20 +27,15 @@ class SharedRuns:
     """A run is stored in the sweep of the first part that asks for it."""
 
     def __init__(self, seeds: int, runner_for: Callable[[str], Runner]) -> None:
-        self._notes: dict[str, list[tuple[str, str]]] = {}
+        self._notes = Notes()
         self._seeds, self._runner_for = seeds, runner_for
         self._runners: dict[str, Runner] = {}
         self._held: dict[str, pd.DataFrame] = {}
 
     @property
     def notes(self) -> dict[str, str]:
-        """Each note and the first part that gave it. One stands for all that differ in figures."""
-        found = {}
-        for alike in self._notes.values():
-            note, part = alike[0]
-            varies = any(other != note for other, _ in alike)
-            found[f"From one of several runs like it: {note}" if varies else note] = part
-        return found
+        """Each note and the first part that gave it."""
+        return self._notes.sources()
 
     def of(
         self, part: str, base: Scenario, policies: Sequence[str], vary: Axes | None = None
@@ -82,6 +77,5 @@ class SharedRuns:
         done = self._runners[part].complete(make_grid(base, vary, entered, self._seeds))
         self._runners[part].write_tables()
         refuse_failures(done)
-        for note in done.notes:
-            self._notes.setdefault(re.sub(r"[\d.,]+", "", note), []).append((note, part))
+        self._notes.add(done.notes, part)
         return done.results.drop(columns="error")
