@@ -102,7 +102,7 @@ class Remedy:
             {
                 "unseen seeds": row["role"],
                 **{key: shown_value(row[key]) for key in self.levers},
-                f"{self.minimise} (the cost)": figure(row["cost"]),
+                f"{self.minimise} (the cost)": shown_cost(row["cost"]),
                 self.metric: plus_minus(row),
             }
             for row in self.checks.to_dict("records")
@@ -118,6 +118,11 @@ def shown_value(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return "none" if value is None else shown(value)
+
+
+def shown_cost(cost: float) -> str:
+    """A cost may be a count, such as of workers, which has no decimals."""
+    return f"{cost:,.0f}" if float(cost).is_integer() else figure(cost)
 
 
 def shown_values(values: Mapping[str, Any]) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from rich.console import Group, RenderableType
 
-from mcs_sim.record.dropout_results import Hotspots, Remedy, shown_value
+from mcs_sim.record.dropout_results import Hotspots, Remedy, shown_cost, shown_value
 from mcs_sim.record.wording import figure, plus_minus, short_id
 from mcs_sim.views.text import plain, table
 
@@ -77,7 +77,7 @@ def remedy_summary(result: Remedy) -> RenderableType:
         return [shown_value(row[key]) for key in levers]
 
     def scores(row: Mapping[Any, Any]) -> list[str]:
-        return [figure(row["cost"]), plus_minus(row), "yes" if row["meets"] else "no"]
+        return [shown_cost(row["cost"]), plus_minus(row), "yes" if row["meets"] else "no"]
 
     return Group(
         *_section(

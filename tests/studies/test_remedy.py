@@ -167,6 +167,12 @@ def test_a_winner_that_fails_on_unseen_seeds_is_not_confirmed(tiny, no_lanes):
     assert counts[-1] == (len(found.runs),) * 2 and all(done <= most for done, most in counts)
 
 
+def test_a_count_of_workers_is_told_without_decimals(tiny, no_lanes):
+    ask = {"metric": lucky, "minimise": "market.workers", "seeds": 2, "jobs": 1}
+    found = mcs_sim.remedy(tiny, {"market.workers": (10, 11)}, at_least=5, **ask)
+    assert f"market.workers is 10, against {tiny.market.workers} with no change" in found.answer
+
+
 def test_a_fallback_that_holds_is_offered(tiny, no_lanes):
     def noisy(run):
         return run.scenario.market.workers + {1: 0, 2: 0.2, 3: -1, 4: -1}[run.scenario.seed]

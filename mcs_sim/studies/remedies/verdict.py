@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mcs_sim.errors import InputError
-from mcs_sim.record.dropout_results import NO_CHANGE, Remedy, shown_value, shown_values
+from mcs_sim.record.dropout_results import NO_CHANGE, Remedy, shown_cost, shown_value, shown_values
 from mcs_sim.record.statistics import paired_differences
 from mcs_sim.record.wording import figure
 from mcs_sim.studies.machinery.levers import Range
@@ -175,10 +175,10 @@ class Verdict:
                 f"{self._mean(after)}{instead}."
             )
         is_compared = self._best != self._search.unchanged and not math.isnan(before.cost)
-        against = f", against {figure(before.cost)} with no change" * is_compared
+        against = f", against {shown_cost(before.cost)} with no change" * is_compared
         return (
             f"The cheapest way found to reach {goal} is {named}, confirmed on {unseen}: "
-            f"{self._mean(after)}, and {cost} is {figure(after.cost)}{against}"
+            f"{self._mean(after)}, and {cost} is {shown_cost(after.cost)}{against}"
             f"{self._side_effects(price)}."
         )
 
@@ -232,8 +232,8 @@ class Verdict:
             if holds and unseen.cost <= cost + _NEARLY * abs(cost):
                 yield (
                     f"{shown_values({self._search.levers[n].key: setting[n]})} alone also holds on "
-                    f"the unseen seeds, and costs {figure(unseen.cost)} against the answer's "
-                    f"{figure(cost)}. The other changes may not be worth making."
+                    f"the unseen seeds, and costs {shown_cost(unseen.cost)} against the answer's "
+                    f"{shown_cost(cost)}. The other changes may not be worth making."
                 )
 
     def _left_out(self) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcs_sim.record.dropout_results import Remedy, shown_value
+from mcs_sim.record.dropout_results import Remedy, shown_cost, shown_value
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.wording import figure
@@ -60,7 +60,7 @@ def remedy_page(result: Remedy, setup: Setup) -> Page:
         metric=result.metric,
         point=min(1, len(named) - 1),
         facts={
-            "Cost": list(map(figure, shown["cost"])),
+            "Cost": list(map(shown_cost, shown["cost"])),
             "In the search": verdicts,
             "On unseen seeds": [checked.get(s, "") for s in settings_in(shown, result.levers)],
         },
@@ -118,7 +118,7 @@ def _checked(result: Remedy) -> dict[tuple[str, ...], str]:
     words, rows = quantity(result.metric).words, result.checks.to_dict("records")
     return {
         setting: _meets(row)
-        + f", with {words} of {spread(row)} and a cost of {figure(row['cost'])}"
+        + f", with {words} of {spread(row)} and a cost of {shown_cost(row['cost'])}"
         * (not math.isnan(row["cost"]))
         for setting, row in zip(settings_in(result.checks, result.levers), rows, strict=True)
     }
@@ -178,7 +178,7 @@ def _tables(result: Remedy) -> list[Table]:
     ]
 
     def scores(row: Mapping[Any, Any]) -> list[str]:
-        return [figure(row["cost"]), spread(row), "yes" if row["meets"] else "no"]
+        return [shown_cost(row["cost"]), spread(row), "yes" if row["meets"] else "no"]
 
     checks = [
         [row["role"], *(shown_value(row[key]) for key in result.levers), *scores(row)]
