@@ -205,7 +205,7 @@ def test_ctrl_c_inside_the_compiled_search_stops_a_sweep(tmp_path):
     values = {"market": hard, "policies.iparts.start": "empty", "solver.work_limit": 10**8}
 
     def interrupt(_number, frame):
-        if frame.f_back.f_code.co_name == "search" or frame.f_code.co_name == "search":
+        if "_answers" in (frame.f_back.f_code.co_name, frame.f_code.co_name):
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             raise KeyboardInterrupt
 
