@@ -1,6 +1,7 @@
 """The commands that deal with one run."""
 
 import gc
+import sys
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -26,11 +27,26 @@ def _import_simulator() -> None:
     gc.disable()
     try:
         import_module("mcs_sim.simulation.running")
-        # Half of Numba, which it would import at the solver's first call.
-        import_module("numba.core.registry").cpu_target.target_context.refresh()
+        _import_rest_of_numba()
         gc.freeze()
     finally:
         gc.enable()
+
+
+def _import_rest_of_numba() -> None:
+    """The half that it would import at the solver's first call.
+
+    That imports scipy.linalg, an eighth of a default run, only to learn that it is installed. We
+    depend on SciPy, so we can say so. Code that uses BLAS still imports it when it is compiled.
+    """
+    blas = "scipy.linalg.cython_blas"
+    if blas not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            vars(import_module("numba.np.arraymath"))["_HAVE_BLAS"] = True
+        finally:
+            del sys.modules[blas]
+    import_module("numba.core.registry").cpu_target.target_context.refresh()
 
 
 def run(

@@ -94,6 +94,15 @@ def test_a_default_run_imports_only_what_it_needs():
     assert loaded & needless == set()
 
 
+def test_users_compiled_code_has_blas_though_a_run_starts_without_it():
+    script = (
+        "import sys; from mcs_sim.cli.single import _import_simulator\n"
+        "_import_simulator(); print('scipy.linalg' in sys.modules)\n"
+        "import numba, numpy; print(numba.njit(lambda x: x @ x)(numpy.arange(4.0)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script]).split() == [b"False", b"14.0"]
+
+
 def test_the_version_is_the_one_that_runs_record(cli):
     assert cli("--version").out == f"mcs-sim {mcs_sim.__version__}\n"
     assert cli("run", "paper", *SMALL, "--out", "a").code == 0
