@@ -1,1 +1,1 @@
-"""Speed and quality, each measured as a ratio within one run. `make bench` runs them all."""
+"""Speed and quality, each measured as a ratio within one run."""

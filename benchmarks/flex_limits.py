@@ -43,12 +43,10 @@ def frontier(folder: Path | None) -> None:
     means = comparison.runs.groupby("policy")[["ni", "sw"]].mean()
     ax, curve = axes(), means.loc[list(ours)]
     styles = series_styles([*others, FLEX])
-    ax.plot(curve["ni"], curve["sw"], label=FLEX, markersize=4, **styles[FLEX])
-    for price in (0, 5, 20):
-        point = tuple(curve.loc[f"price {price}"])
-        ax.annotate(
-            f"price {price}", point, (-4, 6), textcoords="offset points", ha="right", size=8
-        )
+    label = f"{FLEX}, with\nits message price"
+    ax.plot(curve["ni"], curve["sw"], label=label, markersize=4, **styles[FLEX])
+    for price, point in zip(PRICES, curve.to_numpy(), strict=True):
+        ax.annotate(str(price), point, (4, -9), textcoords="offset points", size=8)
     for name in others:
         ax.plot(*means.loc[name], ls="", markerfacecolor="none", label=name, **styles[name])
     ax.set(xlabel="Exchanges a slot", ylabel="Social welfare a slot", xlim=(240, None))
