@@ -270,6 +270,12 @@ def test_bad_questions_are_refused_before_anything_runs(cli, arguments, words):
     assert outcome.code == 2 and words in outcome.err and not Path("r").exists()
 
 
+@pytest.mark.parametrize("metric", [None, ["completion"]])
+def test_a_metric_is_one_name_or_one_function(tiny, metric):
+    with pytest.raises(mcs_sim.InputError, match="as a name or a function"):
+        mcs_sim.remedy(tiny, {"market.workers": (10, 20)}, metric=metric, at_least=0.9)
+
+
 def test_a_cost_function_from_a_file(cli):
     Path("costs.py").write_text(
         "def near(row):\n    return abs(row['market.budget'] - 225)\n"

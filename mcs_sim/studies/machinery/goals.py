@@ -54,6 +54,8 @@ def read_goal(
     target = at_most if at_least is None else at_least
     if not isinstance(target, Real) or not math.isfinite(target) or None not in (at_least, at_most):
         raise InputError("Give the target as a number, with either --at-least or --at-most.")
+    if not (callable(metric) or isinstance(metric, str)):
+        raise InputError(f"Give the metric as a name or a function, not {metric!r}.")
     if callable(metric) or ":" in metric:
         [(metric, code)] = own_metrics(metric, {}).items()
         own = own_metrics(metrics, {}) | {metric: code}
