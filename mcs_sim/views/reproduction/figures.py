@@ -54,7 +54,8 @@ def exhibits(evaluation: Evaluation) -> Iterator[Exhibit]:
     }
     caption = (
         "Welfare, utilities, completion and payments in a slot, against the number of workers. "
-        "iParts's runs are the same on both sides."
+        "iParts's runs are the same on both sides. The paper's sum ignores the overlap between "
+        "contracted workers and recruits, so it flatters a policy with many of both."
     )
     yield Exhibit("welfare", caption, _panels(data, "workers", "Workers", _WELFARE), data)
     for polling in evaluation.readings["welfare"].overhead["polling"].unique():
