@@ -27,6 +27,8 @@ assert (package / "py.typed").exists()
 small = ["--set", "market.tasks=8", "--set", "market.workers=40", "--set", "time.epochs=2"]
 
 assert "Compiling" in command("run", "paper", *small, "--out", "run")
+assert "Compiling" not in command("plan", "paper", *small)
+assert "Compiling" in command("plan", "paper", *small, "--bound")  # the auction, which is its own
 assert "Compiling" not in command("plan", "paper", *small, "--bound")
 assert not list(package.rglob("*.nbi")), "the install was written to"
 command("check", "run")
