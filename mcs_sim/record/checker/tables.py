@@ -245,8 +245,9 @@ def absent_from(rows: pd.DataFrame, other: pd.DataFrame, keys: Sequence[str]) ->
     if rows.empty or other.empty:
         return rows
     keys = list(keys)
-    marked = rows[keys].merge(other[keys].drop_duplicates(), how="left", indicator=True)
-    return rows[(marked["_merge"] == "left_only").to_numpy()]
+    # A column of our own, since pandas's `indicator` costs more than a small merge itself.
+    marked = rows[keys].merge(other[keys].drop_duplicates().assign(_found=1), how="left")
+    return rows[marked["_found"].isna().to_numpy()]
 
 
 def differs(left: Any, right: Any) -> Any:
