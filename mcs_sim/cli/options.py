@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -148,7 +149,7 @@ def working(label: str) -> Iterator[Callable[..., None]]:
     # Whatever a user's policy prints must not end up in the JSON on standard output.
     with (
         bar,
-        on_compile(lambda: console.print(notice, soft_wrap=True)),
+        on_compile(cache(lambda: console.print(notice, soft_wrap=True))),  # say it once
         redirect_stdout(sys.stderr),
     ):
         task = bar.add_task(label, total=None)
