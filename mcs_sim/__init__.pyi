@@ -1,3 +1,6 @@
+from .driving.planning import plan as plan
+from .driving.running import run as run
+from .driving.stepping import Simulation as Simulation
 from .errors import InputError as InputError
 from .errors import PolicyError as PolicyError
 from .learning.environment import RecruitingEnv as RecruitingEnv
@@ -18,9 +21,6 @@ from .record.folder import open_run as open_run
 from .record.sweep_folder import open_sweep as open_sweep
 from .scenario.loading import load_scenario as load_scenario
 from .scenario.settings import Scenario as Scenario
-from .simulation.planning import plan as plan
-from .simulation.running import run as run
-from .simulation.stepping import Simulation as Simulation
 from .sources.traces.report import trace as trace
 from .studies.breaking import breaking_point as breaking_point
 from .studies.comparing import compare as compare

@@ -26,7 +26,7 @@ def _import_simulator() -> None:
     """
     gc.disable()
     try:
-        import_module("mcs_sim.simulation.running")
+        import_module("mcs_sim.driving.running")
         _import_rest_of_numba()
         gc.freeze()
     finally:

@@ -1,13 +1,13 @@
 """Real slots for an agent to practise on."""
 
+from mcs_sim.driving.results import Ingredients
+from mcs_sim.driving.stepping import resolve, simulation_into
 from mcs_sim.errors import InputError
 from mcs_sim.model.market import Ints
 from mcs_sim.policies.online_only import OnlineOnly
 from mcs_sim.policies.protocol import Poll, Requests, SlotView
 from mcs_sim.record.log import Discard
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import resolve, simulation_into
 
 
 class _Onlooker(OnlineOnly):

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from mcs_sim.driving.results import Ingredients
+from mcs_sim.driving.stepping import simulation_into
 from mcs_sim.errors import InputError
 from mcs_sim.policies.online_only import OnlineOnly
 from mcs_sim.policies.protocol import Requests, SlotView
 from mcs_sim.scenario.references import references
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.absence import CrowdView
-from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.relaxation import upper_bound
 from mcs_sim.usercode.code import Live

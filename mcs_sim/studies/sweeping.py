@@ -10,6 +10,9 @@ from typing import Any
 import pandas as pd
 
 from mcs_sim.digests import file_digest
+from mcs_sim.driving.provenance import PACKAGE, market_made_from
+from mcs_sim.driving.running import run_and_note
+from mcs_sim.driving.stepping import resolve
 from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.folder import Run
@@ -18,9 +21,6 @@ from mcs_sim.record.sweep_folder import SweepFolder
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.references import references
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.simulation.provenance import PACKAGE, market_made_from
-from mcs_sim.simulation.running import run_and_note
-from mcs_sim.simulation.stepping import resolve
 from mcs_sim.sources.files import input_files
 from mcs_sim.studies.machinery.contenders import Policies, contenders
 from mcs_sim.studies.machinery.executors import executor

@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from mcs_sim.driving.running import run
 from mcs_sim.errors import raise_if_interrupted
 from mcs_sim.policies.registry import PolicyLike, make_policy
 from mcs_sim.record.checker import CheckReport, check
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.running import run
 from mcs_sim.studies.machinery.contenders import Contender, contenders
 from mcs_sim.usercode.code import describe
 

@@ -12,10 +12,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import mcs_sim
+from mcs_sim.driving import results
 from mcs_sim.policies.iparts import IParts
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.schema import TABLES
-from mcs_sim.simulation import results
 from mcs_sim.sources.population import build_population
 
 

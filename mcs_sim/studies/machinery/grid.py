@@ -8,6 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mcs_sim.driving.provenance import MadeFrom, code_made_from, with_code
+from mcs_sim.driving.results import Ingredients
+from mcs_sim.driving.stepping import simulation_into
 from mcs_sim.errors import InputError, LimitError
 from mcs_sim.policies import registry
 from mcs_sim.record.log import Discard
@@ -21,9 +24,6 @@ from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.scenario.sweep import MOST_RUNS, dotted
 from mcs_sim.scenario.values import storable
 from mcs_sim.simulation.lineup import Lineup
-from mcs_sim.simulation.provenance import MadeFrom, code_made_from, with_code
-from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import unused_keys
 from mcs_sim.studies.machinery.contenders import Contender

@@ -3,6 +3,14 @@
 import copy
 from dataclasses import dataclass, field
 
+from mcs_sim.driving.provenance import (
+    PACKAGE,
+    ChangedInputError,
+    code_made_from,
+    market_made_from,
+)
+from mcs_sim.driving.results import Ingredients
+from mcs_sim.driving.stepping import simulation_into
 from mcs_sim.errors import raise_if_interrupted
 from mcs_sim.policies.plan_memo import PlanMemo
 from mcs_sim.policies.registry import as_run_by
@@ -10,14 +18,6 @@ from mcs_sim.record.folder import versions
 from mcs_sim.record.log import Discard
 from mcs_sim.record.sweep_folder import Cell, Outcome
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.provenance import (
-    PACKAGE,
-    ChangedInputError,
-    code_made_from,
-    market_made_from,
-)
-from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import simulation_into
 from mcs_sim.studies.machinery.contenders import Contender
 from mcs_sim.studies.machinery.metrics import Tally, measure, metrics_made_from
 from mcs_sim.usercode.code import Frozen, describe, late_imports

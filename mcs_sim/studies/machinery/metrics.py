@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from mcs_sim.driving.provenance import MadeFrom, code_entry
 from mcs_sim.errors import InputError
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import TIMELINESS
 from mcs_sim.record.statistics import METRICS
-from mcs_sim.simulation.provenance import MadeFrom, code_entry
 from mcs_sim.usercode.code import Frozen, describe, find
 from mcs_sim.usercode.session import Session
 

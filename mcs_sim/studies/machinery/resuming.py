@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mcs_sim.digests import digest, file_digest
+from mcs_sim.driving.provenance import PACKAGE, MadeFrom, package_digest
 from mcs_sim.errors import InputError
 from mcs_sim.record.folder import versions
 from mcs_sim.record.sweep_folder import (
@@ -24,7 +25,6 @@ from mcs_sim.scenario.changes import is_under
 from mcs_sim.scenario.references import flatten, is_reference, plain_key
 from mcs_sim.scenario.settings import validate
 from mcs_sim.scenario.values import storable
-from mcs_sim.simulation.provenance import PACKAGE, MadeFrom, package_digest
 from mcs_sim.studies.machinery.format1 import change_since_format_1
 from mcs_sim.studies.machinery.grid import Grid, Point
 from mcs_sim.usercode.names import is_placeholder

@@ -9,13 +9,13 @@ from typing import Any, Self
 
 import pandas as pd
 
+from mcs_sim.driving.provenance import PACKAGE, package_digest
 from mcs_sim.errors import InputError
 from mcs_sim.output.folder import Output, claim
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.study_results import Sweep
 from mcs_sim.record.sweep_folder import SWEEP, Cell, Outcome, SweepFolder, open_sweep, tabulate
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.simulation.provenance import PACKAGE, package_digest
 from mcs_sim.studies.machinery import resuming
 from mcs_sim.studies.machinery.executors import Execute
 from mcs_sim.studies.machinery.grid import Grid

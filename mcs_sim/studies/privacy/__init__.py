@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcs_sim.driving.running import run
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Pairs
@@ -24,7 +25,6 @@ from mcs_sim.record.study_results import PrivacyStudy
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.simulation.running import run
 from mcs_sim.sources.files import input_files
 from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import Probe, contenders

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcs_sim.driving.results import Ingredients
+from mcs_sim.driving.stepping import resolve, simulation_into
 from mcs_sim.model.market import Ints
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import EVENT_KINDS
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.results import Ingredients
-from mcs_sim.simulation.stepping import resolve, simulation_into
 from mcs_sim.studies.privacy.probes import USUAL_DRIFT, Target, across_epochs, attack_steady_intents
 
 

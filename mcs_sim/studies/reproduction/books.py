@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from mcs_sim.driving.running import run
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.running import run
 
 
 def books(scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mcs_sim.driving.provenance import MadeFrom, code_entry, code_made_from, reading
 from mcs_sim.errors import InputError
 from mcs_sim.output.files import writing
 from mcs_sim.output.folder import Output, claim
@@ -15,7 +16,6 @@ from mcs_sim.record.folder import RUN, Run, open_run, versions
 from mcs_sim.record.schema import FORMAT, RISKS, SUMMARY
 from mcs_sim.record.shelves import JSON_LINES, FolderShelf
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.provenance import MadeFrom, code_entry, code_made_from, reading
 from mcs_sim.simulation.world import World
 from mcs_sim.sources.diagnosis import diagnose
 from mcs_sim.sources.population import Population, build_population, notes_on

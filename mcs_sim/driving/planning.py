@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from mcs_sim.driving.stepping import resolve
 from mcs_sim.model.tolerance import tolerable
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.log import Discard
 from mcs_sim.record.plan_report import PlanReport
 from mcs_sim.scenario.loading import ScenarioLike
 from mcs_sim.simulation.platform import Signed
-from mcs_sim.simulation.stepping import resolve
 from mcs_sim.simulation.world import World
 from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.relaxation import upper_bound

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from mcs_sim.driving.provenance import with_code
 from mcs_sim.errors import InputError
 from mcs_sim.policies.plan_memo import PlanMemo
 from mcs_sim.policies.registry import Found
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.provenance import with_code
 from mcs_sim.usercode.code import Code
 from mcs_sim.usercode.fingerprint import fingerprint
 

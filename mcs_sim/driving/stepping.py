@@ -12,6 +12,10 @@ from typing import Any
 import pandas as pd
 import simpy
 
+from mcs_sim.driving import state
+from mcs_sim.driving.history import History
+from mcs_sim.driving.provenance import with_code
+from mcs_sim.driving.results import Ingredients, manifest_of, saving
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.model.market import NOBODY
 from mcs_sim.policies.plan_memo import PlanMemo
@@ -25,12 +29,8 @@ from mcs_sim.scenario.changes import Change
 from mcs_sim.scenario.loading import ScenarioLike, anchored, load_scenario
 from mcs_sim.scenario.references import CODE_KEYS, references
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation import state
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.simulation.history import History
 from mcs_sim.simulation.lineup import own
-from mcs_sim.simulation.provenance import with_code
-from mcs_sim.simulation.results import Ingredients, manifest_of, saving
 from mcs_sim.simulation.world import World
 from mcs_sim.sources.files import input_files
 from mcs_sim.usercode.code import Code, Frozen, Live, find

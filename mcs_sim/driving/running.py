@@ -3,14 +3,14 @@
 import os
 from collections.abc import Callable
 
+from mcs_sim.driving.results import Ingredients, saving
+from mcs_sim.driving.stepping import files_read_by, resolve, simulation_into
 from mcs_sim.policies.registry import Found, PolicyLike
 from mcs_sim.record.folder import Run
 from mcs_sim.record.writer import TableWriter
 from mcs_sim.scenario.loading import ScenarioLike
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.simulation.results import Ingredients, saving
-from mcs_sim.simulation.stepping import files_read_by, resolve, simulation_into
 from mcs_sim.sources.files import input_files
 from mcs_sim.usercode.code import Code
 
