@@ -13,6 +13,9 @@ from mcs_sim.cli.options import Force, Json, ScenarioName, Settings, output
 def verify(
     policy: Annotated[str, typer.Argument(help="A policy's name, or my_file.py:MyPolicy.")],
     settings: Settings = None,
+    models: Annotated[
+        bool, typer.Option("--models", help="Test the models that --set names too.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Test that a policy keeps the market's rules.
@@ -21,7 +24,7 @@ def verify(
     """
     scenario = options.scenario_from("paper", settings, None)
     with options.working("Verifying"):
-        report = mcs_sim.verify_policy(policy, scenario)
+        report = mcs_sim.verify_policy(policy, scenario, models=models)
     options.finish_with(report, as_json)
 
 

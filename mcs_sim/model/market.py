@@ -1,10 +1,13 @@
 """The public facts of a market. Intents and presence are not among them."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mcs_sim.model.labelled import in_order
+from mcs_sim.model.teams import TeamRule, Teams, papers_rule
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -16,6 +19,8 @@ Span: TypeAlias = float | tuple[float, float]
 NOBODY = -1
 """Stands where a task, worker or pair number is absent."""
 
+AMOUNTS = ("quality", "cost", "payment")
+"""What a pair has besides its two ends."""
 
 _USUAL: Any = None
 
@@ -34,9 +39,9 @@ class ReadOnly:
     """Locks its arrays, so that code which is handed one cannot change the simulation."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, np.ndarray):
+        for value in vars(self).values():
+            # An empty one has nothing to guard, and NumPy's `permutation` would refuse it.
+            if isinstance(value, np.ndarray) and value.size:
                 value.setflags(write=False)
 
 
@@ -45,7 +50,8 @@ class Tasks(ReadOnly):
     """One entry a task: place in km, budget B, demand Q^D, redundancy ζ and intent prior φ.
 
     `number` is its row among all the tasks of the run. It is open from the slot `opens` to the slot
-    `closes`, which may be infinite. If it is `once`, it closes as soon as its demand is met.
+    `closes`, which may be infinite. If it is `once`, it closes as soon as its demand is met. Its
+    `reference_variance` σ0² is NaN if its pairs are listed.
     """
 
     id: tuple[str, ...]
@@ -59,10 +65,12 @@ class Tasks(ReadOnly):
     opens: Ints = _USUAL
     closes: Floats = _USUAL
     once: Bools = _USUAL
+    reference_variance: Floats = _USUAL
 
     def __post_init__(self) -> None:
         each = np.arange(len(self))
         usual = {"number": each, "opens": 0 * each, "closes": each + np.inf, "once": each < 0}
+        usual["reference_variance"] = each * np.nan
         for name, column in usual.items():
             if getattr(self, name) is _USUAL:
                 object.__setattr__(self, name, column)
@@ -114,12 +122,24 @@ class Pairs(ReadOnly):
 
 @dataclass(frozen=True, eq=False)
 class Market(ReadOnly):
-    """Tasks, workers, their pairs, and the value ω3 of a unit of quality."""
+    """Tasks, workers, their pairs, the value ω3 of a unit of quality, and the rule for teams."""
 
     tasks: Tasks
     workers: Workers
     pairs: Pairs
     quality_value: float
+    team_rule: TeamRule = field(default=papers_rule, kw_only=True)
+
+    @property
+    def has_papers_rule(self) -> bool:
+        """Whether the closed forms and the compiled searches hold."""
+        return self.team_rule is papers_rule
+
+    def quality_of_teams(self, tasks: Ints, team: Ints, members: Ints) -> Floats:
+        """A team for each of `tasks`, given as the pairs `members` and the `team` of each."""
+        worker, quality = self.pairs.worker[members], self.pairs.quality[members]
+        of_tasks = self.tasks.number[tasks], self.tasks.redundancy[tasks]
+        return self.team_rule(Teams(*of_tasks, team, worker, quality))
 
     def ends(self, pairs: Ints | slice = slice(None)) -> dict[str, Ints]:
         """The `task` and `worker` of each pair, by numbers that hold for the whole run."""
@@ -142,8 +162,17 @@ class Market(ReadOnly):
 
     def with_arrival_prob(self, arrival_prob: Floats | float) -> Self:
         """The same market under another belief about each worker's π."""
-        each = np.full(len(self.workers), arrival_prob, dtype=np.float64)
+        each = np.full(len(self.workers), in_order(arrival_prob, self.workers.id), np.float64)
         return replace(self, workers=replace(self.workers, arrival_prob=each))
+
+    def emptied(self) -> Self:
+        """With no task and nobody's place: only the workers' ids and chances, and the rules."""
+        nowhere, none = np.full(len(self.workers), np.nan), no_pairs()
+        workers, pairs = (
+            replace(self.workers, x=nowhere, y=nowhere),
+            Pairs(none, none, *np.zeros((3, 0))),
+        )
+        return replace(self, tasks=self.tasks.subset(none), workers=workers, pairs=pairs)
 
     def without_redundancy(self) -> Self:
         return replace(self, tasks=replace(self.tasks, redundancy=np.zeros(len(self.tasks))))

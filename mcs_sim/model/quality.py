@@ -1,22 +1,31 @@
-"""Redundancy-aware quality, realised and expected, and the welfare that follows from it."""
+"""Teams' quality, realised and expected, and the welfare that follows from it."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from mcs_sim.errors import InputError, LimitError
 from mcs_sim.model.market import Floats, Ints, Market
+from mcs_sim.model.teams import best_member, discounted
+
+LARGEST_ENUMERATED_TEAM = 16
 
 
-def team_quality(total: ArrayLike, size: ArrayLike, redundancy: ArrayLike) -> Floats:
-    """Q = Σq / (1 + (n − 1)ζ) for `size` workers whose qualities sum to `total`; 0 for none."""
-    others = np.maximum(np.asarray(size) - 1, 0)
-    quality: Floats = np.asarray(total, dtype=np.float64) / (1 + others * np.asarray(redundancy))
-    return quality
+class TeamRuleError(InputError):
+    """A search rests on the paper's team rule, and the market has another."""
+
+
+def require_papers_rule(market: Market) -> None:
+    if not market.has_papers_rule:
+        raise TeamRuleError(
+            "The search for teams behind iparts, its variants, myopic and --bound holds only for "
+            'market.team_model = "paper" or "sum". Use a policy that follows any rule, such as '
+            "greedy, greedy-waves or ucb."
+        )
 
 
 def task_quality(market: Market, serving: Ints) -> Floats:
     """Each task's quality when exactly the `serving` pairs deliver."""
-    total = market.total_by_task(serving, market.pairs.quality)
-    return team_quality(total, market.size_by_task(serving), market.tasks.redundancy)
+    each = np.arange(len(market.tasks))
+    return market.quality_of_teams(each, market.pairs.task[serving], serving)
 
 
 def welfare(market: Market, serving: Ints) -> float:
@@ -32,14 +41,36 @@ def expected_quality(quality: Floats, arrival_prob: Floats, redundancy: float) -
     for q, p in zip(quality, arrival_prob, strict=True):
         mass = np.convolve(mass, [1 - p, p]) + np.convolve(chance, [0, p * q])
         chance = np.convolve(chance, [1 - p, p])
-    return float(team_quality(mass, np.arange(len(mass)), redundancy).sum())
+    return float(discounted(mass, np.arange(len(mass)), redundancy).sum())
+
+
+def outcomes(market: Market, task: int, team: Ints) -> tuple[Floats, Floats]:
+    """Under any rule, the qualities that a team can come to have, and the chance of each."""
+    if market.team_rule is best_member:
+        team = team[np.argsort(-market.pairs.quality[team])]
+        comes = np.append(market.workers.arrival_prob[market.pairs.worker[team]], 1)
+        is_first = comes * np.cumprod(np.append(1, 1 - comes[:-1]))
+        return np.append(market.pairs.quality[team], 0), is_first
+    if len(team) > LARGEST_ENUMERATED_TEAM:
+        raise LimitError(
+            f"Task '{market.tasks.id[task]}' has {len(team)} contracts. Under your own team_model "
+            f"a risk is a sum over who may come, so a team has at most {LARGEST_ENUMERATED_TEAM}."
+        )
+    comes = market.workers.arrival_prob[market.pairs.worker[team]]
+    came = (np.arange(2 ** len(team))[:, None] >> np.arange(len(team))) & 1
+    outcome, member = np.nonzero(came)
+    quality = market.quality_of_teams(np.full(len(came), task), outcome, team[member])
+    return quality, np.where(came, comes, 1 - comes).prod(axis=1)
 
 
 def expected_welfare(market: Market, task: int, team: Ints) -> float:
     """One task's share of the offline potential Φ, for a team given as pair numbers."""
     pairs = market.pairs
     arrival_prob = market.workers.arrival_prob[pairs.worker[team]]
-    quality = expected_quality(pairs.quality[team], arrival_prob, market.tasks.redundancy[task])
+    if market.has_papers_rule:
+        quality = expected_quality(pairs.quality[team], arrival_prob, market.tasks.redundancy[task])
+    else:
+        quality = float(np.dot(*outcomes(market, task, team)))
     return market.quality_value * quality - float(arrival_prob @ pairs.cost[team])
 
 

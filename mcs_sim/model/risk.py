@@ -1,12 +1,13 @@
 """Quality risk and the two measures of intent mismatch.
 
-Q ≥ D is the same as Σ(q_j − ζD) ≥ (1 − ζ)D over the workers who arrive. So each worker has a fixed
-*margin* q_j − ζD, and helps a task toward its demand exactly when that margin is positive.
+Under the paper's rule, Q ≥ D is the same as Σ(q_j − ζD) ≥ (1 − ζ)D over the workers who arrive. So
+each worker has a fixed *margin* q_j − ζD, and helps a task exactly when that margin is positive.
 """
 
 import numpy as np
 
 from mcs_sim.model.market import Floats, Ints, Market
+from mcs_sim.model.quality import outcomes
 from mcs_sim.model.tolerance import sufficient
 
 LARGEST_EXACT_TEAM = 40
@@ -57,6 +58,10 @@ def risk_between(
     market: Market, task: int, team: Ints, exact_up_to: int = LARGEST_EXACT_TEAM
 ) -> tuple[float, float]:
     """A lower and an upper bound on R^Qual. Meeting in the middle makes them equal."""
+    if not market.has_papers_rule:
+        quality, chance = outcomes(market, task, team)
+        risk = float(chance[quality < sufficient(float(market.tasks.demand[task]))].sum())
+        return risk, risk
     margin, needed = margins(market, task, team)
     arrival_prob = market.workers.arrival_prob[market.pairs.worker[team]]
     needed -= float(margin[arrival_prob == 1].sum())

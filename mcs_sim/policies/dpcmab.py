@@ -1,6 +1,6 @@
 """DPCMAB: a combinatorial UCB bandit that learns qualities from differentially private feedback."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -120,7 +120,7 @@ class PrivateBandit(Baseline):
         if len(delivered):
             pulled = self._arms.last_pulled(then)[delivered]
             self._means.make_room(self._arms.count)
-            # The only true qualities that this policy reads, and they go straight into the noise.
+            # The only qualities that this policy reads, and they go straight into the noise.
             self._means.add(pulled, quality / self.max_quality)
         self._rounds += 1
         present = yield Poll(slot.candidates)  # first, since replies bring places up to date
@@ -128,8 +128,7 @@ class PrivateBandit(Baseline):
         self._means.make_room(self._arms.count)
 
         def believing(rewards: Floats) -> SlotView:
-            pairs = replace(slot.market.pairs, quality=(self.max_quality * rewards)[arm_of])
-            return replace(slot, market=replace(slot.market, pairs=pairs))
+            return slot.with_quality((self.max_quality * rewards)[arm_of])
 
         hoped = believing(self._means.upper_bounds(self._rounds, self.exploration))
         # Judged by its hopes, a demand would seem met too soon.

@@ -46,6 +46,7 @@ class Draft:
         """For each worker, whether it can still be added."""
         self.free[market.pairs.worker[slot.serving]] = False
         self._total = market.total_by_task(slot.serving, market.pairs.quality)
+        self._serving = slot.serving
 
     def gain(self, pairs: PairNumbers) -> Floats:
         """The exact welfare that each pair would add by itself, on top of the draft so far.
@@ -60,9 +61,12 @@ class Draft:
         """
         pairs = as_numbers(pairs)
         market, task = self.market, self.market.pairs.task[pairs]
-        redundancy = market.tasks.redundancy[task]
-        added = market.pairs.quality[pairs] - redundancy * self.quality[task]
-        added /= 1 + redundancy * self.size[task]
+        if market.has_papers_rule:
+            redundancy = market.tasks.redundancy[task]
+            added = market.pairs.quality[pairs] - redundancy * self.quality[task]
+            added /= 1 + redundancy * self.size[task]
+        else:
+            added = self._quality_with(pairs.ravel()).reshape(pairs.shape) - self.quality[task]
         gain: Floats = market.quality_value * added - market.pairs.cost[pairs]
         return gain
 
@@ -100,13 +104,25 @@ class Draft:
         """
         table = self.market.pairs
         task = table.task[pair]
+        if self.market.has_papers_rule:
+            self._total[task] += table.quality[pair]
+            discount = 1 + self.market.tasks.redundancy[task] * int(self.size[task])
+            self.quality[task] = self._total[task] / discount
+        else:
+            self.quality[task] = self._quality_with(np.array([pair]))[0]
         self.pairs.append(int(pair))
         self.free[table.worker[pair]] = False
         self.budget_left[task] -= table.payment[pair]
-        self._total[task] += table.quality[pair]
-        discount = 1 + self.market.tasks.redundancy[task] * int(self.size[task])
-        self.quality[task] = self._total[task] / discount
         self.size[task] += 1
+
+    def _quality_with(self, pairs: Ints) -> Floats:
+        """Under any team rule, what each pair's task would have with that pair added."""
+        members = np.sort(np.array([*self._serving, *self.pairs], dtype=np.int64))
+        each, task = np.arange(len(pairs)), self.market.pairs.task[pairs]
+        sizes, ends = self.size[task], self.size.cumsum()[task]
+        rows = np.repeat(ends - sizes.cumsum(), sizes) + np.arange(sizes.sum())
+        team = np.concatenate([np.repeat(each, sizes), each])
+        return self.market.quality_of_teams(task, team, np.concatenate([members[rows], pairs]))
 
 
 class DraftUntilDemand(Draft):
@@ -180,6 +196,9 @@ def greedy_picks(draft: Draft, pairs: Ints) -> Iterator[int]:
     """
     pairs, market, tasks = np.sort(pairs), draft.market, len(draft.size)
     table = market.pairs
+    if not market.has_papers_rule:
+        yield from _picks_by_any_rule(draft, pairs)
+        return
     arguments = (
         np.array([table.quality[pairs], table.cost[pairs], table.payment[pairs]]),
         table.worker[pairs],
@@ -197,6 +216,17 @@ def greedy_picks(draft: Draft, pairs: Ints) -> Iterator[int]:
     )
     while (position := densest_pair(*arguments)) != NOBODY:
         yield int(pairs[position])
+
+
+def _picks_by_any_rule(draft: Draft, pairs: Ints) -> Iterator[int]:
+    def density(some: Ints) -> Floats:
+        gain, payment = draft.gain(some), draft.market.pairs.payment[some]
+        return np.where(gain > NO_GAIN, gain / np.maximum(payment, 1e-100), 0.0)
+
+    ranking = Ranking(draft, pairs, density)
+    while (best := ranking.best())[1] > 0:
+        yield best[0]
+        ranking.update(best[0])
 
 
 def fill_greedily(draft: Draft, pairs: Ints) -> None:

@@ -10,6 +10,7 @@ from mcs_sim.model.transfers import pairs_of_same_workers
 from mcs_sim.policies.draft import Draft
 from mcs_sim.policies.iparts_plus import IPartsPlus
 from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll, Requests, SlotView, Transfer
+from mcs_sim.policies.skills import Skills
 from mcs_sim.policies.turnout import Turnout
 from mcs_sim.solvers.reshuffling import load_reshuffle, reshuffle
 
@@ -30,6 +31,7 @@ class IPartsFlex:
     sweeps: NonNegativeInt = 20
     tries: PositiveInt = 2
     _turnout: Turnout | None = field(init=False, repr=False, default=None)
+    _skills: Skills = field(init=False, repr=False, default_factory=Skills)
     _listed: Floats = field(init=False, repr=False)
     _at_hand: Bools = field(init=False, repr=False)
     """The workers without a contract who are known to be present in this slot."""
@@ -42,10 +44,13 @@ class IPartsFlex:
         self._listed = market.workers.arrival_prob
         if self.learn:
             market = market.with_arrival_prob(turnout.beliefs(self._listed))
+            if market.quality_prior:
+                market = market.with_quality(self._skills.quality(market))
         return IPartsPlus().plan(market)
 
     def recruit(self, slot: SlotView) -> Requests:
         worker, turnout = slot.market.pairs.worker, self._seen(slot.market)
+        self._skills.see(slot)
         if slot.reason == "check-in":
             turnout.see(worker[slot.serving], came=True)
             turnout.see(worker[slot.missed], came=False)
@@ -57,6 +62,8 @@ class IPartsFlex:
         elif slot.reason == "departure":
             turnout.see_leave(worker[slot.setbacks])
             self._at_hand[worker[slot.setbacks]] = False
+        if self.learn and slot.market.quality_prior:
+            slot = slot.with_quality(self._skills.quality(slot.market))
         for _ in range(self.tries):
             wanted = self._wanted(slot)
             is_move = pairs_of_same_workers(slot.market, wanted, slot.serving) != NOBODY

@@ -1,5 +1,6 @@
 """OSM: many-to-one deferred acceptance, in which tasks propose under a quota and a budget."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -44,12 +45,19 @@ class StableMatching(Baseline):
         money = spendable(slot.budget_left).tolist()
         cheapest = min(payment, default=0.0)
         held: dict[int, int] = {}
+        teams = defaultdict[int, set[int]](set)
         total = market.total_by_task(slot.serving, table.quality).tolist()
         needed = sufficient(market.tasks.demand).tolist()
         redundancy = market.tasks.redundancy.tolist()
 
         def satisfied(task: int) -> bool:
             """Counting the workers that it has proposed to, until they turn it down."""
+            if not market.has_papers_rule:
+                team = np.concatenate([slot.serving, ranked[list(teams[task])]])
+                team = team[table.task[team] == task]
+                return bool(
+                    market.quality_of_teams(np.array([task]), 0 * team, team) >= needed[task]
+                )
             others = max(quota - seats[task] - 1, 0)
             return bool(total[task] / (1 + others * redundancy[task]) >= needed[task])
 
@@ -64,6 +72,7 @@ class StableMatching(Baseline):
                     too_dear.append(rank)
                     continue
                 chosen.append(rank)
+                teams[task].add(rank)
                 seats[task] -= 1
                 money[task] -= payment[rank]
                 total[task] += quality[rank]
@@ -80,6 +89,7 @@ class StableMatching(Baseline):
                 if worker in present and (rival == NOBODY or profit[rank] > profit[rival]):
                     held[worker], refused = rank, rival
                 if refused != NOBODY:
+                    teams[task_of[refused]].remove(refused)
                     seats[task_of[refused]] += 1
                     money[task_of[refused]] += payment[refused]
                     total[task_of[refused]] -= quality[refused]

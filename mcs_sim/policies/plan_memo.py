@@ -39,7 +39,7 @@ class PlanMemo:
 
 
 def _key(policy: Policy, market: MarketView) -> bytes:
-    inputs: Any = hashlib.sha256(repr((policy, market.effort)).encode())
+    inputs: Any = hashlib.sha256(repr((policy, market.effort, market.has_papers_rule)).encode())
     for part in (market, market.tasks, market.workers, market.pairs):
         for name, value in vars(part).items():
             if isinstance(value, np.ndarray | str | float | int):

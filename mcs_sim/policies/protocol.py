@@ -6,12 +6,15 @@ is present only by yielding a request, which the platform sends, logs and answer
 
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Protocol, TypeAlias
+from typing import ClassVar, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcs_sim.errors import PolicyError
-from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, ReadOnly, no_pairs
+from mcs_sim.model.labelled import in_order
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, ReadOnly, among, no_pairs
+from mcs_sim.model.prior import QualityPrior
 from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.model.transfers import (
@@ -39,7 +42,7 @@ class FoulError(PolicyError):
 
 @dataclass(frozen=True, eq=False)
 class MarketView(Market):
-    """The market as a policy sees it: read-only, and with nobody's true intent or presence.
+    """The market as the platform believes it to be: read-only, and from messages alone.
 
     It has three tables of arrays, with an entry for each task, worker or pair:
 
@@ -72,14 +75,56 @@ class MarketView(Market):
     """How long the built-in search for a team may take."""
     open: Ints
     """The tasks that are open."""
+    quality_prior: QualityPrior | None = None
+    """For built-in policies that learn: what is known of the qualities, if they are hidden."""
+    estimates: list[Floats] = field(default_factory=list)
+    """For the platform: the latest that `with_quality` was given in this turn, if any."""
+
+    @property
+    def latest_estimate(self) -> Floats:
+        """Each pair's quality by the policy's latest estimate, or else by the platform's."""
+        return self.estimates[-1] if self.estimates else self.pairs.quality
+
+    def with_quality(self, quality: ArrayLike) -> "MarketView":
+        """A copy with your own estimate of each pair's quality, for `Draft` or `IParts` to work on.
+
+        The platform notes the latest estimate of each call of `plan` or `recruit`. A plan's promise
+        is worked out from it, and the record gives it as what a worker was hired on.
+
+        Examples:
+            >>> class Doubtful(mcs_sim.IParts):
+            ...     def plan(self, market):
+            ...         return super().plan(market.with_quality(0.7 * market.pairs.quality))
+            >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+            >>> [len(mcs_sim.plan(small, policy=policy).teams) for policy in ("iparts", Doubtful)]
+            [8, 7]
+        """
+        try:
+            own = np.full(len(self.pairs), in_order(quality), dtype=np.float64)
+        except (TypeError, ValueError):
+            detail = f"with_quality() needs a number for each of the {len(self.pairs):,} pairs."
+            raise FoulError("bad estimate", f"{detail} Give them in the pairs' order.") from None
+        wrong = np.flatnonzero(~((own >= 0) & (own < np.inf)))
+        for pair in wrong[among(wrong, self.eligible)][:1]:
+            raise FoulError("bad estimate", f"with_quality() got {own[pair]} for pair {pair}.")
+        own[wrong] = 0  # nobody can hire those, so they may have no estimate
+        self.estimates[:] = [own]
+        return replace(self, pairs=replace(self.pairs, quality=own))
 
 
 class Past(NamedTuple):
-    """Deliveries: the market that numbers them, and the qualities that they had then."""
+    """Deliveries: the market that numbers them, and their observed qualities."""
 
     market: MarketView
     pairs: Ints
     quality: Floats
+
+    def still_open(self, market: Market) -> tuple[Ints, Floats]:
+        """The pairs that a later market has, by its numbers, and their qualities."""
+        pairs = market.renumbered(self.pairs, self.market)
+        if len(pairs) == len(self.pairs):
+            return pairs, self.quality.copy()
+        return pairs, self.quality[among(self.market.keys(self.pairs), market.keys(pairs))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +161,22 @@ class SlotView(ReadOnly):
     """For built-in policies, whose pair numbers do not outlive a task: all of the feedback."""
     moved_from: Ints = field(default_factory=no_pairs)
     """For each worker who has been moved in this slot, the pair that it was hired for."""
+    observed: Floats = field(default_factory=lambda: np.empty(0))
+    """The quality that was measured for each pair of `feedback`, with any noise."""
+
+    def with_quality(self, quality: ArrayLike) -> "SlotView":
+        """A copy whose market has your own estimates, as `MarketView.with_quality` gives it.
+
+        Examples:
+            >>> class Doubtful(mcs_sim.IParts):
+            ...     def recruit(self, slot):
+            ...         halved = slot.with_quality(slot.market.pairs.quality / 2)
+            ...         print(slot.short.sum(), "tasks seem short, or", halved.short.sum())
+            ...         yield from super().recruit(halved)
+            >>> _ = mcs_sim.Simulation("paper", policy=Doubtful).step()
+            0 tasks seem short, or 33
+        """
+        return replace(self, market=self.market.with_quality(quality))
 
     @property
     def quality(self) -> Floats:
@@ -226,6 +287,7 @@ class Poll:
         9 of 10 replied
     """
 
+    kind: ClassVar[Literal["poll"]] = "poll"
     pairs: PairNumbers
 
 
@@ -246,6 +308,7 @@ class Offer:
         3 of 3 accepted
     """
 
+    kind: ClassVar[Literal["offer"]] = "offer"
     pairs: PairNumbers
     moves: Sequence[Move] = ()
 
@@ -270,6 +333,7 @@ class Transfer:
         1 worker moved
     """
 
+    kind: ClassVar[Literal["transfer"]] = "transfer"
     pairs: PairNumbers
 
 

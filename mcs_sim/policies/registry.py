@@ -18,6 +18,7 @@ from mcs_sim.policies.myopic import Myopic
 from mcs_sim.policies.options import checked_options
 from mcs_sim.policies.osm import StableMatching
 from mcs_sim.policies.protocol import Policy
+from mcs_sim.policies.ucb import OptimisticGreedy
 from mcs_sim.policies.users_policy import UsersPolicy
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.usercode.code import Code, find
@@ -50,6 +51,7 @@ BUILT_IN: dict[str, Factory] = {
     "greedy-offers": GreedyOffers,
     "greedy-waves": GreedyWaves,
     "random": RandomPairs,
+    "ucb": OptimisticGreedy,
 }
 ABLATIONS = {
     "nop": Ablation(
@@ -64,7 +66,7 @@ ABLATIONS = {
     "noon": Ablation({}, {"online": False}, "iParts with its contracts alone, and no recruiting."),
 }
 NAMES = (*BUILT_IN, *ABLATIONS)
-_COMMON_NAMES = ("random", "greedy-offers", "greedy-waves", "iparts-flex")
+_COMMON_NAMES = ("random", "greedy-offers", "greedy-waves", "iparts-flex", "ucb")
 
 
 def summaries() -> dict[str, str]:

@@ -1,6 +1,7 @@
 """A user's policy as the platform calls it: in its own session, and on a copy of the market."""
 
 import inspect
+from collections.abc import Generator
 from typing import Any
 
 from mcs_sim.policies.protocol import MarketView, Request, Requests, SlotView
@@ -16,7 +17,9 @@ class UsersPolicy:
         """If so, a reply changes what the platform knows in the middle of a turn."""
 
     def plan(self, market: MarketView) -> Any:
-        decision = self.session.call(self.session.value.plan, self.window.market(market))
+        view = self.window.market(market)
+        view.estimates.clear()
+        decision = self.session.call(self.session.value.plan, view)
         self.window.refuse_changes()
         return self.window.decision(decision)
 
@@ -29,8 +32,8 @@ class UsersPolicy:
             self._relay(self.session.drive(requests)) if inspect.isgenerator(requests) else requests
         )
 
-    def _relay(self, requests: Requests) -> Requests:
-        window, answer = self.window, None
+    def _relay(self, requests: Requests) -> Generator[Request, Any, Any]:
+        window, answer, returned = self.window, None, None
         try:
             while True:
                 request = requests.send(answer)  # type: ignore[arg-type]
@@ -40,6 +43,9 @@ class UsersPolicy:
                 answer = window.answer((yield window.decision(request) if is_request else request))
                 if self.workers_move:
                     window.refresh()
-        except (StopIteration, GeneratorExit):
+        except StopIteration as end:
+            returned = end.value
+        except GeneratorExit:
             requests.close()
         window.refuse_changes()
+        return returned

@@ -1,7 +1,7 @@
 """The copy of the market that a user's policy sees.
 
-NumPy's `ufunc.at` ignores the read-only flag, so a flag alone protects nothing. And where tasks
-come and go, the platform numbers only those that are open, while a user's policy is promised
+Before NumPy 2.5, `ufunc.at` ignores the read-only flag, so a flag alone protects nothing. And where
+tasks come and go, the platform numbers only those that are open, while a user's policy is promised
 numbers and array sizes that hold for a whole run.
 """
 
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mcs_sim.errors import LimitError
-from mcs_sim.model.market import NOBODY, Ints, Market, Pairs, Tasks, Workers, among
+from mcs_sim.model.market import AMOUNTS, NOBODY, Ints, Market, Pairs, Tasks, Workers, among
 from mcs_sim.policies.protocol import FoulError, MarketView, Offer, Past, Plan, SlotView
 from mcs_sim.scenario.settings import MOST_PAIRS
 from mcs_sim.solvers.game import Move
@@ -25,6 +25,7 @@ class Window:
 
     def __init__(self) -> None:
         self._source: MarketView | None = None
+        self._keys: Any = _EVERY  # the policy's number for each of the platform's pairs
         # By name: the policy's array, and which of its rows should equal which other array.
         self._shown: dict[str, tuple[np.ndarray, Any, np.ndarray]] = {}
 
@@ -40,15 +41,23 @@ class Window:
                 eligible=self._show("market.eligible", self._outward(market.eligible)),
                 contractable=self._show("market.contractable", self._outward(market.contractable)),
                 open=self._show("market.open", market.tasks.number),
+                estimates=[],
             )
         return self._view
 
     def slot(self, slot: SlotView) -> SlotView:
         market = self.market(slot.market)
-        numbers = {name: self._outward(getattr(slot, name)) for name in _SLOT_PAIRS}
+        market.estimates.clear()
+        numbers: dict[str, Any] = {name: self._outward(getattr(slot, name)) for name in _SLOT_PAIRS}
+        numbers["observed"] = slot.observed
         if (past := slot.past) is not None:
-            numbers["feedback"] = self._outward(past.pairs, past.market)
-            past = Past(market, numbers["feedback"].copy(), past.quality.copy())
+            pairs, then = self._outward(past.pairs, past.market), market
+            numbers |= {"feedback": pairs, "observed": past.quality}
+            if market.quality_prior:  # a learner compares with what was believed at the time
+                quality = market.pairs.quality.copy()
+                quality[pairs] = past.market.pairs.quality[past.pairs]
+                then = replace(market, pairs=replace(market.pairs, quality=quality))
+            past = Past(then, pairs.copy(), past.quality.copy())
         shown: dict[str, Any] = {n: self._show(f"slot.{n}", pairs) for n, pairs in numbers.items()}
         return replace(slot, market=market, past=past, **shown)
 
@@ -56,7 +65,9 @@ class Window:
         return self._outward(pairs)
 
     def decision(self, decision: Any) -> Any:
-        """A plan or a request, in the platform's numbers."""
+        """A plan or a request in the platform's numbers. The estimate behind it is passed on."""
+        if self._source is not None and self._view.estimates:
+            self._source.estimates[:] = [self._view.estimates.pop()[self._keys].copy()]
         return decision
 
     def refresh(self) -> None:
@@ -114,9 +125,10 @@ class WholeRunWindow(Window):
             blank,
             blank,
             opens=np.full(tasks, NOBODY),
+            reference_variance=blank,
         )
         self._ends = np.divmod(np.arange(tasks * workers), workers)
-        self._terms = {name: np.zeros(tasks * workers) for name in ("quality", "payment", "cost")}
+        self._amounts = {name: np.zeros(tasks * workers) for name in AMOUNTS}
 
     def _follow(self, market: MarketView) -> None:
         self._keys, self._open = market.keys(), market.tasks.number
@@ -138,13 +150,14 @@ class WholeRunWindow(Window):
         return self._known
 
     def _pairs(self, market: MarketView) -> Pairs:
-        terms = {
+        amounts = {
             name: self._show(f"market.pairs.{name}", getattr(market.pairs, name), all_, self._keys)
-            for name, all_ in self._terms.items()
+            for name, all_ in self._amounts.items()
         }
-        return Pairs(*self._ends, **terms)
+        return Pairs(*self._ends, **amounts)
 
     def decision(self, decision: Any) -> Any:
+        super().decision(decision)
         if not hasattr(decision, "pairs"):
             return self._inward(decision)
         values: dict[str, Any] = {"pairs": self._inward(decision.pairs)}

@@ -5,19 +5,16 @@ ordinary if the worker would have stayed away in any case. The tables do not say
 depends only on the seed, so each worker's can be made again.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Floats
-from mcs_sim.record.by_slot import SlotTables
+from mcs_sim.record.by_slot import Record, SlotTables
 from mcs_sim.record.schema import OUT_OF_POOL
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import follows_the_trace
-
-if TYPE_CHECKING:
-    from mcs_sim.record.folder import Run
 
 ORDINARY, ADDED, EITHER = "ordinary absence", "added dropout", "absence or dropout"
 
@@ -46,7 +43,7 @@ class Absences:
         return kinds
 
     def _luck(self, number: int) -> Floats:
-        """The draws that `simulation.absence.Luck` compared with the workers' chances."""
+        """The draws that `simulation.attendance.Luck` compared with the workers' chances."""
 
         def draw(purpose: str, slot: int) -> Floats:
             place = divmod(slot, self._tables.scenario.time.slots_per_epoch)
@@ -66,12 +63,12 @@ class Absences:
         return luck
 
 
-def absent_by_kind(run: "Run") -> dict[str, float]:
+def absent_by_kind(run: Record) -> dict[str, float]:
     """The parts of the summary's `absent`. EITHER is listed only if it occurs."""
     schedule, time = Schedule(run.scenario), run.scenario.time
     dropouts = (stage.settings.dropout for stage in schedule.stages)
     if not any(d.rate or d.model or d.shocks or d.outages.chance for d in dropouts):
-        return {ORDINARY: run.summary["absent"], ADDED: 0.0}
+        return {ORDINARY: float(run.table("slots")["absent"].mean()), ADDED: 0.0}
     tables, shares = SlotTables(run), []
     absences = Absences(tables, schedule)
     for number in range(time.epochs * time.slots_per_epoch):

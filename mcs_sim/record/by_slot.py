@@ -1,6 +1,6 @@
 """A run's tables a slot at a time, so that a run of any length is read quickly in little memory."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,22 @@ import pyarrow.compute as pc
 
 from mcs_sim.model.market import NOBODY, Ints
 from mcs_sim.record.schema import TABLES
-
-if TYPE_CHECKING:
-    from mcs_sim.record.folder import Run
+from mcs_sim.scenario.settings import Scenario
 
 # Each read has a fixed cost of some milliseconds, so neighbouring slots are read as one block.
 _BLOCK_ROWS = 200_000
 _BLOCK_SLOTS = 100
+
+
+class Record(Protocol):
+    """What is read of a `Run`."""
+
+    manifest: dict[str, Any]
+
+    @property
+    def scenario(self) -> Scenario: ...
+
+    def table(self, name: str, **where: object) -> pd.DataFrame: ...
 
 
 class Rows:
@@ -52,7 +61,7 @@ def _array(column: "pd.Series[Any]") -> Any:
 class SlotTables:
     """A slot's `number` counts over the run. Ids are row numbers of `tasks` and `workers`."""
 
-    def __init__(self, run: "Run") -> None:
+    def __init__(self, run: Record) -> None:
         self.run, self.scenario = run, run.scenario
         self.tasks, self.workers = run.table("tasks"), run.table("workers")
         self.ids: dict[str, list[str]] = {

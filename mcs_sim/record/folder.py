@@ -20,7 +20,7 @@ from mcs_sim.record.cards import card
 from mcs_sim.record.schema import FORMAT, SUMMARY, TABLES
 from mcs_sim.record.shelves import JSON_LINES, Filters, MemoryShelf, count_parquet, read_parquet
 from mcs_sim.record.summary import summary_rows
-from mcs_sim.record.upgrading import COMPLETIONS, NEW_TABLES
+from mcs_sim.record.upgrading import FIRST_FORMAT, completions
 from mcs_sim.scenario.settings import Scenario, validate
 
 MANIFEST = "run.json"
@@ -75,7 +75,7 @@ class Run:
     def summary(self) -> dict[str, float]:
         """The mean of each metric over the slots."""
         stated: dict[str, float] = self.manifest["summary"]
-        if self.manifest["format"] < FORMAT:
+        if self.manifest["format"] == 1:
             slots = self.table("slots")
             return stated | {n: float(slots[n].mean()) for n in SUMMARY if n not in stated}
         return stated
@@ -103,11 +103,14 @@ class Run:
         filters = table_filters(name, where)
         if self._shelf is not None:
             return self._shelf.read(name, filters)
-        if self.manifest["format"] == FORMAT or name not in COMPLETIONS:
+        stored_format, completed = self.manifest["format"], pd.DataFrame()
+        if not (steps := completions(name, stored_format)):
             return self._stored(name, filters)
-        stored = pd.DataFrame() if name in NEW_TABLES else self._stored(name, [])
-        completed = COMPLETIONS[name](stored, self.table, self.scenario)
+        if stored_format >= FIRST_FORMAT[name]:  # so that a long replay reads a part at a time
+            completed = self._stored(name, [own for own in filters if own[0] in ("epoch", "slot")])
         try:
+            for complete in steps:
+                completed = complete(completed, self.table, self.scenario)
             rows = pa.Table.from_pandas(completed, TABLES[name], preserve_index=False)
         except (KeyError, pa.ArrowException) as error:
             raise InputError(
@@ -143,7 +146,7 @@ def run_files(folder: Path) -> list[Path]:
 
 def count_rows(run: Run, name: str, **where: object) -> int:
     """From a file's statistics where it can, which spares reading the rows."""
-    if run.path is not None and run.manifest["format"] == FORMAT:
+    if run.path is not None and not completions(name, run.manifest["format"]):
         with contextlib.suppress(OSError, pa.ArrowException):  # `table` says what is wrong
             return count_parquet(run.path / f"{name}.parquet", table_filters(name, where))
     return len(run.table(name, **where))

@@ -14,7 +14,7 @@ from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
 Entry = MutableMapping[str, Any]
 
 _OUT_OF_POOL = [CAUSES.index(cause) for cause in OUT_OF_POOL]
-_NO_DELIVERIES = {"pair": no_pairs(), "contract": no_pairs(), "payment": np.empty(0)}
+_NO_DELIVERIES = {"pairs": no_pairs(), "contract": no_pairs(), "payment": np.empty(0)}
 
 
 def _mean(values: Floats | Bools) -> float:

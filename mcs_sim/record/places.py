@@ -1,4 +1,4 @@
-"""A pair's terms at a worker's place, from the record alone."""
+"""A pair's quality and cost at a worker's place, from the record alone."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,12 +7,19 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.scenario.settings import MarketSettings
+from mcs_sim.scenario.values import ends
 
 TASK_TRAITS = {"x": "task_x", "y": "task_y", "reference_variance": "reference_variance"}
 WORKER_TRAITS = ["capability", "cost_per_km", "privacy_cost"]
 
 
-def terms_at(
+def believed_traits(market: MarketSettings) -> dict[str, float]:
+    """Those that are hidden, with the mean that the platform takes every worker to have."""
+    traits = {"quality": "capability", "cost": "cost_per_km"}
+    return {traits[name]: sum(ends(getattr(market, traits[name]))) / 2 for name in market.hidden}
+
+
+def amounts_at(
     rows: pd.DataFrame | Mapping[str, Any], market: MarketSettings, variance_per_km: float
 ) -> dict[str, Any]:
     """`rows` have both sides' traits and the columns of `places`. No pair model is allowed for."""

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-FORMAT = 2
+FORMAT = 3
 
 SUMMARY = (
     *("sw", "sw_paper", "tu", "wu", "insw", "completion", "ni", "il_ms", "iec_mj", "rt_ms"),
@@ -26,7 +26,7 @@ EVENT_KINDS = (
     *("arrive", "leave", "join", "quit", "no-show", "refuse", "notice"),
     *("deficit", "unmet", "out-of-time"),
     *("open", "close", "too-far", "change", "script"),
-    *("transfer-out", "transfer", "recall"),
+    *("transfer-out", "transfer", "recall", "underpaid"),
 )
 OUT_OF_POOL = ("not joined", "quit")
 CAUSES = (*OUT_OF_POOL, "shock", "outage", "chance")
@@ -68,14 +68,24 @@ TABLES = {
         "cost_per_km privacy_cost"
     ),
     "terms": _schema("epoch task budget demand"),
-    "places": _schema("epoch slot worker x y end_x end_y trip_km known_x known_y"),
-    "pairs": _schema("epoch task worker quality payment cost intent reported"),
+    "places": _schema(
+        "epoch slot worker x y end_x end_y trip_km known_x known_y told_x told_y told_end_x "
+        "told_end_y told_trip_km"
+    ),
+    "pairs": _schema(
+        "epoch task worker quality payment cost intent reported believed_quality believed_cost"
+    ),
     "reports": _schema("epoch slot task worker reported"),
     "plans": _schema("epoch task size expected_welfare quality_risk bounded reason detail rivalry"),
-    "contracts": _schema("epoch task worker mismatch_risk mismatch_posterior believed_prob"),
+    "contracts": _schema(
+        "epoch task worker mismatch_risk mismatch_posterior believed_prob believed_quality"
+    ),
     "presence": _schema("epoch slot worker present cause left_at"),
     "disruptions": _schema("epoch slot kind size share x y radius_km west south east north"),
-    "deliveries": _schema("epoch slot task worker stage quality payment cost"),
+    "deliveries": _schema(
+        "epoch slot task worker stage quality payment cost believed_quality observed"
+    ),
+    "teams": _schema("epoch slot task quality contracted recruited as_signed"),
     "messages": _schema(
         "time epoch slot stage exchange kind direction task worker latency_ms energy_mj delivered "
         "attempt"

@@ -1,13 +1,10 @@
 """A run's summary as rows of words, for the terminal and for Jupyter."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from mcs_sim.record.absence import ADDED, EITHER, ORDINARY, absent_by_kind
+from mcs_sim.record.by_slot import Record
 from mcs_sim.record.wording import MEANINGS, figure
-
-if TYPE_CHECKING:
-    from mcs_sim.record.folder import Run
 
 _PARTS = {
     ORDINARY: "of which ordinary absence: away in any case",
@@ -16,7 +13,7 @@ _PARTS = {
 }
 
 
-def summary_rows(run: "Run", metrics: Mapping[str, float | None]) -> list[tuple[str, str, str]]:
+def summary_rows(run: Record, metrics: Mapping[str, float | None]) -> list[tuple[str, str, str]]:
     """Each metric's name, value and meaning. Below `absent` come its parts, which have no name."""
     rows = []
     for name, value in metrics.items():

@@ -1,4 +1,4 @@
-"""What a run folder of format 1 lacks, worked out from the tables that it has."""
+"""What a run folder of an earlier format lacks, worked out from the tables that it has."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -81,8 +81,53 @@ def _online_waves(
     return by_wave.agg(sent=("time_x", "min"), seconds=("seconds", "max"))
 
 
-COMPLETIONS: dict[str, Callable[[pd.DataFrame, Read, Scenario], pd.DataFrame]] = {
-    complete.__name__: complete
-    for complete in (tasks, workers, terms, places, contracts, events, deliveries, slots)
+# Up to format 2 the platform knew the truth of whatever it was told.
+
+
+def believed_pairs(stored: pd.DataFrame, *_: object) -> pd.DataFrame:
+    return stored.assign(believed_quality=stored["quality"], believed_cost=stored["cost"])
+
+
+def believed_contracts(stored: pd.DataFrame, read: Read, _: Scenario) -> pd.DataFrame:
+    keys = ["epoch", "task", "worker"]
+    pairs = read("pairs")[[*keys, "believed_quality"]].drop_duplicates(keys)
+    return stored.merge(pairs, how="left", on=keys)
+
+
+def observed_deliveries(stored: pd.DataFrame, _: Read, scenario: Scenario) -> pd.DataFrame:
+    """A worker who moves may have been hired on an earlier place's quality, which is not kept."""
+    believed = stored["quality"] if scenario.market.mobility == "none" else None
+    return stored.assign(believed_quality=believed, observed=stored["quality"])
+
+
+def told_places(stored: pd.DataFrame, *_: object) -> pd.DataFrame:
+    axes = ("x", "y", "end_x", "end_y", "trip_km")
+    return stored.assign(**{f"told_{axis}": stored[axis] for axis in axes})
+
+
+def teams(*_: object) -> pd.DataFrame:
+    return pd.DataFrame(columns=TABLES["teams"].names)
+
+
+Completion: TypeAlias = Callable[[pd.DataFrame, Read, Scenario], pd.DataFrame]
+_TO_THE_NEXT_FORMAT: dict[int, dict[str, Completion]] = {
+    1: {
+        complete.__name__: complete
+        for complete in (tasks, workers, terms, places, contracts, events, deliveries, slots)
+    },
+    2: {
+        "pairs": believed_pairs,
+        "contracts": believed_contracts,
+        "deliveries": observed_deliveries,
+        "places": told_places,
+        "teams": teams,
+    },
 }
-NEW_TABLES = ("terms", "places")
+FIRST_FORMAT = dict.fromkeys(TABLES, 1) | {"terms": 2, "places": 2, "teams": 3}
+"""For each table, the first that had it."""
+
+
+def completions(name: str, stored_format: int) -> list[Completion]:
+    """The steps from a table as it was stored to today's."""
+    steps = (own for earlier, own in _TO_THE_NEXT_FORMAT.items() if earlier >= stored_format)
+    return [own[name] for own in steps if name in own]

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
-from mcs_sim.scenario.dropout import SlotNumber
+from mcs_sim.scenario.dropout import DROPOUT_MODELS, SlotNumber
 from mcs_sim.scenario.sweep import dotted
 from mcs_sim.scenario.values import Section, Stored, as_code
 
@@ -42,7 +42,7 @@ def why_fixed(key: str) -> str | None:
 
 def _with_code(values: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: as_code(value) if key in ("policy", "dropout.model") else value
+        key: as_code(value) if key in ("policy", *DROPOUT_MODELS) else value
         for key, value in values.items()
     }
 

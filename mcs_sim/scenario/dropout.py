@@ -16,6 +16,8 @@ from mcs_sim.scenario.values import (
     Word,
 )
 
+DROPOUT_MODELS = ("dropout.model", "dropout.accept_model", "dropout.quit_model")
+
 SlotNumber = Annotated[int, Numeric, Field(ge=0)]
 Side = Annotated[Literal["all", "north", "south", "east", "west"], Word]
 
@@ -61,6 +63,8 @@ class Dropout(Section):
     outages: Outages = Outages()
     shocks: tuple[Shock, ...] = ()
     model: Model = None
+    accept_model: Model = None
+    quit_model: Model = None
 
 
 def assumed_prob(arrival_prob: Floats, dropout: Dropout) -> Floats:

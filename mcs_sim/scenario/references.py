@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from mcs_sim.scenario.dropout import DROPOUT_MODELS
 from mcs_sim.scenario.inputs import PATH_KEYS
 from mcs_sim.scenario.settings import Scenario, defaults
+from mcs_sim.scenario.values import TEAM_RULES
 
 ALL_PATH_KEYS = (*PATH_KEYS, "policies.gdrl.weights")
-CODE_KEYS = ("dropout.model", "market.pair_model", "policy")
+MODEL_KEYS = (*DROPOUT_MODELS, "market.pair_model", "market.team_model")
+CODE_KEYS = (*MODEL_KEYS, "policy")
 
 
 def plain_key(key: str) -> str:
@@ -32,9 +35,10 @@ def flatten(scenario: Scenario) -> dict[str, Any]:
 
 
 def references(scenario: Scenario, *keys: str) -> Iterator[tuple[str, Any]]:
-    """Each setting of these keys, in the changes too. The scenario's own policy is left out."""
+    """Each setting of these keys, in the changes too. Not its own policy, nor a named rule."""
     for key, value in flatten(scenario).items():
-        if value is not None and key != "policy" and plain_key(key) in keys:
+        is_ours = key == "policy" or (key == "market.team_model" and value in TEAM_RULES)
+        if value is not None and not is_ours and plain_key(key) in keys:
             yield key, value
 
 

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
+    BeforeValidator,
     Field,
     ValidationError,
     ValidationInfo,
@@ -32,6 +34,7 @@ from mcs_sim.scenario.values import (
     Section,
     SlotsSpan,
     Stored,
+    TeamModel,
     Word,
     ends,
     plain_message,
@@ -45,6 +48,13 @@ MOST_PRIMER_STEPS = 100_000
 
 Seed = Annotated[int, Numeric, Field(ge=0, lt=2**63)]
 Options = Annotated[dict[str, Any], Stored]
+Hidden = Annotated[
+    tuple[Annotated[Literal["quality", "cost"], Word], ...],
+    BeforeValidator(
+        lambda given: re.findall(r"[^\s,[\]]+", given) if type(given) is str else given
+    ),
+    AfterValidator(lambda names: tuple(sorted(set(names), reverse=True))),
+]
 
 
 class Time(Section):
@@ -95,6 +105,9 @@ class MarketSettings(Section):
     variance_per_km: Amount | Annotated[Literal["auto"], Word] | None = None
     quality_value: Positive = 7.0
     pair_model: Model = None
+    team_model: TeamModel = "paper"
+    hidden: Hidden = ()
+    observation_noise: Amount = 0.0
     mobility: Annotated[Literal["none", "waypoint", "trace"], Word] = "none"
     waypoint: Waypoint = Waypoint()
     trace: Trace = Trace()
@@ -123,6 +136,7 @@ class Privacy(Section):
     distortion_weight: Amount | None = None
     inference_weight: Amount | None = None
     cost: AmountSpan = (1.0, 5.0)
+    place_epsilon: Annotated[Positive, Field(ge=1e-6)] | None = None
 
     @model_validator(mode="after")
     def _scan_is_possible(self) -> Self:
@@ -163,12 +177,9 @@ class Messaging(Section):
         return self.longest_exchange_s if self.timeout_ms is None else self.timeout_ms / 1000
 
     @property
-    def longest_request_s(self) -> float:
-        return self.attempts * self.timeout_s if self.loss else self.longest_exchange_s
-
-    @property
-    def longest_offer_s(self) -> float:
-        return self.longest_request_s + self.attempts * ends(self.reply_s)[1]
+    def longest_wave_s(self) -> float:
+        """Between devices. A person's time to reply comes on top."""
+        return self.timeout_s if self.loss else self.longest_exchange_s
 
     @model_validator(mode="after")
     def _replies_beat_the_timeout(self) -> Self:
@@ -214,7 +225,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _messages_fit_a_slot(self) -> Self:
-        time, request = self.time, self.messaging.longest_request_s
+        time, request = self.time, self.messaging.attempts * self.messaging.longest_wave_s
         offline = 2 * self.messaging.longest_exchange_s
         if offline >= time.check_in_s or time.check_in_s + request >= time.slot_s:
             raise ValueError(
@@ -238,6 +249,11 @@ class Scenario(Section):
 def follows_the_trace(settings: Scenario) -> bool:
     """Whether workers are present when the trace has them, and not by chance."""
     return settings.dropout.replay or settings.market.mobility == "trace"
+
+
+def places_are_uncertain(settings: Scenario) -> bool:
+    """Whether a worker can be elsewhere than the platform has it."""
+    return settings.market.mobility != "none" or settings.privacy.place_epsilon is not None
 
 
 def merge(tree: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -116,6 +116,24 @@ def shown(value: Any) -> str:
 Stored = PlainSerializer(storable, return_type=Any, when_used="json")
 Model = Annotated[Any, PlainValidator(as_code), Stored]
 """None, the name of a user's function, or its `Code`."""
+TEAM_RULES = ("paper", "best", "sum")
+
+
+def _team_model(value: Any) -> str | Code:
+    if isinstance(value, str) and _folded(value) in TEAM_RULES:
+        return str(_folded(value))
+    if (
+        isinstance(value, Code)
+        or callable(value)
+        or (isinstance(value, str) and {*":<"} & {*value})
+    ):
+        return as_code(value) or ""
+    raise ValueError(
+        'should be "paper", "best", "sum", a function, or its name as "my_file.py:name"'
+    )
+
+
+TeamModel = Annotated[Any, PlainValidator(_team_model), Stored]
 Rows = Annotated[Any, PlainValidator(path_or_frame), Stored]
 """None, a path, or a `Frame`."""
 

@@ -1,4 +1,4 @@
-"""What a plan promises each task, by the true redundancy and the assumed arrival probabilities."""
+"""What a plan promises each task, by the market's team rule and the plan's own beliefs."""
 
 from dataclasses import dataclass
 

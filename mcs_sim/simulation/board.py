@@ -1,4 +1,4 @@
-"""The open tasks and their pairs, as they truly are and as the platform knows them.
+"""The truth about the open tasks and their pairs, and what a reply would tell of it.
 
 Only open tasks are on the board, so a slot costs the same however many have come and gone. Their
 pairs are numbered afresh whenever one opens or closes.
@@ -9,22 +9,27 @@ from typing import Any
 
 import numpy as np
 import simpy
-from simpy.events import ProcessGenerator
 
-from mcs_sim.model.market import Bools, Ints, Market, Pairs, Tasks, among, no_pairs
+from mcs_sim.model.market import AMOUNTS, NOBODY, Bools, Ints, Market, Tasks, among, no_pairs
 from mcs_sim.model.quality import task_quality
+from mcs_sim.model.teams import best_member, papers_rule
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.log import Log
-from mcs_sim.simulation.clock import Clock, Slot
-from mcs_sim.sources.pairing import TERMS, Places
+from mcs_sim.scenario.settings import Scenario, places_are_uncertain
+from mcs_sim.scenario.values import TEAM_RULES
+from mcs_sim.simulation.channel import Deliveries, Listing, Receipts, Renumbering, Sight, carried
+from mcs_sim.simulation.clock import Slot
+from mcs_sim.sources.disclosure import Disclosure
+from mcs_sim.sources.pairing import Places
 from mcs_sim.sources.population import Population
+from mcs_sim.usercode.teams import UsersTeamRule
 
 
 class Board:
     def __init__(
-        self, env: simpy.Environment, clock: Clock, population: Population, log: Log
+        self, env: simpy.Environment, population: Population, scenario: Scenario, log: Log
     ) -> None:
-        self._env, self._clock, self._population, self._log = env, clock, population, log
+        self._env, self._population, self._log = env, population, log
         self._all = tasks = population.built.tasks
         self._terms = {"budget": tasks.budget, "demand": tasks.demand}  # a change draws them anew
         self._by_opening = np.argsort(tasks.opens, kind="stable")
@@ -33,52 +38,39 @@ class Board:
         journeys = population.built.journeys
         self._journeys = None if journeys is None else journeys()
         self.workers_move = journeys is not None
-        self.truth = population.market
-        if self.truth.tasks.opens[0]:
-            self.truth = population.market_of(tasks.subset(no_pairs()), 0)
-        self._listed = self.truth.tasks  # before any change of budgets or demands
-        self.known = self.truth
-        """The workers at their places as of their last messages."""
-        self.in_reach = self.known_in_reach = np.ones(len(self.truth.pairs), dtype=bool)
+        self.disclosure = Disclosure(population, scenario)
+        self._places = self.disclosure.homes
+        self._places_are_uncertain = places_are_uncertain(scenario)
+        self._reach_km = scenario.market.reach_km if self._places_are_uncertain else None
+        rule = scenario.market.team_model
+        self._users_rule = None if rule in TEAM_RULES else UsersTeamRule(rule)
+        self._rule = self._users_rule or (best_member if rule == "best" else papers_rule)
+        first = population.market
+        if first.tasks.opens[0]:
+            first = population.market_of(tasks.subset(no_pairs()), 0)
+        self.truth = replace(first, team_rule=self._rule)
+        self.in_reach = np.ones(len(first.pairs), dtype=bool)
+        self.told: dict[str, Sight] = {}
+        """What replies would tell in this slot: "offline" before workers arrive, and "online"."""
+        self._listed = first.tasks  # before any change of budgets or demands
         self.opened = no_pairs()
         """The positions of the tasks that opened in this slot."""
+        self.stayed: Renumbering | None = None
         self.delivered = no_pairs()
-        self._stayed: tuple[Ints, Ints] | None = None  # pairs that stay, by new and by old number
-        self._knowledge: dict[str, np.ndarray] = {}
 
-    @property
-    def renumbered(self) -> bool:
-        """Whether this slot's pairs have other numbers than the last one's."""
-        return self._stayed is not None
-
-    def carry(self, before: np.ndarray, fresh: np.ndarray) -> np.ndarray:
-        """A value for each pair: the one that it had in the last slot, or else the fresh one."""
-        if self._stayed is None:
-            return before.copy()
-        values = fresh.copy()
-        values[self._stayed[0]] = before[self._stayed[1]]
-        return values
-
-    def open_tasks(self) -> ProcessGenerator:
-        for slot in self._clock.slots:
-            yield slot.preparing
-            places = None if self._journeys is None else next(self._journeys)
-            self._list_tasks(slot, places)
-            self._set_terms(slot)
-            if places is None:
-                self.known = self.truth
-            else:
-                self._track(slot, places)
-
-    def close_tasks(self) -> ProcessGenerator:
-        for slot in self._clock.slots:
-            yield slot.settled
-            tasks, quality = self.truth.tasks, task_quality(self.truth, self.delivered)
-            done = tasks.once & (quality >= sufficient(tasks.demand))
-            closing = done | (tasks.closes == slot.number)
-            self._closed = tasks.number[closing]
-            for task, value in zip(self._closed.tolist(), quality[closing].tolist(), strict=True):
-                self._log.event(self._env.now, "close", task, value=value)
+    def open(self, slot: Slot) -> Listing:
+        """Tasks open and workers move."""
+        if self._users_rule:
+            self._users_rule.slot = slot.number
+        last_places, self.stayed = self._places, None
+        if self._journeys is not None:
+            self._places = next(self._journeys)
+        if self._list_tasks(slot) or self.workers_move or not slot.number:
+            self._pair_up(slot, last_places)
+        self._set_terms(slot)
+        tasks, pairs = self.truth.tasks, self.truth.pairs
+        prior = None if self.workers_move and slot.number else self.told["offline"]
+        return Listing(tasks, pairs.task, pairs.worker, self.stayed, bool(len(self.opened)), prior)
 
     def in_lifetime(self, slot: int) -> Tasks:
         """The open tasks, and those that are done early, so that no policy has a say in it."""
@@ -89,36 +81,94 @@ class Board:
         terms: dict[str, Any] = {name: own[listed.number] for name, own in self._terms.items()}
         return replace(listed, **terms)
 
-    def hear_from(self, workers: Ints) -> None:
-        """A reply tells the platform where its worker is, and so what that worker's pairs are."""
-        truth, known = self._true_knowledge(), self._knowledge
-        for name, values in known.items():
-            by_worker = (-1, len(self.truth.workers))  # every pair exists when workers move
-            values.reshape(by_worker)[:, workers] = truth[name].reshape(by_worker)[:, workers]
+    def record_places(self, believed: Market) -> None:
+        if self._places_are_uncertain and (places := self._places):
+            told = self.disclosure.told(places)._asdict()
+            self._log.write(
+                "places",
+                worker=np.arange(len(places.x)),
+                **places._asdict(),
+                known_x=believed.workers.x.copy(),
+                known_y=believed.workers.y.copy(),
+                **{f"told_{name}": column for name, column in told.items()},
+            )
 
-    def _list_tasks(self, slot: Slot, places: Places | None) -> None:
-        before, self._stayed = self.truth, None
+    def score(self, slot: Slot, deliveries: Deliveries, receipts: Receipts) -> None:
+        """Record what was truly delivered. Then the tasks that are done or due close."""
+        market, tasks, log = self.truth, self.truth.tasks, self._log
+        self.delivered = pairs = deliveries.pairs
+        signed, moved = receipts.contract != NOBODY, receipts.moved
+        columns = receipts._asdict() | market.ends(pairs) | deliveries._asdict()
+        columns |= {"quality": market.pairs.quality[pairs], "cost": market.pairs.cost[pairs]}
+        stages = {"contract": ~moved & signed, "recruit": ~moved & ~signed, "transfer": moved}
+        for stage, rows in stages.items():
+            if np.count_nonzero(rows):
+                log.write("deliveries", stage=stage, **{n: own[rows] for n, own in columns.items()})
+        quality = task_quality(market, pairs)
+        if self._users_rule:  # which a reader of the record cannot run
+            parts = {"contracted": pairs[signed], "recruited": pairs[~signed]}
+            parts["as_signed"] = receipts.contract[signed]
+            qualities = {name: task_quality(market, part) for name, part in parts.items()}
+            log.write("teams", task=tasks.number, quality=quality, **qualities)
+        met = quality >= sufficient(tasks.demand)
+        closing = (tasks.once & met) | (tasks.closes == slot.number)
+        self._closed = tasks.number[closing]
+        for kind, rows in (("unmet", ~met), ("close", closing)):
+            for task in np.flatnonzero(rows).tolist():
+                log.event(self._env.now, kind, tasks.number[task], value=quality[task])
+
+    def _list_tasks(self, slot: Slot) -> bool:
+        """Whether other tasks are open than in the last slot."""
         first, last = self._opens.searchsorted([slot.number, slot.number + 1])
         opening = self._by_opening[first:last]
-        if slot.number and (len(opening) or len(self._closed)):
-            staying = np.setdiff1d(before.tasks.number, self._closed)
+        if relisted := bool(slot.number and (len(opening) or len(self._closed))):
+            staying = np.setdiff1d(self._listed.number, self._closed)
             self._listed = self._all.subset(np.union1d(staying, opening))
             for task in opening.tolist():
                 self._log.event(self._env.now, "open", task)
         self.opened = self._listed.number.searchsorted(opening)
-        relisted = self._listed.number is not before.tasks.number
-        if not slot.number or not (relisted or self.workers_move):
-            return
-        market = self._population.market_of(self._listed, slot.number, places)
-        if relisted:
-            keys, earlier = market.keys(), before.keys()
+        return relisted
+
+    def _pair_up(self, slot: Slot, last_places: Places | None) -> None:
+        before, tasks, disclosure = self.truth, self._listed, self.disclosure
+        places = self._places if self.workers_move else None
+        truth = self._population.market_of(tasks, slot.number, places) if slot.number else before
+        if tasks.number is not before.tasks.number:
+            keys, earlier = truth.keys(), before.keys()
             stayed = np.flatnonzero(among(earlier, keys))
-            self._stayed = keys.searchsorted(earlier[stayed]), stayed
-            self.in_reach = self.known_in_reach = np.ones(len(keys), dtype=bool)
-        # Only moving changes a pair's terms, and its payment holds for the epoch even then.
-        held = TERMS if not self.workers_move else ("payment",) if slot.index else ()
-        terms = {n: self.carry(getattr(before.pairs, n), getattr(market.pairs, n)) for n in held}
-        self.truth = replace(market, pairs=replace(market.pairs, **terms))
+            self.stayed = Renumbering(keys.searchsorted(earlier[stayed]), stayed)
+        true = self._sight(truth)
+        online = offline = true
+        if not disclosure.is_whole:
+            online = offline = self._sight(disclosure.market(tasks, slot.number, places))
+        # A trace has a worker's new place only if it comes, so its report would give that away.
+        reports = not slot.index or len(self.opened) or slot.settings.privacy.mode == "fresh"
+        if slot.settings.market.mobility == "trace" and slot.number and reports:
+            offline = self._sight(disclosure.market(tasks, slot.number, last_places))
+        # A payment is set on what the platform is told, and holds for the epoch.
+        payment = offline["payment"]
+        if slot.number and (slot.index or not self.workers_move):
+            payment = carried(before.pairs.payment, payment, self.stayed)
+        if slot.number and not self.workers_move:  # only moving changes a pair
+            for name in ("quality", "cost"):
+                true[name] = carried(getattr(before.pairs, name), true[name], self.stayed)
+                if online is not true:
+                    online[name] = carried(self.told["online"][name], online[name], self.stayed)
+        true["payment"] = online["payment"] = offline["payment"] = payment
+        self.told, self.in_reach = {"offline": offline, "online": online}, true["in_reach"]
+        pairs = replace(truth.pairs, **{name: true[name] for name in AMOUNTS})
+        self.truth = replace(truth, pairs=pairs, team_rule=self._rule)
+
+    def _sight(self, market: Market) -> Sight:
+        tasks, workers, pairs = market.tasks, market.workers, market.pairs
+        in_reach: Bools = np.ones(len(pairs), dtype=bool)
+        if self._reach_km is not None:
+            east = tasks.x[pairs.task] - workers.x[pairs.worker]
+            in_reach = (
+                np.hypot(east, tasks.y[pairs.task] - workers.y[pairs.worker]) <= self._reach_km
+            )
+        amounts = {name: getattr(pairs, name) for name in AMOUNTS}
+        return {"x": workers.x, "y": workers.y, **amounts, "in_reach": in_reach}
 
     def _set_terms(self, slot: Slot) -> None:
         for name in self._terms:
@@ -129,46 +179,6 @@ class Board:
         terms: dict[str, Any] = {name: values[tasks.number] for name, values in self._terms.items()}
         if any((getattr(tasks, name) != values).any() for name, values in terms.items()):
             self.truth = replace(self.truth, tasks=replace(tasks, **terms))
-        rows = self.opened if slot.index else slice(None)
+        rows: Ints | slice = self.opened if slot.index else slice(None)
         if len(number := tasks.number[rows]):
             self._log.write("terms", task=number, **{n: own[rows] for n, own in terms.items()})
-
-    def _true_knowledge(self) -> dict[str, np.ndarray]:
-        workers, pairs = self.truth.workers, self.truth.pairs
-        places = {"x": workers.x, "y": workers.y}
-        return {**places, "quality": pairs.quality, "cost": pairs.cost, "in_reach": self.in_reach}
-
-    def _track(self, slot: Slot, places: Places) -> None:
-        tasks, pairs = self.truth.tasks, self.truth.pairs
-        if (reach_km := slot.settings.market.reach_km) is not None:
-            east = tasks.x[pairs.task] - places.x[pairs.worker]
-            self.in_reach = np.hypot(east, tasks.y[pairs.task] - places.y[pairs.worker]) <= reach_km
-        truth = self._true_knowledge()
-        before = self._knowledge or truth
-        # New arrays, so that the last slot's view stays as it was. A new task's pairs are blank
-        # until their workers report.
-        known = self._knowledge = {
-            name: old.copy() if name in ("x", "y") else self.carry(old, np.zeros_like(truth[name]))
-            for name, old in before.items()
-        }
-        self.known_in_reach = known["in_reach"]
-        self.known = Market(
-            tasks,
-            replace(self.truth.workers, x=known["x"].view(), y=known["y"].view()),
-            Pairs(
-                pairs.task,
-                pairs.worker,
-                known["quality"].view(),
-                pairs.payment,
-                known["cost"].view(),
-            ),
-            self.truth.quality_value,
-        )
-        stale = {"known_x": known["x"].copy(), "known_y": known["y"].copy()}
-        self._log.write("places", worker=np.arange(len(places.x)), **places._asdict(), **stale)
-
-    def can_serve(self, pairs: Ints | slice) -> Bools:
-        """Whether each pair's worker is near enough, now, for its payment to cover its cost."""
-        table = self.truth.pairs
-        able: Bools = self.in_reach[pairs] & (table.payment[pairs] >= table.cost[pairs])
-        return able

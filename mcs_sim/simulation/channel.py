@@ -1,15 +1,62 @@
-"""The platform's only way to the workers. Each request is a wave of logged exchanges."""
+"""All that passes between the truth and the platform: the messages, and the way to send them."""
 
 from collections.abc import Generator
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
+import numpy as np
 import simpy
 
-from mcs_sim.model.market import Bools, Floats, Ints, Market
+from mcs_sim.model.market import Bools, Floats, Ints, Tasks
 from mcs_sim.simulation.clock import Slot
 
 Result = TypeVar("Result")
 Wait: TypeAlias = Generator[simpy.Event, Any, Result]
+Kind: TypeAlias = Literal["contract", "check-in", "poll", "offer", "transfer", "recall"]
+Sight: TypeAlias = dict[str, np.ndarray]
+"""Workers' `x` and `y`, and their pairs' `quality`, `cost`, `payment` and `in_reach`."""
+
+
+class Renumbering(NamedTuple):
+    """When tasks have opened or closed, the pairs that stay, by their new and their old numbers."""
+
+    new: Ints
+    old: Ints
+
+
+def carried(before: np.ndarray, fresh: np.ndarray, stayed: Renumbering | None) -> np.ndarray:
+    """A value for each pair: the one that it had in the last slot, or else the fresh one."""
+    if stayed is None:
+        return before.copy()
+    values = fresh.copy()
+    values[stayed.new] = before[stayed.old]
+    return values
+
+
+class Listing(NamedTuple):
+    """What is public as a slot begins: its open tasks, and the two ends of their pairs."""
+
+    tasks: Tasks
+    task: Ints
+    worker: Ints
+    stayed: Renumbering | None
+    has_new_tasks: bool
+    prior: Sight | None
+    """From the places that workers began at. Once they have moved, only replies tell."""
+
+
+class News(NamedTuple):
+    """What the replies of workers who move tell. Each array has a column for each of `workers`."""
+
+    workers: Ints
+    sight: Sight
+
+
+class Reports(NamedTuple):
+    """For each pair: whether it is its first report of the epoch, and if it says "willing"."""
+
+    is_first: Bools
+    willing: Bools
+    news: News | None
 
 
 class Replies(NamedTuple):
@@ -17,42 +64,39 @@ class Replies(NamedTuple):
 
     accepted: Ints
     refused: Ints
+    news: News | None
+    cut_short: bool
+    """Whether the slot had no time to ask the silent again."""
+
+
+class Deliveries(NamedTuple):
+    pairs: Ints
+    observed: Floats
+
+
+class Receipts(NamedTuple):
+    """The deal behind each delivery."""
+
+    payment: Floats
+    contract: Ints
+    """Its worker's contracted pair, or NOBODY."""
+    moved: Bools
+    believed_quality: Floats
 
 
 class Channel(Protocol):
-    @property
-    def market(self) -> Market:
-        """The open tasks, with each worker where its last message put it."""
+    """Each request is a wave of logged exchanges, and more if some are lost."""
 
-    @property
-    def has_new_tasks(self) -> bool: ...
+    def has_time(self, slot: Slot, kind: Kind) -> bool:
+        """Whether every reply to one wave would be in before the slot ends."""
 
-    @property
-    def willing(self) -> Bools:
-        """For each pair, whether its worker has reported willing, and was last within reach."""
+    def collect_reports(self, slot: Slot) -> Wait[Reports]: ...
 
-    def longest_s(self, *, of_people: bool) -> float:
-        """How long a request can take. People answer offers and transfers, and devices the rest."""
+    def ask(self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats) -> Wait[Replies]:
+        """Who accepts a check-in or an offer starts work. Who accepts a transfer awaits `move`."""
 
-    def collect_reports(self, slot: Slot) -> Wait[None]: ...
-
-    def send_contracts(self, slot: Slot, pairs: Ints) -> Wait[None]: ...
-
-    def check_in(self, slot: Slot, pairs: Ints) -> Wait[Replies]: ...
-
-    def poll(self, slot: Slot, pairs: Ints) -> Wait[Ints]:
-        """The pairs whose worker replies."""
-
-    def offer(self, slot: Slot, pairs: Ints) -> Wait[Replies]: ...
-
-    def transfer(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
-        """Ask serving workers to take these pairs instead. Nobody moves until `conclude`."""
-
-    def conclude(self, slot: Slot, moves: Ints, payments: Floats, recalls: Ints) -> Wait[None]:
-        """Of those who accepted a transfer, some move, and the others are told to stay."""
+    def move(self, pairs: Ints) -> None:
+        """A move needs only the platform's word, so a lost recall cannot undo the books."""
 
     def departures(self, slot: Slot) -> Wait[Ints]:
-        """Wait until some pairs are noticed to have left their work; none once the slot closes."""
-
-    def deliveries(self) -> Ints:
-        """The pairs whose data came in at the slot's end."""
+        """Wait until some pairs are noticed to have left their work; none once work is due."""

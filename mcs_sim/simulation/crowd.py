@@ -1,21 +1,47 @@
 """The workers: a process each, and all that only they know."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, among
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, ReadOnly, among
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.log import Log
-from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.settings import Scenario, places_are_uncertain
 from mcs_sim.simulation.attendance import Attendance
 from mcs_sim.simulation.board import Board
+from mcs_sim.simulation.channel import Deliveries, carried
 from mcs_sim.simulation.clock import Clock, Slot
 from mcs_sim.sources.population import Population, draw_intent
+from mcs_sim.usercode.models import Each, UsersModel, own_copy
+
+
+@dataclass(frozen=True, eq=False)
+class Offers(ReadOnly):
+    """The jobs that one wave puts to the workers who get it. Each array has an entry for each."""
+
+    slot: int
+    kind: str
+    """"check-in", "offer" or "transfer"."""
+    task: Ints
+    worker: Ints
+    payment: Floats
+    cost: Floats
+    intent: Bools
+    earnings: Floats
+    settings: Scenario
+    draw: Callable[[str], Floats]
+    """For a name, a uniform number for each, fixed by the seed, the slot and the pair."""
+
+
+def unless_unwilling(offers: Offers) -> Bools:
+    """`dropout.refusal`, as a model of accepting."""
+    return offers.intent | (offers.draw("refuse") >= offers.settings.dropout.refusal)
 
 
 def drifted(intent: Bools, market: Market, draws: Draws, epoch: int, chance: float) -> Bools:
@@ -30,68 +56,51 @@ class Crowd:
     def __init__(
         self,
         env: simpy.Environment,
-        clock: Clock,
         board: Board,
         population: Population,
-        scenario: Scenario,
+        seed: int,
+        models: Mapping[str, UsersModel],
         log: Log,
     ) -> None:
-        self._env, self._clock, self._board, self._log = env, clock, board, log
-        self._population, self._draws = population, Draws(scenario.seed)
-        self.attendance = Attendance(population, scenario, log)
-        opens_later = board.truth is not population.market
-        self._intent = population.intent[:0] if opens_later else population.intent
-        self.reported = self._first_reported = np.zeros(len(self._intent), dtype=bool)
+        self._env, self._board, self._models, self._log = env, board, models, log
+        self._population = population
+        self._draws, self._users_draws = Draws(seed), Draws(seed, of_user=True)
+        self.attendance = Attendance(population, seed, models, log)
+        self.intent = population.intent[: len(board.truth.pairs)]  # none, if tasks open later
         count = len(population.market.workers)
         self.earnings = np.zeros(count)
         self.in_pool = np.ones(count, dtype=bool)
         self.on_site = np.zeros(count, dtype=bool)
-        self.missed: list[int] = []
+        self.missed = simpy.Store(env)
         """Jobs whose worker has been gone for long enough that the platform can tell."""
-        self.someone_missed = env.event()
         self._arrives: list[float] = []
         self._leaves: list[float] = []
         self._job = np.full(count, NOBODY)  # the pair that each has agreed to serve
-        self._wage = np.zeros(count)
         self._delivered: list[int] = []
 
-    def start(self) -> None:
-        self._env.process(self._draw_lots())
+    def start(self, clock: Clock) -> None:
         starts, ends = self._population.shifts
-        stops = np.minimum(ends + 1, len(self._clock.slots))
+        stops = np.minimum(ends + 1, len(clock.slots))
         for worker, shift in enumerate(map(range, starts.astype(int), stops.astype(int))):
-            self._env.process(self._worker(worker, shift))
+            self._env.process(self._worker(worker, map(clock.slots.__getitem__, shift)))
 
-    def _draw_lots(self) -> ProcessGenerator:
-        """Draw every worker's lot at once, just before the workers wake to a slot."""
-        for slot in self._clock.slots:
-            yield slot.preparing
-            self._follow_the_board(slot)
-            workers, tasks = self._board.truth.workers, self._board.in_lifetime(slot.number)
-            turnout = self.attendance.turnout(slot, workers, tasks, self.earnings)
-            for worker in (
-                np.flatnonzero(turnout.in_pool != self.in_pool).tolist() if slot.number else ()
-            ):
-                self._log.event(
-                    self._env.now, "join" if turnout.in_pool[worker] else "quit", worker=worker
-                )
-            self.in_pool = turnout.in_pool
-            self._arrives, self._leaves = turnout.arrives.tolist(), turnout.leaves.tolist()
-
-    def _follow_the_board(self, slot: Slot) -> None:
+    def make_up_minds(self, slot: Slot) -> None:
+        """What each worker wants, and whether it comes. One draw for all is far the quickest."""
         board, population = self._board, self._population
-        if board.renumbered:
-            unsaid = np.zeros(len(board.truth.pairs), dtype=bool)
-            self._intent = board.carry(self._intent, population.first_intent(board.truth))
-            self.reported = board.carry(self.reported, unsaid)
-            self._first_reported = board.carry(self._first_reported, unsaid)
+        if board.stayed is not None:
+            self.intent = carried(self.intent, population.first_intent(board.truth), board.stayed)
         if slot.index == 0 and slot.epoch > 0:
             drift = slot.settings.intent.drift
-            self._intent = drifted(self._intent, board.truth, population.draws, slot.epoch, drift)
+            self.intent = drifted(self.intent, board.truth, population.draws, slot.epoch, drift)
+        workers, tasks = board.truth.workers, board.in_lifetime(slot.number)
+        in_pool, arrives, leaves = self.attendance.draw_lots(slot, workers, tasks, self.earnings)
+        for worker in np.flatnonzero(in_pool != self.in_pool).tolist() if slot.number else ():
+            self._log.event(self._env.now, "join" if in_pool[worker] else "quit", worker=worker)
+        self.in_pool, self._arrives, self._leaves = in_pool, arrives.tolist(), leaves.tolist()
 
-    def _worker(self, worker: int, shift: range) -> ProcessGenerator:
+    def _worker(self, worker: int, shift: Iterable[Slot]) -> ProcessGenerator:
         env = self._env
-        for slot in map(self._clock.slots.__getitem__, shift):
+        for slot in shift:
             yield slot.opened
             arrives, leaves = self._arrives[worker], self._leaves[worker]
             if math.isnan(arrives):
@@ -117,63 +126,78 @@ class Crowd:
 
     def _go_missing(self, job: int, delay: float) -> ProcessGenerator:
         yield self._env.timeout(delay)
-        self.missed.append(job)
-        signal, self.someone_missed = self.someone_missed, self._env.event()
-        signal.succeed()
+        yield self.missed.put(job)
 
-    def report(self, slot: Slot) -> None:
-        """Perturb the intents. The record, which the platform cannot read, gets the truth too."""
+    def report(self, slot: Slot) -> tuple[Bools, Bools]:
+        """Which pairs are new to the epoch, and the perturbed intents."""
         market, mode = self._board.truth, slot.settings.privacy.mode
         ends = market.ends()
         pairs = replace(market.pairs, task=ends["task"])
         randomiser = Randomiser(mode, self._population.epsilon, pairs, self._draws)
-        said = randomiser.report(self._intent, slot.epoch, slot.index) & self.in_pool[pairs.worker]
-        # Within an epoch the memo stands, so only a new task is news.
+        said = randomiser.report(self.intent, slot.epoch, slot.index) & self.in_pool[pairs.worker]
         first = among(market.pairs.task, self._board.opened) | (slot.index == 0)
-        self._first_reported = np.where(first, said, self._first_reported)
-        self.reported = said if mode == "fresh" else self._first_reported
         if slot.index and mode == "fresh":
             self._log.write("reports", **ends, reported=said)
-        columns = vars(pairs) | {"intent": self._intent, "reported": said}
+        told = {
+            f"believed_{name}": self._board.told["offline"][name] for name in ("quality", "cost")
+        }
+        columns = vars(pairs) | told | {"intent": self.intent, "reported": said}
         if slot.index:
             columns = {name: column[first] for name, column in columns.items()}
         if not slot.index or first.any():
             self._log.write("pairs", **columns)
+        return first, said
 
-    def agree_to(self, pairs: Ints, slot: Slot) -> Bools:
-        """Which of these pairs' workers accept."""
+    def agree_to(self, slot: Slot, kind: str, pairs: Ints, payments: Floats) -> Bools:
+        """Which of these pairs' workers accept. Any one reason to decline is enough."""
+        accepts, model = self._able(slot, pairs), self._models.get("dropout.accept_model")
+        if not len(pairs) or not (model or slot.settings.dropout.refusal):
+            return accepts
         market = self._board.truth
         task, worker = market.ends(pairs).values()
-        accepts = np.ones(len(pairs), dtype=bool)
-        if chance := slot.settings.dropout.refusal:
-            accepts = self._intent[pairs] | (
-                self._draws.uniform("refuse", slot.number, task, worker) >= chance
-            )
-        if self._board.workers_move and (far := ~self._board.can_serve(pairs)).any():
-            cost = market.pairs.cost[pairs[far]]
-            self._log.events(self._env.now, "too-far", task[far], worker[far], cost)
-            accepts &= ~far
-        return accepts
 
-    def start_work(self, pairs: Ints, payments: Floats) -> None:
+        def dice(draws: Draws) -> Callable[[str], Floats]:
+            return lambda purpose: draws.uniform(purpose, slot.number, task, worker)
+
+        facts = payments, market.pairs.cost[pairs], self.intent[pairs], self.earnings[worker]
+        offers = Offers(slot.number, kind, task, worker, *facts, slot.settings, dice(self._draws))
+        if model:
+            own, each = (
+                own_copy(offers, draw=dice(self._users_draws)),
+                Each.pair(task, worker, "offer"),
+            )
+            accepts &= offers.draw("accept") < model.chances(own, slot.number, each)
+        return accepts & unless_unwilling(offers)
+
+    def _able(self, slot: Slot, pairs: Ints) -> Bools:
+        """Nobody works out of reach, or for a task whose payment is below its true cost."""
+        board, table, settings = self._board, self._board.truth.pairs, slot.settings
+        in_reach = board.in_reach[pairs]
+        able: Bools = in_reach & (table.payment[pairs] >= table.cost[pairs])
+        if not able.all():
+            is_distance = places_are_uncertain(settings) and "cost" not in settings.market.hidden
+            far = ~able & (is_distance | ~in_reach)
+            for kind, own in (("too-far", pairs[far]), ("underpaid", pairs[~able & ~far])):
+                self._log.events(
+                    self._env.now, kind, value=table.cost[own], **board.truth.ends(own)
+                )
+        return able
+
+    def start_work(self, pairs: Ints) -> None:
         worker = self._board.truth.pairs.worker[pairs]
         # One may have left since it agreed, while the platform asked others again.
         self._job[worker] = np.where(self.on_site[worker], pairs, NOBODY)
-        self._wage[worker] = payments
 
-    def hand_in(self) -> Ints:
-        board, table = self._board, self._board.truth.pairs
-        board.delivered = delivered = np.sort(np.array(self._delivered, dtype=np.int64))
-        self._delivered, self.missed = [], []
-        worker = table.worker[delivered]
-        paid = np.bincount(worker, self._wage[worker], len(self.earnings))
-        self.earnings = self.earnings + paid
-        reports = self._first_reported, self.reported
-        self._log.write(
-            "board",
-            market=board.truth,
-            intent=self._intent,
-            reports=reports,
-            in_reach=board.in_reach,
-        )
-        return delivered
+    def hand_in(self, slot: Slot) -> Deliveries:
+        market, pairs = self._board.truth, np.sort(np.array(self._delivered, dtype=np.int64))
+        self._delivered, observed = [], market.pairs.quality[pairs]
+        if noise := slot.settings.market.observation_noise:
+            # Log-normal, so that it is never negative, and has the stated mean and deviation.
+            spread = math.sqrt(math.log1p(noise**2))
+            luck = self._draws.normal("observation", slot.number, *market.ends(pairs).values())
+            observed = observed * np.exp(spread * luck - spread**2 / 2)
+        return Deliveries(pairs, observed)
+
+    def take_pay(self, pairs: Ints, payments: Floats) -> None:
+        worker = self._board.truth.pairs.worker[pairs]
+        self.earnings = self.earnings + np.bincount(worker, payments, len(self.earnings))

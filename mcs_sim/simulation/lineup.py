@@ -1,16 +1,20 @@
-"""Which policy runs in each epoch."""
+"""Which policy runs in each epoch, and which of the user's dropout models in each slot."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from mcs_sim.errors import InputError
 from mcs_sim.policies.plan_memo import PlanMemo
-from mcs_sim.policies.protocol import MarketView, PairNumbers, Plan, Policy, Requests, SlotView
+from mcs_sim.policies.protocol import MarketView, PairNumbers, Plan, Policy
 from mcs_sim.policies.registry import ABLATIONS, Found, label, make_policy
 from mcs_sim.policies.users_policy import UsersPolicy
 from mcs_sim.policies.window import WholeRunWindow
+from mcs_sim.scenario.dropout import DROPOUT_MODELS
 from mcs_sim.scenario.schedule import Schedule, Stage
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.values import storable
+from mcs_sim.usercode.models import UsersModel
 
 
 class Lineup:
@@ -35,11 +39,9 @@ class Lineup:
     def plan(self, market: MarketView) -> Plan | PairNumbers:
         return self._plans.plan(self.policy, market) if self._plans else self.policy.plan(market)
 
-    def recruit(self, slot: SlotView) -> Requests:
-        return self.policy.recruit(slot)
-
     def follow(self, changed: dict[str, Any], settings: Scenario) -> None:
-        if source := _successor(self._source, changed):
+        source = _successor(self._source, changed)
+        if source and not _same_code((source, *_options(source, settings)), self._made_from):
             self._source, self.name = source, settings.policy
             self.policy = self._make(source, settings)
             self.used.append(self.policy)
@@ -66,11 +68,21 @@ class Lineup:
 
     def _make(self, source: Found, settings: Scenario) -> Policy:
         policy = make_policy(settings, source)
+        self._made_from = source, *_options(source, settings)
         if isinstance(policy, UsersPolicy):
             policy.workers_move = settings.market.mobility != "none"
             if self._whole_run:
                 policy.window = WholeRunWindow(*self._whole_run)
         return policy
+
+
+def follow_models(models: dict[str, UsersModel], changed: Mapping[str, Any]) -> None:
+    """By its key, each model in force. One that is named again keeps its memory."""
+    for key in changed.keys() & DROPOUT_MODELS:
+        if changed[key] is None:
+            models.pop(key, None)
+        elif key not in models or not _same_code([changed[key]], [models[key].given]):
+            models[key] = UsersModel(changed[key], key)
 
 
 def own(policy: Policy) -> Any:
@@ -83,6 +95,22 @@ def _successor(source: Found, changed: dict[str, Any]) -> Found | None:
     if "policy" in changed:
         successor: Found = changed["policy"]
         return successor
-    tables = {label(source), *(["iparts"] if label(source) in ABLATIONS else [])}
     options = (key.split(".") for key in changed if key.startswith("policies."))
-    return source if any(parts[1] in tables for parts in options) else None
+    return source if any(parts[1] in _tables(source) for parts in options) else None
+
+
+def _tables(source: Found) -> list[str]:
+    return [label(source), *(["iparts"] if label(source) in ABLATIONS else [])]
+
+
+def _options(source: Found, settings: Scenario) -> list[dict[str, Any]]:
+    return [settings.policies.get(table, {}) for table in _tables(source)]
+
+
+def _same_code(these: Sequence[Any], those: Sequence[Any]) -> bool:
+    """By name and by content, since a file may have been edited since."""
+    first, second = (
+        [(storable(each), getattr(each, "digest", None)) for each in items]
+        for items in (these, those)
+    )
+    return first == second

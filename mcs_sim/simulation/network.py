@@ -5,18 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 import simpy
-from simpy.events import ProcessGenerator
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints
 from mcs_sim.record.log import Log
 from mcs_sim.scenario.settings import Messaging, Scenario
 from mcs_sim.scenario.values import ends
 from mcs_sim.simulation.board import Board
-from mcs_sim.simulation.channel import Replies, Wait
-from mcs_sim.simulation.clock import Clock, Slot
+from mcs_sim.simulation.channel import Kind, News, Replies, Reports, Wait
+from mcs_sim.simulation.clock import Slot
 from mcs_sim.simulation.crowd import Crowd
 from mcs_sim.sources.population import Population
+
+_OFFLINE = ("report", "contract")
+_FOR_PEOPLE = ("offer", "transfer")  # devices answer the rest
 
 
 class _Links(NamedTuple):
@@ -51,78 +53,45 @@ class Network:
         self._polled = np.zeros(len(self._workers), dtype=bool)
         self._answered = np.zeros(len(self._workers), dtype=bool)
 
-    @property
-    def market(self) -> Market:
-        return self._board.known
-
-    @property
-    def has_new_tasks(self) -> bool:
-        return bool(len(self._board.opened))
-
-    @property
-    def willing(self) -> Bools:
-        willing: Bools = self._crowd.reported & self._board.known_in_reach
-        return willing
-
-    def follow_settings(self, clock: Clock) -> ProcessGenerator:
-        for slot in clock.slots:
-            yield slot.preparing
-            if slot.changed and slot.settings.messaging != self._settings:
-                self._tune(slot.settings.messaging)
-
-    def longest_s(self, *, of_people: bool) -> float:
-        return self._settings.longest_offer_s if of_people else self._settings.longest_request_s
-
-    def collect_reports(self, slot: Slot) -> Wait[None]:
-        """One exchange a worker, for all the tasks that it reports on."""
-        yield from self._wave(
-            slot, "report", self._links(np.full(len(self._workers), NOBODY), self._workers)
-        )
-        self._crowd.report(slot)
-
-    def send_contracts(self, slot: Slot, pairs: Ints) -> Wait[None]:
-        yield from self._ask(slot, "contract", pairs, 0)
-
-    def check_in(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
-        return self._hire(slot, "check-in", pairs)
-
-    def offer(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
-        return self._hire(slot, "offer", pairs)
-
-    def transfer(self, slot: Slot, pairs: Ints) -> Wait[Replies]:
-        return self._hire(slot, "transfer", pairs)
-
-    def conclude(self, slot: Slot, moves: Ints, payments: Floats, recalls: Ints) -> Wait[None]:
-        # A move needs the platform's word, as a hire does, so a lost recall cannot undo the books.
-        self._crowd.start_work(moves, payments)
-        yield from self._ask_until_heard(slot, "recall", recalls)
-
-    def poll(self, slot: Slot, pairs: Ints) -> Wait[Ints]:
-        worker = self.market.pairs.worker
-        shared = self._settings.polling == "per-worker"
-        asked = self._one_for_each_worker(pairs[~self._polled[worker[pairs]]]) if shared else pairs
-        heard = yield from self._ask_until_heard(slot, "poll", asked)
-        if shared:
-            self._polled[worker[asked]] = True
-            self._answered[worker[asked]] = heard
-            heard = self._answered[worker[pairs]]
-        if self._board.workers_move:  # the reply may show a worker to be too far by now
-            heard &= self._board.can_serve(pairs)
-        present: Ints = pairs[heard]
-        return present
-
-    def departures(self, slot: Slot) -> Wait[Ints]:
-        crowd = self._crowd
-        if not crowd.missed:
-            yield crowd.someone_missed | slot.closed
-        gone, crowd.missed = np.array(crowd.missed, dtype=np.int64), []
-        self._answered[self.market.pairs.worker[gone]] = False
-        return gone
-
-    def deliveries(self) -> Ints:
+    def begin(self, slot: Slot) -> None:
         self._lossy_waves.clear()
         self._polled[:] = False
-        return self._crowd.hand_in()
+        if slot.changed and slot.settings.messaging != self._settings:
+            self._tune(slot.settings.messaging)
+
+    def has_time(self, slot: Slot, kind: Kind) -> bool:
+        longest_s = self._settings.longest_wave_s * (2 if kind == "transfer" else 1)  # to recall
+        longest_s += ends(self._settings.reply_s)[1] * (kind in _FOR_PEOPLE)
+        return bool(self._env.now + longest_s < slot.end)
+
+    def collect_reports(self, slot: Slot) -> Wait[Reports]:
+        """One exchange a worker, for all the tasks that it reports on."""
+        links = self._links(np.full(len(self._workers), NOBODY), self._workers)
+        replied = yield from self._wave(slot, "report", links)
+        return Reports(*self._crowd.report(slot), self._news("report", self._workers[replied]))
+
+    def ask(self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats) -> Wait[Replies]:
+        if kind != "poll" or self._settings.polling == "per-pair":
+            return (yield from self._ask_until_heard(slot, kind, pairs, payments))
+        worker = self._board.truth.pairs.worker
+        asked = self._one_for_each_worker(pairs[~self._polled[worker[pairs]]])
+        replies = yield from self._ask_until_heard(slot, kind, asked, payments)
+        self._polled[worker[asked]], self._answered[worker[asked]] = True, False
+        self._answered[worker[replies.accepted]] = True
+        return replies._replace(accepted=pairs[self._answered[worker[pairs]]])
+
+    def move(self, pairs: Ints) -> None:
+        self._crowd.start_work(pairs)
+
+    def departures(self, slot: Slot) -> Wait[Ints]:
+        missed, jobs = self._crowd.missed, []
+        if slot.settings.dropout.mid_slot:
+            with missed.get() as first:
+                if first in (yield first | slot.due):
+                    jobs = [first.value, *(missed.get().value for _ in list(missed.items))]
+        gone = np.array(jobs, dtype=np.int64)
+        self._answered[self._board.truth.pairs.worker[gone]] = False
+        return gone
 
     def _tune(self, settings: Messaging) -> None:
         self._settings, self._linked, within = settings, None, self._traits.within
@@ -140,42 +109,45 @@ class Network:
 
     def _one_for_each_worker(self, pairs: Ints) -> Ints:
         """One asking pair carries a shared poll. It is drawn, so that no task's power dominates."""
-        task, worker = self.market.ends(pairs).values()
+        task, worker = self._board.truth.ends(pairs).values()
         order = np.argsort(self._draws.uniform("shared poll", task, worker))
         _, first = np.unique(worker[order], return_index=True)
         return np.sort(pairs[order[first]])
 
-    def _hire(self, slot: Slot, kind: str, pairs: Ints) -> Wait[Replies]:
+    def _ask_until_heard(
+        self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats
+    ) -> Wait[Replies]:
         heard, accepted = np.zeros((2, len(pairs)), dtype=bool)
-        for attempt in range(self._settings.attempts):
+        market, cut_short = self._board.truth, False
+        if len(pairs) and self._linked is not market.tasks.number:
+            self._linked, self._pair_links = market.tasks.number, self._links(**market.ends())
+        for attempt in range(1 if kind in _OFFLINE else self._settings.attempts):
             silent = np.flatnonzero(~heard)
-            replied = silent[(yield from self._ask(slot, kind, pairs[silent], attempt))]
-            heard[replied] = True
-            accepted[replied] = agrees = self._crowd.agree_to(pairs[replied], slot)
-            if kind != "transfer":  # which may still be recalled
-                hired = pairs[replied[agrees]]
-                self._crowd.start_work(hired, self.market.pairs.payment[hired])
-        return Replies(pairs[accepted], pairs[heard & ~accepted])
+            if not len(silent) or (cut_short := attempt > 0 and not self.has_time(slot, kind)):
+                break
+            links = _Links._make(column[pairs[silent]] for column in self._pair_links)
+            replied = silent[(yield from self._wave(slot, kind, links, attempt))]
+            heard[replied] = accepted[replied] = True
+            if kind in ("check-in", *_FOR_PEOPLE):
+                agrees = self._crowd.agree_to(slot, kind, pairs[replied], payments[replied])
+                accepted[replied] = agrees
+                if kind != "transfer":  # which may still be recalled
+                    self._crowd.start_work(pairs[replied[agrees]])
+        news = self._news(kind, market.pairs.worker[pairs[heard]])
+        return Replies(pairs[accepted], pairs[heard & ~accepted], news, cut_short)
 
-    def _ask_until_heard(self, slot: Slot, kind: str, pairs: Ints) -> Wait[Bools]:
-        heard = np.zeros(len(pairs), dtype=bool)
-        for attempt in range(self._settings.attempts):
-            silent = np.flatnonzero(~heard)
-            heard[silent] = yield from self._ask(slot, kind, pairs[silent], attempt)
-        return heard
-
-    def _ask(self, slot: Slot, kind: str, pairs: Ints, attempt: int) -> Wait[Bools]:
-        if not len(pairs):
-            return np.zeros(0, dtype=bool)
-        if self._linked is not self.market.tasks.number:
-            self._linked = self.market.tasks.number
-            self._pair_links = self._links(**self.market.ends())
-        links = _Links._make(column[pairs] for column in self._pair_links)
-        return (yield from self._wave(slot, kind, links, attempt))
+    def _news(self, kind: str, workers: Ints) -> News | None:
+        """A reply tells where its worker is, and so what that worker's pairs are."""
+        if not self._board.workers_move:
+            return None
+        workers = np.flatnonzero(np.bincount(workers))
+        told = self._board.told["offline" if kind in _OFFLINE else "online"]
+        by_worker = -1, len(self._workers)
+        return News(workers, {n: own.reshape(by_worker)[:, workers] for n, own in told.items()})
 
     def _wave(self, slot: Slot, kind: str, links: _Links, attempt: int = 0) -> Wait[Bools]:
         settings, sent = self._settings, self._env.now
-        online = kind not in ("report", "contract")
+        online = kind not in _OFFLINE
         task, worker, down_ms, up_ms = links
         exchange = np.arange(self._exchanges, self._exchanges + len(worker))
         self._exchanges += len(worker)
@@ -190,14 +162,12 @@ class Network:
             if not np.all(returned & self._crowd.on_site[worker]):
                 wait_s = settings.timeout_s
         thinking_s: Floats | float = 0.0
-        if kind in ("offer", "transfer") and ends(settings.reply_s)[1]:
+        if kind in _FOR_PEOPLE and ends(settings.reply_s)[1]:
             thinking_s = yield from self._await_people(slot, links, returned)
         else:
             yield self._env.timeout(wait_s)
         # Reports and contracts reach a member of the pool wherever it is.
         replied = returned & (self._crowd.on_site if online else self._crowd.in_pool)[worker]
-        if self._board.workers_move:
-            self._board.hear_from(worker[replied])
         for direction, time, latency_ms, power_w, delivered in (
             ("down", sent, down_ms, self.task_power_w[task], reached),
             ("up", sent + down_ms / 1000 + thinking_s, up_ms, self.worker_power_w[worker], replied),

@@ -1,4 +1,4 @@
-"""The platform's process: plan each epoch, then check in, recruit and pay in each slot."""
+"""The platform: it plans each epoch, and in each slot checks in, recruits, keeps books and pays."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,12 +6,17 @@ from time import perf_counter
 
 import numpy as np
 import simpy
-from simpy.events import ProcessGenerator
 
-from mcs_sim.model.market import NOBODY, Ints, Market, among, no_pairs
+from mcs_sim.model.market import NOBODY, Floats, Ints, Market, among, no_pairs
 from mcs_sim.model.quality import task_quality
 from mcs_sim.model.tolerance import sufficient
-from mcs_sim.model.transfers import affordable_moves, pairs_of_same_workers
+from mcs_sim.model.transfers import (
+    affordable_moves,
+    after_moves,
+    pairs_of_same_workers,
+    transfer_payment,
+    with_payments,
+)
 from mcs_sim.policies.protocol import (
     FoulError,
     MarketView,
@@ -20,17 +25,15 @@ from mcs_sim.policies.protocol import (
     Past,
     Plan,
     Poll,
-    Request,
     SlotView,
 )
 from mcs_sim.record.log import Log
 from mcs_sim.simulation.appraisal import Appraisal, appraise
-from mcs_sim.simulation.channel import Channel, Wait
-from mcs_sim.simulation.clock import Clock, Slot
+from mcs_sim.simulation.beliefs import Beliefs
+from mcs_sim.simulation.channel import Channel, Deliveries, Kind, Receipts, Replies, Wait
+from mcs_sim.simulation.clock import Slot
 from mcs_sim.simulation.lineup import Lineup
 from mcs_sim.simulation.referee import Referee
-from mcs_sim.simulation.shift import Shift
-from mcs_sim.simulation.terms import Terms
 from mcs_sim.solvers.game import Move
 from mcs_sim.solvers.kernel.compiling import timing_compiler
 
@@ -47,12 +50,73 @@ class Signed:
 
 
 @dataclass
+class Books:
+    """One slot's deals."""
+
+    slot: Slot
+    market: MarketView
+    """With the payments that moves have raised."""
+    contracts: Ints
+    engaged: Ints
+    """The pairs whose worker may not be hired: contracted, or hired earlier in the slot."""
+    hired_on: Floats
+    """For each worker, the quality that its job was believed to have."""
+    serving: Ints = field(default_factory=no_pairs)
+    missed: Ints = field(default_factory=no_pairs)
+    refused: Ints = field(default_factory=no_pairs)
+    moved_from: Ints = field(default_factory=no_pairs)
+    deciding_s: float = 0.0
+    staffing_s: float = 0.0
+
+    def hire(self, replies: Replies) -> None:
+        self.serving = np.concatenate([self.serving, replies.accepted])
+        self.engaged = np.concatenate([self.engaged, replies.accepted])
+        self.refused = np.concatenate([self.refused, replies.refused])
+
+    def priced(self, moves: Ints) -> MarketView:
+        """The market with what these moves would be paid."""
+        hired_as = pairs_of_same_workers(self.market, moves, self.engaged)
+        return with_payments(self.market, moves, transfer_payment(self.market, moves, hired_as))
+
+    def move(self, moves: Ints, refused: Ints) -> None:
+        self.refused = np.concatenate([self.refused, refused])
+        market = self.market = self.priced(moves)
+        self.serving = after_moves(market, self.serving, moves)
+        hired_as = pairs_of_same_workers(market, moves, self.engaged)
+        self.moved_from = np.union1d(self.moved_from, hired_as)
+
+    def view(self, reason: Occasion, setbacks: Ints, past: Past | None) -> SlotView:
+        """What the policy sees. After setbacks, only their tasks have candidates."""
+        market, table = self.market, self.market.pairs
+        free = np.ones(len(market.workers), dtype=bool)
+        free[table.worker[self.engaged]] = False
+        candidates = market.eligible[free[table.worker[market.eligible]]]
+        if len(setbacks):
+            candidates = candidates[np.isin(table.task[candidates], table.task[setbacks])]
+            candidates = candidates[~np.isin(candidates, self.refused)]
+        feedback, observed = past.still_open(market) if past else (no_pairs(), np.empty(0))
+        return SlotView(
+            market,
+            self.slot.epoch,
+            self.slot.index,
+            self.serving,
+            candidates,
+            feedback,
+            self.missed,
+            reason,
+            setbacks,
+            past,
+            self.moved_from,
+            observed,
+        )
+
+
+@dataclass
 class Platform:
     env: simpy.Environment
-    clock: Clock
     channel: Channel
-    terms: Terms
-    policy: Lineup
+    beliefs: Beliefs
+    lineup: Lineup
     log: Log
     largest_team: int = 0
     out_of_time: dict[str, None] = field(default_factory=dict)
@@ -63,29 +127,39 @@ class Platform:
     def __post_init__(self) -> None:
         self.first_signed = self.env.event()
 
-    def operate(self) -> ProcessGenerator:
-        channel, known = self.channel, None
-        for slot in self.clock.slots:
-            yield slot.opened
-            if slot.index == 0:
-                self.policy.follow(slot.changed, slot.settings)
-                self.terms.begin_epoch(slot.settings)
-            if slot.index == 0 or channel.has_new_tasks or slot.settings.privacy.mode == "fresh":
-                yield from channel.collect_reports(slot)
-                known = None
-            if channel.market is not known:
-                market = self.terms.view(known := channel.market, channel.willing)
-            if slot.index == 0:
-                signed = yield from self.sign(slot, market)
-            # A task that has closed has freed its workers.
-            yield from self.serve(slot, market, market.renumbered(signed.contracts, signed.market))
+    def operate(self, slot: Slot, has_new_tasks: bool) -> Wait[Books]:
+        """The platform's process for one slot, up to the moment at which work is due."""
+        if slot.index == 0 or has_new_tasks or slot.settings.privacy.mode == "fresh":
+            self.beliefs.hear_reports((yield from self.channel.collect_reports(slot)))
+        market = self.beliefs.view()
+        if slot.index == 0:
+            self._signed = yield from self.sign(slot, market)
+        planned, contracts = self._signed.market, self._signed.contracts
+        hired_on = np.zeros(len(market.workers))
+        hired_on[planned.pairs.worker[contracts]] = planned.pairs.quality[contracts]
+        contracts = market.renumbered(contracts, planned)  # a task that closed freed its workers
+        books = Books(slot, market, contracts, contracts, hired_on)
+        yield slot.check_in
+        checked_in_at = self.env.now
+        yield from self.check_in(books)
+        if len(market.tasks):
+            yield from self.recruit(books, "check-in", no_pairs())
+        books.staffing_s = self.env.now - checked_in_at
+        while len(gone := (yield from self.channel.departures(slot))):
+            gone = pairs_of_same_workers(market, gone, books.serving)  # as it may have been moved
+            books.serving = np.setdiff1d(books.serving, gone)
+            self._log_pairs(books.market, "notice", gone)
+            self._log_deficits(books, market.pairs.task[gone])
+            yield from self.recruit(books, "departure", gone)
+        return books
 
     def sign(self, slot: Slot, market: MarketView) -> Wait[Signed]:
-        referee = Referee(self.policy.name, market, slot.epoch, slot.index)
+        referee = Referee(self.lineup.name, market, slot.epoch, slot.index)
+        market.estimates.clear()
         started, compiling = perf_counter(), list[float]()
         try:
             with timing_compiler(compiling.append):
-                decision = self.policy.plan(market) if len(market.tasks) else []
+                decision = self.lineup.plan(market) if len(market.tasks) else []
         except FoulError as foul:
             raise referee.foul(*foul.args) from None
         seconds = perf_counter() - started - sum(compiling)
@@ -97,14 +171,15 @@ class Platform:
         self.plan_notes |= dict.fromkeys(plan.notes)
         self._log_moves(market, "move", plan.moves)
         self.log.write("plans", **vars(appraisal) | {"task": market.tasks.number})
-        yield from self.channel.send_contracts(slot, contracts)
-        as_written, posterior = self.terms.mismatch(market, contracts)
+        yield from self._ask(slot, "contract", market, contracts)
+        as_written, posterior = self.beliefs.mismatch(contracts)
         self.log.write(
             "contracts",
             **market.ends(contracts),
             mismatch_risk=as_written,
             mismatch_posterior=posterior,
             believed_prob=believed.workers.arrival_prob[market.pairs.worker[contracts]],
+            believed_quality=believed.pairs.quality[contracts],
         )
         self._log_pairs(market, "contract", contracts)
         signed = Signed(believed, plan, contracts, appraisal, seconds)
@@ -112,116 +187,112 @@ class Platform:
             self.first_signed.succeed(signed)
         return signed
 
-    def serve(self, slot: Slot, market: MarketView, contracts: Ints) -> Wait[None]:
-        shift = Shift(slot, market, contracts, self._past)
-        yield slot.check_in
-        checked_in_at = self.env.now
-        replies = yield from self.channel.check_in(slot, contracts)
-        shift.book(replies)
-        shift.missed = contracts[~among(contracts, np.sort(np.concatenate(replies)))]
-        self._log_pairs(market, "no-show", shift.missed)
+    def check_in(self, books: Books) -> Wait[None]:
+        market, contracts = books.market, books.contracts
+        replies = yield from self._ask(books.slot, "check-in", market, contracts)
+        books.hire(replies)
+        books.missed = contracts[~among(contracts, np.sort(np.concatenate(replies[:2])))]
+        self._log_pairs(market, "no-show", books.missed)
         self._log_pairs(market, "refuse", replies.refused)
-        self._log_shortfalls(market, "deficit", shift.serving)
-        if len(market.tasks):
-            yield from self.recruit(shift, "check-in", no_pairs())
-        shift.staffing_s = self.env.now - checked_in_at
-        while len(gone := (yield from self.channel.departures(slot))):
-            gone = pairs_of_same_workers(market, gone, shift.serving)  # as it may have been moved
-            shift.serving = np.setdiff1d(shift.serving, gone)
-            self._log_pairs(shift.market, "notice", gone)
-            self._log_shortfalls(market, "deficit", shift.serving, market.pairs.task[gone])
-            yield from self.recruit(shift, "departure", gone)
-        self.settle(shift, contracts)
-        slot.settled.succeed()
+        self._log_deficits(books)
 
-    def recruit(self, shift: Shift, reason: Occasion, setbacks: Ints) -> Wait[None]:
+    def recruit(self, books: Books, reason: Occasion, setbacks: Ints) -> Wait[None]:
         """Consult the policy, and again for as long as new refusals leave tasks with money."""
-        referee = Referee(self.policy.name, shift.market, shift.slot.epoch, shift.slot.index)
+        referee = Referee(self.lineup.name, books.market, books.slot.epoch, books.slot.index)
         while reason != "refusal" or len(setbacks):
-            known = len(shift.refused)
+            known, past, self._past = len(books.refused), self._past, None
             try:
-                yield from self._consult(shift, shift.view(reason, setbacks), referee)
+                yield from self._consult(books, books.view(reason, setbacks, past), referee)
             except FoulError as foul:
                 raise referee.foul(*foul.args) from None
-            reason, setbacks = "refusal", shift.refused[known:]
-            setbacks = setbacks[~among(setbacks, np.sort(shift.refused[:known]))]
+            reason, setbacks = "refusal", books.refused[known:]
+            setbacks = setbacks[~among(setbacks, np.sort(books.refused[:known]))]
 
-    def _consult(self, shift: Shift, view: SlotView, referee: Referee) -> Wait[None]:
+    def settle(self, books: Books, deliveries: Deliveries) -> Receipts:
+        market, pairs = books.market, deliveries.pairs
+        if len(market.tasks):  # otherwise the policy was not asked, and its feedback waits
+            self._past = Past(market, *deliveries)
+        self._log_pairs(market, "pay", pairs)
+        return Receipts(
+            market.pairs.payment[pairs],
+            pairs_of_same_workers(market, pairs, books.contracts),
+            pairs_of_same_workers(market, pairs, books.moved_from) != NOBODY,
+            books.hired_on[market.pairs.worker[pairs]],
+        )
+
+    def _consult(self, books: Books, view: SlotView, referee: Referee) -> Wait[None]:
         """Carry the policy's requests to the workers until it is done, or the slot is."""
+        view.market.estimates.clear()
         started = perf_counter()
-        requests = self.policy.recruit(view)
+        requests = self.lineup.policy.recruit(view)
         referee.requests(requests)
         answer: Ints | None = None
         instant_requests = 0
         while True:
             try:
                 request = next(requests) if answer is None else requests.send(answer.copy())
-            except StopIteration:
-                return
+            except StopIteration as end:
+                return referee.ending(end.value)
             finally:
-                shift.deciding_s += perf_counter() - started
-            pairs, sent_at = referee.request(request, shift), self.env.now
-            if len(pairs) and sent_at + self._longest_s(request) >= shift.slot.end:
-                self.out_of_time[self.policy.name] = None
-                self.log.event(sent_at, "out-of-time")
-                requests.close()
-                return
+                books.deciding_s += perf_counter() - started
+            pairs, sent_at = referee.request(request), self.env.now
             if isinstance(request, Poll):
-                answer = yield from self.channel.poll(shift.slot, pairs)
+                sent = self._poll(books, pairs)
             elif isinstance(request, Offer):
-                self._log_moves(shift.market, "round", request.moves)
-                answer = yield from self._offer(shift, pairs)
+                referee.offer(pairs, books.market, books.serving, books.engaged)
+                sent = self._offer(books, pairs, request.moves)
             else:
-                answer = yield from self._transfer(shift, pairs)
+                referee.transfer(pairs, books.serving, books.priced)
+                sent = self._transfer(books, pairs)
+            if len(pairs) and not self.channel.has_time(books.slot, request.kind):
+                self._run_out_of_time()
+                return requests.close()
+            answer = yield from sent
             instant_requests = instant_requests + 1 if self.env.now == sent_at else 0
             referee.patience(instant_requests)
             started = perf_counter()
 
-    def _longest_s(self, request: Request) -> float:
-        devices = self.channel.longest_s(of_people=False)
-        if isinstance(request, Poll):
-            return devices
-        recalls = 0 if isinstance(request, Offer) else devices
-        return self.channel.longest_s(of_people=True) + recalls
+    def _ask(self, slot: Slot, kind: Kind, market: Market, pairs: Ints) -> Wait[Replies]:
+        replies = yield from self.channel.ask(slot, kind, pairs, market.pairs.payment[pairs])
+        self.beliefs.hear(replies.news)
+        if replies.cut_short:
+            self._run_out_of_time()
+        return replies
 
-    def _offer(self, shift: Shift, pairs: Ints) -> Wait[Ints]:
-        replies = yield from self.channel.offer(shift.slot, pairs)
-        shift.book(replies)
-        self._log_pairs(shift.market, "recruit", replies.accepted)
-        self._log_pairs(shift.market, "refuse", replies.refused)
+    def _poll(self, books: Books, pairs: Ints) -> Wait[Ints]:
+        present, _, news, _ = yield from self._ask(books.slot, "poll", books.market, pairs)
+        # A reply may have shown a worker to be too far by now.
+        return present if news is None else present[self.beliefs.seem_able(present)]
+
+    def _offer(self, books: Books, pairs: Ints, moves: Sequence[Move]) -> Wait[Ints]:
+        market = books.market
+        self._log_moves(market, "round", moves)
+        estimate = market.latest_estimate[pairs]  # as it stood when the offer was made
+        replies = yield from self._ask(books.slot, "offer", market, pairs)
+        books.hire(replies)
+        books.hired_on[market.pairs.worker[pairs]] = estimate
+        self._log_pairs(market, "recruit", replies.accepted)
+        self._log_pairs(market, "refuse", replies.refused)
         return replies.accepted
 
-    def _transfer(self, shift: Shift, pairs: Ints) -> Wait[Ints]:
-        priced = shift.priced(pairs)
-        accepted, refused = yield from self.channel.transfer(shift.slot, pairs)
-        moves = affordable_moves(priced, shift.serving, accepted)
+    def _transfer(self, books: Books, pairs: Ints) -> Wait[Ints]:
+        priced = books.priced(pairs)
+        accepted, refused, *_ = yield from self._ask(books.slot, "transfer", priced, pairs)
+        moves = affordable_moves(priced, books.serving, accepted)
         recalls = accepted[~np.isin(accepted, moves)]
-        left = pairs_of_same_workers(priced, moves, shift.serving)
-        shift.move(moves, refused)
+        left = pairs_of_same_workers(priced, moves, books.serving)
+        books.move(moves, refused)
+        books.hired_on[priced.pairs.worker[moves]] = priced.latest_estimate[moves]
         outcomes = {"refuse": refused, "transfer-out": left, "transfer": moves, "recall": recalls}
         for kind, own in outcomes.items():
             self._log_pairs(priced, kind, own)
-        yield from self.channel.conclude(shift.slot, moves, priced.pairs.payment[moves], recalls)
+        self.channel.move(moves)
+        yield from self._ask(books.slot, "recall", priced, recalls)
         return moves
 
-    def settle(self, shift: Shift, contracts: Ints) -> None:
-        market, delivered = shift.market, self.channel.deliveries()
-        if len(market.tasks):  # otherwise the policy was not asked, and its feedback waits
-            self._past = Past(market, delivered, market.pairs.quality[delivered])
-        contract = pairs_of_same_workers(market, delivered, contracts)
-        moved = pairs_of_same_workers(market, delivered, shift.moved_from) != NOBODY
-        for stage, rows in (
-            ("contract", ~moved & (contract != NOBODY)),
-            ("recruit", ~moved & (contract == NOBODY)),
-            ("transfer", moved),
-        ):
-            if len(own := delivered[rows]):
-                terms = {n: getattr(market.pairs, n)[own] for n in ("quality", "payment", "cost")}
-                facts = {"pair": own, "contract": contract[rows], **market.ends(own), **terms}
-                self.log.write("deliveries", stage=stage, **facts)
-        self._log_pairs(market, "pay", delivered)
-        self._log_shortfalls(market, "unmet", delivered)
-        self.log.write("slots", rt_ms=1000 * shift.deciding_s, staffing_s=shift.staffing_s)
+    def _run_out_of_time(self) -> None:
+        self.out_of_time[self.lineup.name] = None
+        self.log.event(self.env.now, "out-of-time")
 
     def _log_pairs(self, market: Market, kind: str, pairs: Ints) -> None:
         if len(pairs):
@@ -229,13 +300,11 @@ class Platform:
                 self.env.now, kind, value=market.pairs.payment[pairs], **market.ends(pairs)
             )
 
-    def _log_shortfalls(
-        self, market: Market, kind: str, serving: Ints, only: Ints | None = None
-    ) -> None:
-        quality = task_quality(market, serving)
-        short = np.flatnonzero(quality < sufficient(market.tasks.demand))
+    def _log_deficits(self, books: Books, only: Ints | None = None) -> None:
+        tasks, quality = books.market.tasks, task_quality(books.market, books.serving)
+        short = np.flatnonzero(quality < sufficient(tasks.demand))
         for task in (short if only is None else np.intersect1d(short, only)).tolist():
-            self.log.event(self.env.now, kind, market.tasks.number[task], value=quality[task])
+            self.log.event(self.env.now, "deficit", tasks.number[task], value=quality[task])
 
     def _log_moves(self, market: Market, kind: str, moves: Sequence[Move]) -> None:
         """Each move, followed by the workers that it took and released."""

@@ -2,6 +2,7 @@
 
 import inspect
 import reprlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +12,7 @@ from mcs_sim.model.market import NOBODY, Floats, Ints, among, no_pairs
 from mcs_sim.model.risk import risk_between
 from mcs_sim.model.tolerance import tolerable
 from mcs_sim.model.transfers import after_moves, overspent, pairs_of_same_workers
-from mcs_sim.policies.protocol import MarketView, Offer, Plan, Request, Transfer
-from mcs_sim.simulation.shift import Shift
+from mcs_sim.policies.protocol import MarketView, Plan, Request
 
 _SPARE_REQUESTS = 10_000
 
@@ -45,15 +45,21 @@ class Referee:
 
     def beliefs(self, plan: Plan) -> MarketView:
         """The market that the plan's promise rests on."""
+        # A copy, since later replies change the platform's qualities where workers move.
+        pairs = replace(self.market.pairs, quality=self.market.latest_estimate.copy())
+        market = replace(self.market, pairs=pairs)
         if plan.believed_prob is None:
-            return self.market
+            return market
         try:
-            believed = self.market.with_arrival_prob(plan.believed_prob)
+            believed = market.with_arrival_prob(plan.believed_prob)
             if ((believed.workers.arrival_prob >= 0) & (believed.workers.arrival_prob <= 1)).all():
                 return believed
         except (TypeError, ValueError):
             pass
-        raise self.foul("no decision", "Its beliefs about π need a chance from 0 to 1 a worker.")
+        raise self.foul(
+            "no decision",
+            "Its beliefs about π need a chance from 0 to 1 a worker.",
+        )
 
     def quality_risk(self, plan: Plan, risk: Floats, contracts: Ints) -> None:
         limit = tolerable(self.market.risk_limit) + 1e-12
@@ -82,22 +88,32 @@ class Referee:
             detail = f"recruit() made {instant_requests:,} requests in no time. Make its loop end."
             raise self.foul("endless requests", detail)
 
-    def request(self, request: object, shift: Shift) -> Ints:
-        """The request's pairs. It must keep the rules if everybody accepts."""
+    def ending(self, returned: object) -> None:
+        """Python drops what a generator returns, so a request there would never be sent."""
+        for item in returned if isinstance(returned, list | tuple) else [returned]:
+            if isinstance(item, Request) or inspect.isgenerator(item):
+                how = "yield" if isinstance(item, Request) else "yield from"
+                detail = f"recruit() returned a request, which sends nothing. Use `{how}` for it."
+                raise self.foul("no decision", detail)
+
+    def request(self, request: object) -> Ints:
+        """The request's pairs."""
         if not isinstance(request, Request):
             detail = (
                 f"recruit() yielded {reprlib.repr(request)}, not a Poll or an Offer or a Transfer."
             )
             raise self.foul("no decision", detail)
-        pairs = self._eligible(request.pairs, f"{type(request).__name__} was given")
-        if isinstance(request, Offer):
-            self._single_bookings(pairs, shift.engaged)
-            self._budgets(shift.market, np.concatenate([shift.serving, pairs]))
-        elif isinstance(request, Transfer):
-            self._single_bookings(pairs, no_pairs())
-            self._movable(pairs, shift.serving)
-            self._budgets(shift.priced(pairs), after_moves(self.market, shift.serving, pairs))
-        return pairs
+        return self._eligible(request.pairs, f"{type(request).__name__} was given")
+
+    def offer(self, pairs: Ints, market: MarketView, serving: Ints, engaged: Ints) -> None:
+        """It must keep the rules if everybody accepts, as must a transfer."""
+        self._single_bookings(pairs, engaged)
+        self._budgets(market, np.concatenate([serving, pairs]))
+
+    def transfer(self, pairs: Ints, serving: Ints, priced: Callable[[Ints], MarketView]) -> None:
+        self._single_bookings(pairs, no_pairs())
+        self._movable(pairs, serving)
+        self._budgets(priced(pairs), after_moves(self.market, serving, pairs))
 
     def _eligible(self, given: object, how: str) -> Ints:
         try:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from mcs_sim.model.market import Ints, Market
-from mcs_sim.model.quality import team_quality
+from mcs_sim.model.teams import discounted
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.solvers.best_response import Effort, Responder, Team
 from mcs_sim.solvers.game import Game, play
@@ -39,11 +39,11 @@ def aspire_on(
             return None
         total, size = pairs.quality[packed.pairs].sum(), len(packed.pairs)
         redundancy = tasks.redundancy[task]
-        final = team_quality(base_total[task] + total, base_size[task] + size, redundancy)
+        final = discounted(base_total[task] + total, base_size[task] + size, redundancy)
         if final < sufficient(tasks.demand[task]):
             # Still named, since losing one of these workers may lead to a team that passes.
             return Team(packed.pairs, -math.inf)
-        value = market.quality_value * team_quality(total, size, redundancy)
+        value = market.quality_value * discounted(total, size, redundancy)
         return Team(packed.pairs, float(value - pairs.cost[packed.pairs].sum()))
 
     play(game, respond, exact=False, min_gain=min_gain, max_rounds=max_rounds)

@@ -11,7 +11,7 @@ from numba.core import event
 
 from mcs_sim.errors import LimitError, raise_if_interrupted
 from mcs_sim.model.market import Floats, Ints, Market, no_pairs
-from mcs_sim.model.quality import budget_left, task_quality
+from mcs_sim.model.quality import budget_left, require_papers_rule, task_quality
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient, tolerable
 from mcs_sim.solvers.densest import load_densest_pair
 from mcs_sim.solvers.kernel.batch import search_each
@@ -74,6 +74,7 @@ class Responder:
     def __init__(
         self, market: Market, risk_limit: float, effort: Effort, serving: Ints | None = None
     ) -> None:
+        require_papers_rule(market)
         self.market = market
         self.risk_limit = risk_limit
         self.effort = effort

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcs_sim.model.market import NOBODY, Floats, Ints, Market
+from mcs_sim.model.quality import require_papers_rule
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient
 from mcs_sim.model.transfers import pairs_of_same_workers
 from mcs_sim.solvers.kernel.compiling import cached, compiled
@@ -72,6 +73,7 @@ def reshuffle(
     up. Every serving worker keeps some task. No single move or swap improves on the result, and
     the result is no worse than plain descent's. The same input gives the same answer.
     """
+    require_papers_rule(market)
     if not len(others):
         return others
     table, tasks = market.pairs, market.tasks

@@ -78,7 +78,9 @@ def build_from_places(
             )
         places = next(journeys())
         workers = replace(workers, x=places.x, y=places.y)
+    variance = draws.within(scenario.market.reference_variance, "reference variance", tasks.number)
+    tasks = replace(tasks, reference_variance=variance)
     first = first_to_open(tasks)
-    pairing = FromPlaces(first, workers, places, trips.distances, scenario.market, draws)
+    pairing = FromPlaces(first, workers, places, trips.distances, scenario, draws)
     facts["variance_per_km"] = pairing.variance_per_km
     return Built(tasks, first, workers, pairing, facts, journeys=journeys)

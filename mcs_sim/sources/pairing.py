@@ -1,4 +1,4 @@
-"""The pairs of some tasks, with their terms: from places and traits, or from a user's list."""
+"""The pairs of some tasks, with their amounts: from places and traits, or from a user's list."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -7,13 +7,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Floats, Ints, Pairs, ReadOnly, Tasks, Workers
-from mcs_sim.scenario.settings import MarketSettings
+from mcs_sim.model.market import AMOUNTS, Floats, Ints, Pairs, ReadOnly, Tasks, Workers
+from mcs_sim.scenario.settings import Scenario, places_are_uncertain
 from mcs_sim.scenario.values import LARGEST_NUMBER
 from mcs_sim.sources.geometry import variance_per_km, within_reach
-from mcs_sim.usercode.models import UsersModel
+from mcs_sim.usercode.models import Each, UsersModel
 
-TERMS = ("quality", "cost", "payment")
 Distances = Callable[[Ints, Ints], tuple[Floats, Floats]]
 
 
@@ -31,13 +30,13 @@ class Pairing(Protocol):
     def pairs(self, tasks: Tasks, slot: int, places: Places | None = None) -> Pairs:
         """The pairs of these tasks, with the workers at `places` or else where they began."""
 
-    def traits(self, tasks: Tasks) -> dict[str, Any]:
-        """The drawn traits that the terms come from, for the record."""
+    def traits(self) -> dict[str, Any]:
+        """The workers' drawn traits that the amounts come from, for the record."""
 
 
 @dataclass(frozen=True, eq=False)
 class PairFacts(ReadOnly):
-    """What `market.pair_model` is given: an entry a pair, with our own terms to build on."""
+    """What `market.pair_model` is given: an entry a pair, with our own amounts to build on."""
 
     task: Ints
     worker: Ints
@@ -65,10 +64,10 @@ class FromPlaces:
         workers: Workers,
         places: Places,
         distances: Distances | None,
-        settings: MarketSettings,
+        scenario: Scenario,
         draws: Draws,
     ) -> None:
-        self.places = places
+        self.places, settings = places, scenario.market
         self._workers, self._streets, self._settings, self._draws = (
             workers,
             distances,
@@ -79,20 +78,19 @@ class FromPlaces:
         self.capability = draws.within(settings.capability, "capability", each)
         self.cost_per_km = draws.within(settings.cost_per_km, "cost per km", each)
         self.model = settings.pair_model and UsersModel(settings.pair_model, "market.pair_model")
-        # A worker who moves may come within reach later, so all its pairs exist.
-        self._reach_km = settings.reach_km if settings.mobility == "none" else None
+        # Which pairs exist must not tell where a worker is or will be, so then they all do.
+        self._reach_km = None if places_are_uncertain(scenario) else settings.reach_km
         # Kept for the first call, since distances by street are slow.
         self._measured = {first: self._measure(first, places)}
         # Of the first tasks alone, so that no task has an effect before it opens.
-        self.variance_per_km = variance_per_km(settings, np.add(*self._measured[first][2:]))
+        to_start, to_end = self._measured[first][2:]
+        distance = to_start + to_end
+        if settings.reach_km and not self._reach_km and settings.mobility == "none":
+            distance = distance[to_start <= settings.reach_km]  # as it is without a blur
+        self.variance_per_km = variance_per_km(settings, distance)
 
-    def reference_variance(self, tasks: Tasks) -> Floats:
-        span = self._settings.reference_variance
-        return self._draws.within(span, "reference variance", tasks.number)
-
-    def traits(self, tasks: Tasks) -> dict[str, Any]:
-        of_workers = {"capability": self.capability, "cost_per_km": self.cost_per_km}
-        return {"reference_variance": self.reference_variance(tasks), **of_workers}
+    def traits(self) -> dict[str, Any]:
+        return {"capability": self.capability, "cost_per_km": self.cost_per_km}
 
     def pairs(self, tasks: Tasks, slot: int, places: Places | None = None) -> Pairs:
         places = self.places if places is None else places
@@ -100,7 +98,7 @@ class FromPlaces:
             task, worker, to_start, to_end = self._measured.pop(tasks)
         else:
             task, worker, to_start, to_end = self._measure(tasks, places)
-        variance = self.reference_variance(tasks)[task]
+        variance = tasks.reference_variance[task]
         variance /= self.capability[worker]
         variance += self.variance_per_km * (to_start + to_end)
         trip_weight, start_weight, end_weight = self._settings.distance_weights
@@ -119,9 +117,9 @@ class FromPlaces:
             capability=self.capability[worker],
             cost_per_km=self.cost_per_km[worker],
             arrival_prob=self._workers.arrival_prob[worker],
-            reference_variance=self.reference_variance(tasks)[task],
+            reference_variance=tasks.reference_variance[task],
             **{name: getattr(tasks, name)[task] for name in ("budget", "demand", "redundancy")},
-            **{name: getattr(pairs, name).copy() for name in TERMS},
+            **{name: getattr(pairs, name).copy() for name in AMOUNTS},
         )
         return replace(pairs, **_modelled(self.model, facts, slot))
 
@@ -135,15 +133,15 @@ class FromPlaces:
 
 
 def _modelled(model: UsersModel, facts: PairFacts, slot: int) -> dict[str, Any]:
-    terms = model(facts, slot)
-    if isinstance(terms, tuple) and len(terms) == len(TERMS):
-        terms = dict(zip(getattr(terms, "_fields", TERMS), terms, strict=True))
-    if not (isinstance(terms, Mapping) or hasattr(terms, "columns")) or set(terms) - set(TERMS):
+    given = model(facts, slot)
+    if isinstance(given, tuple) and len(given) == len(AMOUNTS):
+        given = dict(zip(getattr(given, "_fields", AMOUNTS), given, strict=True))
+    if not (isinstance(given, Mapping) or hasattr(given, "columns")) or set(given) - set(AMOUNTS):
         raise model.error(
             slot, "should return (quality, cost, payment), or a dict with some of those keys"
         )
-    count = len(facts.task)
-    return {n: model.numbers(terms[n], slot, n, count, "pair", LARGEST_NUMBER) for n in terms}
+    each = Each.pair(facts.task, facts.worker)
+    return {name: model.numbers(given[name], slot, name, each, LARGEST_NUMBER) for name in given}
 
 
 @dataclass(frozen=True)
@@ -152,8 +150,8 @@ class Listed:
 
     everything: Pairs
 
-    def traits(self, tasks: Tasks) -> dict[str, Any]:
-        return dict.fromkeys(("reference_variance", "capability", "cost_per_km"))
+    def traits(self) -> dict[str, Any]:
+        return dict.fromkeys(("capability", "cost_per_km"))
 
     def rows(self, tasks: Tasks) -> Ints:
         first, last = self.everything.task.searchsorted([tasks.number, tasks.number + 1])

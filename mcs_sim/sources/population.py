@@ -9,8 +9,8 @@ from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Bools, Floats, Market, Pairs, Tasks, no_pairs
 from mcs_sim.privacy.primer import Primer
 from mcs_sim.scenario.settings import Scenario, defaults
-from mcs_sim.sources.built import Built
-from mcs_sim.sources.pairing import Listed, Places
+from mcs_sim.sources.built import Built, first_to_open
+from mcs_sim.sources.pairing import Listed, Pairing, Places
 from mcs_sim.sources.synthetic import synthetic_market
 
 _DRAWN_TASKS = ("tasks", "workers", "budget", "demand", "redundancy")
@@ -46,9 +46,14 @@ class Population:
         never = np.full(len(self.epsilon), np.inf)
         return self.built.shifts or (np.zeros(len(never)), never)
 
-    def market_of(self, tasks: Tasks, slot: int, places: Places | None = None) -> Market:
+    def market_of(
+        self, tasks: Tasks, slot: int, places: Places | None = None, pairing: Pairing | None = None
+    ) -> Market:
         """Some of the run's tasks, with the workers at `places` or else where they began."""
-        workers, pairs = self.built.workers, self.built.pairing.pairs(tasks, slot, places)
+        workers, pairs = (
+            self.built.workers,
+            (pairing or self.built.pairing).pairs(tasks, slot, places),
+        )
         if places is not None:
             workers = replace(workers, x=places.x, y=places.y)
         pairs = replace(pairs, cost=pairs.cost + self.privacy_cost[pairs.worker])
@@ -65,6 +70,9 @@ class Population:
 def build_population(scenario: Scenario) -> Population:
     draws = Draws(scenario.seed if scenario.market.seed is None else scenario.market.seed)
     built = _build(scenario, draws)
+    if scenario.market.team_model == "sum":  # which is the paper's rule with ζ = 0
+        tasks = replace(built.tasks, redundancy=np.zeros(len(built.tasks)))
+        built = replace(built, tasks=tasks, first=first_to_open(tasks))
     epsilon = _calibrate(built, scenario, draws)
     scale = draws.within(scenario.privacy.cost, "privacy cost", np.arange(len(epsilon)))
     # A listed cost is the whole cost.
@@ -128,6 +136,8 @@ def unused_keys(scenario: Scenario) -> list[str]:
         prefixes = [key for key in prefixes if key.partition(".")[2] not in _DRAWN_TASKS[2:]]
     else:
         prefixes += ["market.arrivals.lifetime_slots", "market.arrivals.once"]
+    if settings.team_model != "paper" and settings.pair_model is None:
+        prefixes.append("market.redundancy")
     if settings.mobility != "waypoint":
         prefixes.append("market.waypoint")
     if settings.source == "tables" and settings.tables.pairs is not None:

@@ -11,9 +11,9 @@ from mcs_sim.driving.stepping import simulation_into
 from mcs_sim.errors import InputError
 from mcs_sim.policies.online_only import OnlineOnly
 from mcs_sim.policies.protocol import Requests, SlotView
-from mcs_sim.scenario.references import references
+from mcs_sim.scenario.references import plain_key, references
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.absence import CrowdView
+from mcs_sim.simulation.attendance import CrowdView
 from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.relaxation import upper_bound
 from mcs_sim.usercode.code import Live
@@ -47,14 +47,14 @@ class _Bounder:
 
 
 class _Blindfolded:
-    """A user's dropout model. If it reads earnings, who comes depends on the policy."""
+    """A user's model of who comes or quits, which depends on the policy if it reads earnings."""
 
-    def __init__(self, given: object) -> None:
-        self._given = given
+    def __init__(self, given: object, key: str) -> None:
+        self._given, self._key = given, key
 
     @cached_property
     def _model(self) -> UsersModel:
-        return UsersModel(self._given, "dropout.model")
+        return UsersModel(self._given, self._key)
 
     def __call__(self, crowd: CrowdView) -> Any:
         return self._model(_WithoutEarnings(crowd), crowd.slot)
@@ -76,8 +76,10 @@ def hindsight_bound(scenario: Scenario) -> dict[str, float]:
     Nobody is hired, so a `once` task stays open to its deadline, as a policy could keep it.
     """
     bounder = _Bounder(Effort(scenario.solver.work_limit, approximate=True))  # a cut search bounds
-    models = references(scenario, "dropout.model")
-    scenario = scenario.with_values({key: _Blindfolded(model) for key, model in models})
+    models = references(scenario, "dropout.model", "dropout.quit_model")
+    scenario = scenario.with_values(
+        {key: _Blindfolded(model, plain_key(key)) for key, model in models}
+    )
     changes = [
         {"slot": change.slot, "set": {k: v for k, v in change.set.items() if k != "policy"}}
         for change in scenario.changes

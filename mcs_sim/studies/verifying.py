@@ -1,14 +1,16 @@
-"""The contract suite that every policy passes, ours and users'."""
+"""The contract suite that every policy and model passes, ours and users'."""
 
 from typing import Any
 
 import pandas as pd
 
 from mcs_sim.driving.running import run
-from mcs_sim.errors import raise_if_interrupted
+from mcs_sim.errors import InputError, raise_if_interrupted
+from mcs_sim.model.quality import TeamRuleError
 from mcs_sim.policies.registry import PolicyLike, make_policy
 from mcs_sim.record.checker import CheckReport, check
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
+from mcs_sim.scenario.references import MODEL_KEYS, references
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.studies.machinery.contenders import Contender, contenders
 from mcs_sim.usercode.code import describe
@@ -34,14 +36,24 @@ _CASES: dict[str, dict[str, Any]] = {
     },
     "tasks that come and go": {"market.arrivals": {"rate": 2, "lifetime_slots": [1, 3]}},
     "workers who move": {"market.mobility": "waypoint", "market.cost_per_km": [0, 15]},
+    "hidden qualities and costs, and blurred places": {
+        "market": {"hidden": ["quality", "cost"], "observation_noise": 0.3, "reach_km": 2},
+        "market.capability": [5, 100],
+        "market.cost_per_km": [0, 15],
+        "privacy.place_epsilon": 4,
+    },
+    "only a team's best member counts": {"market.team_model": "best"},
 }
 
 
-def verify_policy(policy: PolicyLike, scenario: ScenarioLike = "paper") -> CheckReport:
+def verify_policy(
+    policy: PolicyLike, scenario: ScenarioLike = "paper", *, models: bool = False
+) -> CheckReport:
     """Test a policy on small, awkward markets, such as one with no budget or with nobody present.
 
     Each run must pass `check`, and give the same result twice. The result is like that of `check`,
-    with a row for each market. The scenario supplies only the policy's options.
+    with a row for each market. The scenario supplies only the policy's options, and with `models`
+    its own models too, which are then tested in the same markets.
 
     Examples:
         >>> class Forgetful(mcs_sim.IParts):
@@ -54,12 +66,20 @@ def verify_policy(policy: PolicyLike, scenario: ScenarioLike = "paper") -> Check
         PolicyError: Policy 'Forgetful' broke a rule ... plan() returned None, ...
     """
     [contender] = contenders([policy])
-    base = Scenario(policies=load_scenario(scenario).policies).with_values(_SMALL)
+    given = load_scenario(scenario)
+    own = {key: code for key, code in references(given, *MODEL_KEYS) if key in MODEL_KEYS}
+    if models and not own:
+        raise InputError(
+            f"The scenario has no model to verify. Set one of {', '.join(MODEL_KEYS)}."
+        )
+    base = Scenario(policies=given.policies).with_values(_SMALL | (own if models else {}))
     make_policy(base, contender.source)
     rows = []
     for case, values in _CASES.items():
         try:
             problem = _problem(contender, base.with_values(values))
+        except TeamRuleError as error:  # to refuse the case's own rule is the right answer
+            problem = "" if "market.team_model" in values else describe(error)
         except Exception as error:
             raise_if_interrupted(error)
             problem = describe(error)
@@ -70,5 +90,7 @@ def verify_policy(policy: PolicyLike, scenario: ScenarioLike = "paper") -> Check
 def _problem(contender: Contender, scenario: Scenario) -> str:
     first, second = (run(scenario, policy=contender.source) for _ in range(2))
     if not all(first.table(name).equals(second.table(name)) for name in ("messages", "deliveries")):
-        return "Two runs of one seed differ. Take random numbers from market.rng."
+        return (
+            "Two runs of one seed differ. Take random numbers from market.rng, or a model's draw."
+        )
     return " ".join(check(first).rules["detail"]).strip()

@@ -87,8 +87,10 @@ def test_a_promise_is_judged_by_the_teams_as_signed():
 def test_a_refusal_recalls_the_chain_that_needed_it(monkeypatch):
     agree_to = Crowd.agree_to
 
-    def c_refuses_a(self, pairs, slot):
-        return agree_to(self, pairs, slot) & (self._board.truth.pairs.quality[pairs] != 12)
+    def c_refuses_a(self, slot, kind, pairs, payments):
+        return agree_to(self, slot, kind, pairs, payments) & (
+            self._board.truth.pairs.quality[pairs] != 12
+        )
 
     monkeypatch.setattr(Crowd, "agree_to", c_refuses_a)
     scenario = three_tasks(messaging={"reply_s": 20, "uplink_ms": 7, "downlink_ms": 3})

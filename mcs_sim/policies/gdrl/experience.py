@@ -39,6 +39,8 @@ def experience_of(markets: Sequence[dict[str, float]]) -> Experience:
 def warnings_for(market: Market, experience: Experience) -> list[str]:
     """The sentence holds no figure of the market's own, so a study's many seeds give one note."""
     own = traits(market)
+    if not market.has_papers_rule:
+        return ["GDRL was trained under the paper's team rule, so it may do worse under this one."]
     if all(low <= own.get(name, low) <= high for name, (low, high) in experience.items()):
         return []
     spans = "; ".join(f"{name} {low:.2g} to {high:.2g}" for name, (low, high) in experience.items())

@@ -9,7 +9,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mcs_sim.record.cards import card
-from mcs_sim.record.checker import decisions, events, figures, lifetimes, messages, transfers
+from mcs_sim.record.checker import (
+    beliefs,
+    decisions,
+    events,
+    figures,
+    lifetimes,
+    messages,
+    transfers,
+)
 from mcs_sim.record.checker.tables import Tables
 from mcs_sim.record.folder import Run, open_run
 
@@ -23,6 +31,7 @@ _RULES = {
     "only open tasks are served": lifetimes.closed_tasks,
     "workers keep to their shifts": lifetimes.off_shift,
     "terms follow from pairs and places": lifetimes.wrong_terms,
+    "beliefs follow from messages": beliefs.unexplained_beliefs,
     "workers move only as agreed": transfers.unagreed_moves,
     "moves are paid as promised, within budgets": transfers.wrong_transfer_pay,
     "exchanges are whole": messages.broken_exchanges,

@@ -10,6 +10,7 @@ from mcs_sim.record.checker.tables import (
     Problems,
     Tables,
     absent_from,
+    by_rule,
     differs,
     found,
     meets,
@@ -75,17 +76,19 @@ def ineligible_pairs(tables: Tables) -> Problems:
         yield found(rows[rows["reported"].ne(True)], f"A {name} did not report willing", keys)
         yield found(rows[rows["epsilon"].isna()], f"A {name} had opted out", keys)
     signed = tables.contracts
-    yield found(signed[signed["payment"] < signed["cost"]], "A contract is paid below cost", keys)
+    underpaid = signed[signed["payment"] < signed["believed_cost"]]
+    yield found(underpaid, "A contract is paid below cost", keys)
 
 
-def _enumerate(team: pd.DataFrame, quality_value: float) -> tuple[float, float]:
+def _enumerate(team: pd.DataFrame, rule: str, quality_value: float) -> tuple[float, float]:
     """Expected welfare and quality risk as the paper defines them: sums over who arrives."""
-    chance, total, size = np.ones(1), np.zeros(1), np.zeros(1)
-    for p, q in zip(team["believed_prob"], team["quality"], strict=True):
+    chance, total, size, best = np.ones(1), *np.zeros((3, 1))
+    for p, q in zip(team["believed_prob"], team["believed_quality"], strict=True):
         chance = np.concatenate([chance * (1 - p), chance * p])
         total, size = np.concatenate([total, total + q]), np.concatenate([size, size + 1])
-    quality = total / (1 + (size - 1) * team["redundancy"].iloc[0])
-    cost = float(team["believed_prob"].to_numpy() @ team["cost"].to_numpy())
+        best = np.concatenate([best, np.maximum(best, q)])
+    quality = by_rule(rule, total, size, best, team["redundancy"].iloc[0])
+    cost = float(team["believed_prob"].to_numpy() @ team["believed_cost"].to_numpy())
     risk = chance[~meets(quality, team["demand"].iloc[0])].sum()
     return quality_value * float(chance @ quality) - cost, float(risk)
 
@@ -98,8 +101,8 @@ def broken_risk_bounds(tables: Tables) -> Problems:
         yield found(absent_from(rows, other, [*keys, "size"]), "Plans and contracts differ", keys)
     for (epoch, task), team in tables.contracts.groupby(keys):
         stated = plans[(plans["epoch"] == epoch) & (plans["task"] == task)]
-        if len(team) <= _LARGEST_ENUMERATED:
-            welfare, risk = _enumerate(team, tables.scenario.market.quality_value)
+        if tables.team_rule and len(team) <= _LARGEST_ENUMERATED:
+            welfare, risk = _enumerate(team, tables.team_rule, tables.scenario.market.quality_value)
             wrong = differs(stated["expected_welfare"], welfare) | differs(
                 stated["quality_risk"], risk
             )
@@ -138,7 +141,8 @@ def impossible_deliveries(tables: Tables) -> Problems:
     yield found(early, "A worker delivered who was absent or had left", keys)
     refusals = tables["events"].query("kind == 'refuse'")
     willing = refusals.merge(tables["pairs"].query("intent"), on=["epoch", *PAIR])
-    willing = absent_from(willing, tables["events"].query("kind == 'too-far'"), keys)
+    willing = absent_from(willing, tables.declined, keys)
+    willing = willing[~tables.setting(willing, "decides")]
     yield found(willing, "A willing worker refused", keys)
     moved = tables.moves[keys].drop_duplicates([*SLOT, "worker"], keep="last")
     unmoved = absent_from(tables.hires, moved, [*SLOT, "worker"])

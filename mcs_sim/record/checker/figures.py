@@ -10,7 +10,6 @@ from mcs_sim.record.checker.tables import (
     absent_from,
     differs,
     found,
-    with_quality,
 )
 from mcs_sim.record.schema import OUT_OF_POOL, RISKS, SUMMARY
 
@@ -28,8 +27,10 @@ def _recompute(tables: Tables) -> pd.DataFrame:
     deliveries, value = tables.deliveries, tables.scenario.market.quality_value
     whole = tables.open
     signed = tables.contracts_in_force[[*SLOT, "worker"]]
-    contracted = with_quality(whole, deliveries.merge(signed))
-    recruited = with_quality(whole, absent_from(deliveries, signed, [*SLOT, "worker"]))
+    contracted = tables.with_quality(whole, deliveries.merge(signed), "contracted")
+    recruited = tables.with_quality(
+        whole, absent_from(deliveries, signed, [*SLOT, "worker"]), "recruited"
+    )
     paid, cost = total(deliveries, "payment"), total(deliveries, "cost")
     online = tables["messages"].query("stage == 'online'")
     ni = online.groupby(SLOT)["exchange"].nunique().reindex(index, fill_value=0)
@@ -67,8 +68,9 @@ def _as_signed(tables: Tables) -> pd.DataFrame:
     """The open tasks, had each contracted worker who delivered done so for its contract's task."""
     deliveries = tables.deliveries
     moved = deliveries.query("stage == 'transfer'")[[*SLOT, "worker"]]
-    away = tables.with_slot_terms(tables.contracts_in_force[[*SLOT, *PAIR]].merge(moved))
-    return with_quality(tables.open, pd.concat([deliveries.query("stage == 'contract'"), away]))
+    away = tables.with_slot_amounts(tables.contracts_in_force[[*SLOT, *PAIR]].merge(moved))
+    signed = pd.concat([deliveries.query("stage == 'contract'"), away])
+    return tables.with_quality(tables.open, signed, "as_signed")
 
 
 def wrong_slots(tables: Tables) -> Problems:
@@ -78,7 +80,7 @@ def wrong_slots(tables: Tables) -> Problems:
     for name, computed in _recompute(tables).items():
         rows = stated.assign(recomputed=computed.to_numpy())
         wrong = rows[differs(rows[name], rows["recomputed"])]
-        if name == "contract_failure" and tables.has_unrecorded_terms:
+        if name == "contract_failure" and tables.has_unrecorded_amounts:
             wrong = absent_from(wrong, tables.moves, SLOT)
         yield found(wrong, f"{name} differs", [*SLOT, str(name), "recomputed"])
     yield _wrong_staffing(tables, stated)

@@ -1,11 +1,9 @@
 """Rules on when tasks are open and workers are on shift, and on where workers are."""
 
-import numpy as np
-
+from mcs_sim.model.market import AMOUNTS
 from mcs_sim.record.checker.tables import (
     PAIR,
     SLOT,
-    TERMS,
     Problems,
     Tables,
     absent_from,
@@ -50,22 +48,24 @@ def off_shift(tables: Tables) -> Problems:
 def wrong_terms(tables: Tables) -> Problems:
     keys, deliveries = [*SLOT, *PAIR], tables["deliveries"]
     rows = deliveries.merge(tables["pairs"], on=["epoch", *PAIR], suffixes=("", "_due"))
-    for name in ["payment"] if tables.workers_move else TERMS:
+    for name in ["payment"] if tables.workers_move else AMOUNTS:
         wrong = differs(rows[name], rows[f"{name}_due"])
         wrong &= (rows["stage"] != "transfer") | (name != "payment")  # which has its own rule
         yield found(rows[wrong], f"A delivery has the wrong {name}", keys)
-    if not tables.workers_move:
-        return
-    expected = tables.slots.merge(tables["workers"][["worker"]], how="cross")
-    yield found(absent_from(expected, tables["places"], [*SLOT, "worker"]), "A place is lost", SLOT)
-    yield _unexplained_knowledge(tables)
-    served = tables.at_their_places(deliveries)
-    yield found(served[~served["in_reach"]], "A worker delivered from out of reach", keys)
-    declined = tables["events"].query("kind == 'too-far'").rename(columns={"value": "cost"})
-    declined = tables.at_their_places(declined.merge(tables["pairs"][["epoch", *PAIR, "payment"]]))
-    able = declined["in_reach"] & (declined["cost"] <= declined["payment"])
+    declined = tables.declined.merge(tables["pairs"], on=["epoch", *PAIR], suffixes=("", "_due"))
+    served, wrong_cost = deliveries, differs(declined["cost"], declined["cost_due"])
+    able = declined["cost"] <= declined["payment"]
+    if tables.has_places:
+        expected = tables.slots.merge(tables["workers"][["worker"]], how="cross")
+        lost = absent_from(expected, tables["places"], [*SLOT, "worker"])
+        yield found(lost, "A place is lost", SLOT)
+        served, declined = tables.at_their_places(served), tables.at_their_places(declined)
+        yield found(served[~served["in_reach"]], "A worker delivered from out of reach", keys)
+        able &= declined["in_reach"]
     yield found(declined[able], "A worker declined who was near enough", keys)
-    if not tables.has_unrecorded_terms:
+    if not tables.workers_move:
+        yield found(declined[wrong_cost], "A refusal has the wrong cost", keys)
+    if tables.has_places and tables.scenario.market.pair_model is None:
         for what, rows, name in (
             ("delivery", served, "quality"),
             ("delivery", served, "cost"),
@@ -73,17 +73,3 @@ def wrong_terms(tables: Tables) -> Problems:
         ):
             wrong = differs(rows[name], rows[f"{name}_due"])
             yield found(rows[wrong], f"A {what} has another place's {name}", keys)
-
-
-def _unexplained_knowledge(tables: Tables) -> str:
-    """The platform has a worker where it was at its last reply, or else at the run's start."""
-    messages, keys = tables["messages"], [*SLOT, "worker"]
-    replies = messages[(messages["direction"] == "up") & messages["delivered"]]
-    rows = tables["places"].sort_values(SLOT, kind="stable")
-    heard = ~rows.index.isin(absent_from(rows, replies, keys).index) | (tables.number(rows) == 0)
-    wrong = np.zeros(len(rows), dtype=bool)
-    for axis in ("x", "y"):
-        latest = rows[axis].where(heard).groupby(rows["worker"]).ffill()
-        known = latest.groupby(rows["worker"]).shift().fillna(rows[axis])
-        wrong |= differs(rows[f"known_{axis}"], known)
-    return found(rows[wrong], "The platform knew a place that no message gave", keys)

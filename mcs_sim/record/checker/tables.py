@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.errors import InputError
+from mcs_sim.model.market import AMOUNTS
 from mcs_sim.record.folder import Run
-from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, terms_at
+from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, amounts_at, believed_traits
 from mcs_sim.record.schema import TABLES
 from mcs_sim.scenario.schedule import Schedule
-from mcs_sim.scenario.settings import Scenario
-from mcs_sim.scenario.values import ends
+from mcs_sim.scenario.settings import Scenario, places_are_uncertain
+from mcs_sim.scenario.values import TEAM_RULES, ends
 
 SLOT = ["epoch", "slot"]
 PAIR = ["task", "worker"]
-TERMS = ["quality", "payment", "cost"]
 Problems = Iterator[str]
 
 _SPANS = {
@@ -32,7 +32,16 @@ class Tables:
         self.scenario = run.scenario
         self.schedule = Schedule(self.scenario)
         self.workers_move = self.scenario.market.mobility != "none"
-        self.has_unrecorded_terms = (
+        self.has_places = places_are_uncertain(self.scenario)
+        # In format 2, a report gave away the trip that its worker was about to begin.
+        self.report_lag = int(
+            self.scenario.market.mobility == "trace" and run.manifest["format"] > 2
+        )
+        """How many slots old the place in a report is."""
+        rule = self.scenario.market.team_model
+        self.team_rule = rule if rule in TEAM_RULES else None
+        """None for a user's function, which cannot be run from a record."""
+        self.has_unrecorded_amounts = (
             self.workers_move and self.scenario.market.pair_model is not None
         )
         """A user's pair model cannot be run from a record, so only what was delivered is known."""
@@ -92,7 +101,7 @@ class Tables:
         numbers = rows["opens"] + rows.groupby(level=0).cumcount()
         rows[SLOT] = np.column_stack(divmod(numbers, self.scenario.time.slots_per_epoch))
         terms = self.terms.drop(columns=["opens", "closes", "once"])
-        rows = with_quality(rows.merge(terms, how="left"), self.deliveries)
+        rows = self.with_quality(rows.merge(terms, how="left"), self.deliveries, "quality")
         done_before = rows.groupby("task")["met"].cumsum() - rows["met"]
         return rows[~(rows["once"] & (done_before > 0))].reset_index(drop=True)
 
@@ -107,7 +116,7 @@ class Tables:
 
     @cached_property
     def deliveries(self) -> pd.DataFrame:
-        """With their pairs' terms, but for what walking or a transfer changes."""
+        """With their pairs' amounts, but for what walking or a transfer changes."""
         own = ["quality", "cost"] if self.workers_move else []
         stated = self["deliveries"].rename(columns={"payment": "paid"})
         rows = self._with_terms(stated[[*SLOT, *PAIR, "stage", "paid", *own]])
@@ -120,6 +129,12 @@ class Tables:
         """The pairs that were sent an offer or a transfer, whatever came of it."""
         sent = pd.concat([self.messages(kind, "down") for kind in ("offer", "transfer")])
         return self._with_terms(sent[[*SLOT, *PAIR]].drop_duplicates())
+
+    @cached_property
+    def declined(self) -> pd.DataFrame:
+        """The jobs that a worker could not afford to take, with its `cost` as it gave it."""
+        rows = self["events"].query("kind in ('too-far', 'underpaid')")
+        return rows.rename(columns={"value": "cost"})
 
     @cached_property
     def hires(self) -> pd.DataFrame:
@@ -142,25 +157,60 @@ class Tables:
         rows = rows.join(first, on=worker)
         return rows.assign(from_task=rows.groupby(worker)["task"].shift().fillna(rows["from_task"]))
 
-    def with_slot_terms(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Rows of a slot and a pair, with the terms due. Those that no table tells are blank."""
-        rows = rows.merge(self["pairs"][["epoch", *PAIR, *TERMS]])
+    def with_slot_amounts(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of a slot and a pair, with the amounts due. Those that no table tells are blank."""
+        rows = rows.merge(self["pairs"][["epoch", *PAIR, *AMOUNTS, "believed_cost"]])
         if not self.workers_move:
             return rows
-        if self.has_unrecorded_terms:
-            return rows.assign(quality=np.nan, cost=np.nan)
-        rows = self.at_their_places(rows)
-        return rows.assign(quality=rows["quality_due"], cost=rows["cost_due"])
+        if self.has_unrecorded_amounts:
+            return rows.assign(quality=np.nan, cost=np.nan, believed_cost=np.nan)
+        true, told = self.at_their_places(rows), self.at_told_places(rows)
+        return true.assign(
+            quality=true["quality_due"], cost=true["cost_due"], believed_cost=told["cost_due"]
+        )
 
     def at_their_places(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows of a slot and a pair, with the quality and cost due at the worker's place."""
+        return self._at(rows, self["places"], {})
+
+    def at_told_places(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The same as the platform would work them out, from a reply in that slot."""
+        told = self["places"].set_index([*SLOT, "worker"]).filter(like="told_")
+        places = told.rename(columns=lambda name: name.removeprefix("told_")).reset_index()
+        return self._at(rows, places, believed_traits(self.scenario.market))
+
+    def _at(
+        self, rows: pd.DataFrame, places: pd.DataFrame, traits: dict[str, float]
+    ) -> pd.DataFrame:
         rows = (
-            rows.merge(self["places"], on=[*SLOT, "worker"])
-            .merge(self["tasks"][["task", *TASK_TRAITS]].rename(columns=TASK_TRAITS))
-            .merge(self["workers"][["worker", *WORKER_TRAITS]])
+            rows.merge(places, how="left", on=[*SLOT, "worker"])
+            .merge(self["tasks"][["task", *TASK_TRAITS]].rename(columns=TASK_TRAITS), how="left")
+            .merge(self["workers"][["worker", *WORKER_TRAITS]].assign(**traits), how="left")
         )
         variance_per_km = self.run.manifest["source"]["variance_per_km"]
-        return rows.assign(**terms_at(rows, self.scenario.market, variance_per_km))
+        return rows.assign(**amounts_at(rows, self.scenario.market, variance_per_km))
+
+    def with_quality(
+        self, tasks: pd.DataFrame, deliveries: pd.DataFrame, part: str
+    ) -> pd.DataFrame:
+        """Rows of a slot and a task, with the `quality` that these deliveries give and if it `met`.
+
+        Under a user's rule, the `teams` table has that quality in the column `part`.
+        """
+        keys = [*SLOT, "task"]
+        teams = deliveries.groupby(keys, as_index=False).agg(
+            total=("quality", "sum"), members=("quality", "size"), best=("quality", "max")
+        )
+        rows = tasks.merge(teams, how="left", on=keys)
+        if self.team_rule is None:
+            stated = self["teams"].drop_duplicates(keys)
+            quality = rows[keys].merge(stated, how="left")[part].where(rows["members"] > 0, 0)
+        else:
+            amounts = (rows[name] for name in ("total", "members", "best", "redundancy"))
+            quality = by_rule(self.team_rule, *amounts).fillna(0)
+        return tasks.assign(
+            quality=quality.to_numpy(), met=meets(quality, rows["demand"]).to_numpy()
+        )
 
     @cached_property
     def exchanges(self) -> pd.DataFrame:
@@ -190,7 +240,8 @@ class Tables:
         ].max()
 
     def _with_terms(self, rows: pd.DataFrame) -> pd.DataFrame:
-        pairs = self["pairs"].drop(columns=[name for name in TERMS if name in rows])
+        stated = [name for name in (*AMOUNTS, "believed_quality") if name in rows]
+        pairs = self["pairs"].drop(columns=stated)
         return (
             rows.merge(pairs, on=["epoch", *PAIR])
             .merge(self.terms, on=["epoch", "task"])
@@ -209,6 +260,7 @@ class Tables:
 def _in_force(settings: Scenario, changed: set[str]) -> dict[str, Any]:
     messaging = settings.messaging
     row = {name: getattr(messaging, name) for name in ("loss", "retries", "timeout_s")}
+    row["decides"] = settings.dropout.accept_model is not None
     row |= {f"risk_{name}": value for name, value in settings.risk}
     for section, names in _SPANS.items():
         for name in names:
@@ -217,14 +269,9 @@ def _in_force(settings: Scenario, changed: set[str]) -> dict[str, Any]:
     return row
 
 
-def with_quality(tasks: pd.DataFrame, deliveries: pd.DataFrame) -> pd.DataFrame:
-    """Rows of a slot and a task, with the `quality` that these deliveries give, and if it `met`."""
-    teams = deliveries.groupby([*SLOT, "task"], as_index=False).agg(
-        total=("quality", "sum"), members=("quality", "size")
-    )
-    rows = tasks.merge(teams, how="left", on=[*SLOT, "task"])
-    quality = (rows["total"] / (1 + (rows["members"] - 1) * rows["redundancy"])).fillna(0)
-    return tasks.assign(quality=quality.to_numpy(), met=meets(quality, rows["demand"]).to_numpy())
+def by_rule(rule: str, total: Any, members: Any, best: Any, redundancy: Any) -> Any:
+    """A team's quality, from the sum of its members' and the highest."""
+    return {"paper": total / (1 + (members - 1) * redundancy), "sum": total, "best": best}[rule]
 
 
 def outside_span(tables: Tables, rows: pd.DataFrame, values: Any, span: str) -> Any:

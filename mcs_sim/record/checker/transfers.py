@@ -35,11 +35,13 @@ def _unmatched(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
 def wrong_transfer_pay(tables: Tables) -> Problems:
     if tables.moves.empty:
         return
-    hired = tables.with_slot_terms(tables.hires)
-    utility = hired[_WORKER].assign(utility=hired["payment"] - hired["cost"])
-    moves = tables.with_slot_terms(tables.moves).merge(utility)
+    hired = tables.with_slot_amounts(tables.hires)
+    utility = hired[_WORKER].assign(utility=hired["payment"] - hired["believed_cost"])
+    moves = tables.with_slot_amounts(tables.moves).merge(utility)
     # A pair model's costs on the move are not in the record, so only the floor is known.
-    due = np.maximum(moves["payment"], (moves["cost"] + moves["utility"]).fillna(moves["value"]))
+    due = np.maximum(
+        moves["payment"], (moves["believed_cost"] + moves["utility"]).fillna(moves["value"])
+    )
     yield found(moves[differs(moves["value"], due)], "A move has the wrong payment", _KEYS)
     last = tables.moves.drop_duplicates(_WORKER, keep="last")
     paid = tables["deliveries"].merge(last[[*_KEYS, "value"]])
@@ -51,7 +53,7 @@ def wrong_transfer_pay(tables: Tables) -> Problems:
 def _wrong_books(tables: Tables) -> Problems:
     """What each task has promised, after every wave and not only at the slot's end."""
     events, keys = tables["events"], [*SLOT, "task"]
-    hired = tables.with_slot_terms(tables.hires)
+    hired = tables.with_slot_amounts(tables.hires)
     sign = events["kind"].map({"recruit": 1, "transfer": 1, "transfer-out": -1, "notice": -1})
     later = events.assign(payment=sign * events["value"])[sign.notna()]
     steps = pd.concat([hired.query("stage == 'contract'").assign(time=-np.inf), later])

@@ -28,6 +28,7 @@ class Tracks:
             keys.append(worker * len(periods) + periods.searchsorted(seen))
         self._keys = np.concatenate(keys)
         self._own_last = np.cumsum(list(map(len, keys))) - 1
+        self._own_first = np.append(0, self._own_last[:-1] + 1)
         self._place(np.concatenate(firsts), np.concatenate(lasts), project)
 
     def _place(self, first: Records, last: Records, project: Project) -> None:
@@ -39,7 +40,7 @@ class Tracks:
         self._km = np.where(is_metered, first["km"], np.hypot(*(self._end - self._start).T))
 
     def journeys(self) -> Iterator[Places]:
-        """Each worker's latest trip, counting round the trace's end.
+        """Each worker's latest trip, counting round the trace's end, or else its first to come.
 
         With no trip, an absent worker would look best, and be the first to get a contract.
         """
@@ -47,6 +48,8 @@ class Tracks:
         for slot in count():
             row = self._keys.searchsorted(workers * self._periods + slot % self._periods, "right")
             is_own = (row > 0) & (self._keys[row - 1] // self._periods == workers)
-            row = np.where(is_own, row - 1, self._own_last)
+            row = np.where(
+                is_own, row - 1, self._own_first if slot < self._periods else self._own_last
+            )
             (x, y), (end_x, end_y) = self._start[row].T, self._end[row].T
             yield Places(x, y, end_x, end_y, self._km[row])

@@ -19,7 +19,8 @@ def privacy_spent(run: Run) -> pd.DataFrame:
 
     A worker reports one entry for each task: willing or not. Each new draw of an entry spends that
     worker's `epsilon`, and the draws add up. `entry` is the most spent on any one entry, and
-    `vector` the sum over all of them.
+    `vector` the sum over all of them. If places are blurred, `place` is the ε a km that all the
+    places which the worker told have spent together.
 
     Examples:
         Each of 8 entries is drawn once in each of 3 epochs:
@@ -42,7 +43,26 @@ def privacy_spent(run: Run) -> pd.DataFrame:
     # A persistent memo is drawn once for each value that the entry takes.
     draws = by_entry.nunique() if run.scenario.privacy.mode == "persistent" else by_entry.size()
     counts = draws.groupby("worker").agg(entry="max", vector="sum").reindex(workers.index)
-    return workers[["epsilon"]].join(counts.mul(workers["epsilon"], axis=0).fillna(0)).reset_index()
+    spent = workers[["epsilon"]].join(counts.mul(workers["epsilon"], axis=0).fillna(0))
+    if (per_km := run.scenario.privacy.place_epsilon) is not None:
+        spent["place"] = per_km * _places_told(run)
+    return spent.reset_index()
+
+
+def _places_told(run: Run) -> "pd.Series[int]":
+    """For each worker, how many different places it has told, counting both ends of a trip."""
+    per_epoch, lag = run.scenario.time.slots_per_epoch, run.scenario.market.mobility == "trace"
+    replies, places = run.table("messages", direction="up", delivered=True), run.table("places")
+    replies["number"], places["number"] = (
+        rows["epoch"] * per_epoch + rows["slot"] for rows in (replies, places)
+    )
+    replies["number"] -= lag & (replies["stage"] == "offline")
+    heard = places.merge(replies[["number", "worker"]].drop_duplicates())
+    told = pd.concat([places[places["number"] == 0], heard]).set_index("worker")
+    ends = (
+        told[[f"told_{end}x", f"told_{end}y"]].set_axis(["x", "y"], axis=1) for end in ("", "end_")
+    )
+    return pd.concat(ends).reset_index().drop_duplicates().groupby("worker").size()
 
 
 class _Eavesdropper:

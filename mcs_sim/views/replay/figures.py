@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcs_sim.errors import InputError, suggest
-from mcs_sim.model.quality import team_quality
+from mcs_sim.model.teams import discounted
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.pairing import labels
@@ -50,9 +50,7 @@ def plot_task(timeline: Timeline, name: str, ax: "Axes | None") -> "Axes":
     for rows in (delivered[delivered["stage"] == "contract"], delivered):
         number = (rows["epoch"] * clock.slots_per_epoch + rows["slot"]).to_numpy()
         total = np.bincount(number, rows["quality"], clock.slots)
-        qualities.append(
-            team_quality(total, np.bincount(number, minlength=clock.slots), redundancy)
-        )
+        qualities.append(discounted(total, np.bincount(number, minlength=clock.slots), redundancy))
     contracted, final = qualities
     ax, met = _slot_axes([timeline], ax), final >= sufficient(demand)
     if met.any():

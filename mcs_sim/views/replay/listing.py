@@ -42,6 +42,7 @@ WORDING = {
     "open": "{task} opens.",
     "close": "{task} closes.",
     "too-far": "{worker} is too far from {task} by now. Serving it would cost {value}.",
+    "underpaid": "{worker} is not paid enough by {task}. Serving it would cost {value}.",
     "change": "A setting changes: {detail}.",
     "script": "The script notes: {detail}",
 }

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.model.market import NOBODY
-from mcs_sim.model.quality import team_quality
+from mcs_sim.model.teams import discounted
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.by_slot import Rows
 from mcs_sim.record.cards import card
@@ -94,7 +94,7 @@ def _tasks(timeline: Timeline, moment: Moment, at_work: Rows) -> pd.DataFrame:
     tasks, task = pd.DataFrame(timeline.tasks_in(moment.number).columns), at_work["task"]
     size = np.bincount(task, minlength=len(tasks))
     total = np.bincount(task, at_work["quality"], len(tasks))
-    quality = team_quality(total, size, tasks.pop("redundancy"))
+    quality = discounted(total, size, tasks.pop("redundancy"))
     status = np.where(quality >= sufficient(tasks["demand"].to_numpy()), "met", "short")
     time = timeline.scenario.time
     waiting = moment.time < moment.number * time.slot_s + time.check_in_s

@@ -13,7 +13,7 @@ from mcs_sim.model.market import Bools, Floats, Ints
 from mcs_sim.record.absence import Absences
 from mcs_sim.record.by_slot import Rows, SlotTables
 from mcs_sim.record.folder import Run
-from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, terms_at
+from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, amounts_at
 from mcs_sim.record.wording import short_id, some_ids
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.views.replay.clock import Clock, Moment
@@ -53,6 +53,8 @@ def _key(task: Ints, worker: Ints) -> Ints:
 
 
 class Timeline(SlotTables):
+    run: Run
+
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         time = self.scenario.time
@@ -174,7 +176,7 @@ class Timeline(SlotTables):
         rows = {name: self.tasks[own].to_numpy()[pairs.task] for own, name in TASK_TRAITS.items()}
         of_workers = self.places(number).columns | Rows.of(self.workers[WORKER_TRAITS]).columns
         rows |= {name: column[pairs.worker] for name, column in of_workers.items()}
-        due = terms_at(rows, market, self.run.manifest["source"]["variance_per_km"])
+        due = amounts_at(rows, market, self.run.manifest["source"]["variance_per_km"])
         quality, cost = due["quality_due"], due["cost_due"]
         if market.pair_model is not None:
             quality, cost = pairs.quality.copy(), pairs.cost.copy()

@@ -41,7 +41,7 @@ def test_the_money_left_allows_for_a_moves_higher_pay():
 
 
 def test_a_refused_check_in_or_offer_is_not_told_as_a_move(monkeypatch):
-    monkeypatch.setattr(Crowd, "agree_to", lambda self, pairs, slot: pairs < 0)
+    monkeypatch.setattr(Crowd, "agree_to", lambda self, slot, kind, pairs, payments: pairs < 0)
     events = mcs_sim.replay(played((Offer, "Aidle"), contracts="Bb")).events()
     told = events.query("kind == 'refuse'")["text"].tolist()
     assert told == ["b refuses to serve B.", "idle refuses to serve A."]
@@ -50,9 +50,9 @@ def test_a_refused_check_in_or_offer_is_not_told_as_a_move(monkeypatch):
 def test_who_refuses_or_is_recalled_stays_where_it_was(monkeypatch):
     agree_to = Crowd.agree_to
 
-    def b_refuses_c(self, pairs, slot):
+    def b_refuses_c(self, slot, kind, pairs, payments):
         task, worker = self._board.truth.ends(pairs).values()
-        return agree_to(self, pairs, slot) & ~((task == 2) & (worker == 1))
+        return agree_to(self, slot, kind, pairs, payments) & ~((task == 2) & (worker == 1))
 
     monkeypatch.setattr(Crowd, "agree_to", b_refuses_c)
     run = played((Transfer, "Ba Cb"), contracts="Aa Bb")

@@ -1,0 +1,119 @@
+"""The platform's own market. It starts from what is public, and only messages change it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mcs_sim.model.market import AMOUNTS, Bools, Floats, Ints, Market, Pairs
+from mcs_sim.model.prior import QualityPrior
+from mcs_sim.model.risk import posterior_mismatch, prior_mismatch
+from mcs_sim.model.tolerance import tolerable
+from mcs_sim.policies.protocol import MarketView
+from mcs_sim.scenario.dropout import assumed_prob
+from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.channel import Listing, News, Reports, Sight, carried
+from mcs_sim.solvers.best_response import Effort
+
+
+@dataclass(eq=False)
+class Beliefs:
+    market: Market
+    """At first it has only the workers' ids and chances, and the rules."""
+    flip_prob: Floats
+    quality_prior: QualityPrior | None
+    effort: Effort
+    rng: np.random.Generator
+
+    def __post_init__(self) -> None:
+        self.reported = self.first_reported = np.zeros(0, dtype=bool)
+        """For each pair, whether its latest report said "willing", and the epoch's first."""
+        self._sight: Sight = {}
+        self._view: MarketView | None = None
+
+    def hear_listing(self, listing: Listing, settings: Scenario | None) -> None:
+        """`settings` are given at an epoch's start, and hold until the next."""
+        if settings is not None:
+            self._settings, self._view = settings, None
+        if listing.stayed is not None or not self._sight:
+            unsaid = np.zeros(len(listing.task), dtype=bool)
+            self.reported, self.first_reported = (
+                carried(said, unsaid, listing.stayed) if self._sight else unsaid
+                for said in (self.reported, self.first_reported)
+            )
+        if listing.prior is self._sight and listing.tasks is self.market.tasks:
+            return
+        if self._settings.market.mobility == "none":
+            self._sight = listing.prior or {}
+        else:
+            # New arrays, so that the last slot's view stays as it was. A new task's pairs are blank
+            # until their workers report.
+            self._sight = {
+                name: old.copy()
+                if listing.prior or name in ("x", "y")
+                else carried(old, np.zeros(len(listing.task), old.dtype), listing.stayed)
+                for name, old in (listing.prior or self._sight).items()
+            }
+        shown = {name: own.view() for name, own in self._sight.items()}  # which alone are locked
+        self.market = replace(
+            self.market,
+            tasks=listing.tasks,
+            workers=replace(self.market.workers, x=shown["x"], y=shown["y"]),
+            pairs=Pairs(listing.task, listing.worker, **{name: shown[name] for name in AMOUNTS}),
+        )
+        self._view = None
+
+    def hear_reports(self, reports: Reports) -> None:
+        self.hear(reports.news)
+        # Within an epoch the memo stands, so only a new task is news.
+        self.first_reported = np.where(reports.is_first, reports.willing, self.first_reported)
+        is_fresh = self._settings.privacy.mode == "fresh"
+        self.reported, self._view = reports.willing if is_fresh else self.first_reported, None
+
+    def hear(self, news: News | None) -> None:
+        """In place, so that a policy's arrays follow a reply at once."""
+        if news is not None:
+            by_worker = -1, len(self.market.workers)  # every pair exists when workers move
+            for name, told in news.sight.items():
+                self._sight[name].reshape(by_worker)[:, news.workers] = told
+
+    def seem_able(self, pairs: Ints | slice) -> Bools:
+        """Whether each pair's worker seems within reach, at a cost that its payment covers."""
+        sight = self._sight
+        able: Bools = sight["in_reach"][pairs] & (sight["payment"][pairs] >= sight["cost"][pairs])
+        return able
+
+    def mismatch(self, pairs: Ints) -> tuple[Floats, Floats]:
+        """Each pair's mismatch risk as the paper writes it, and as a posterior."""
+        tasks, table = self.market.tasks, self.market.pairs
+        prior, flip_prob = (
+            tasks.intent_prior[table.task[pairs]],
+            self.flip_prob[table.worker[pairs]],
+        )
+        return prior_mismatch(prior, len(tasks)), posterior_mismatch(prior, flip_prob)
+
+    def view(self) -> MarketView:
+        """All that a policy is given."""
+        if self._view is None:
+            self._view = self._new_view()
+        return self._view
+
+    def _new_view(self) -> MarketView:
+        market, risk = self.market, self._settings.risk
+        eligible = np.flatnonzero(self.reported & self.seem_able(slice(None)))
+        as_written, posterior = self.mismatch(eligible)
+        count = len(market.tasks)
+        measure, rule = as_written, f"with {count} task{'s' * (count > 1)} the paper's (1 − φ)/|S|"
+        if risk.mismatch_measure == "posterior":
+            measure, rule = posterior, "the chance that the worker is unwilling"
+        chances = assumed_prob(market.workers.arrival_prob, self._settings.dropout)
+        return MarketView(
+            **vars(market.with_arrival_prob(chances)),
+            eligible=eligible,
+            contractable=eligible[measure <= tolerable(risk.mismatch)],
+            risk_limit=risk.quality,
+            rng=self.rng,
+            mismatch_rule=f"{rule} is over risk.mismatch = {risk.mismatch:g}",
+            effort=self.effort,
+            open=np.arange(count),
+            quality_prior=self.quality_prior,
+        )
