@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
+
 
 def obey_file_permissions():
     """Root writes anywhere, unless the programs that it starts lose CAP_DAC_OVERRIDE."""
@@ -73,5 +75,10 @@ for scenario in scenarios:
     command("run", scenario.stem, *small, "--set", "market.trace.path=trips.csv")
 
 command("trace", "trips.csv")
+zoned = {"cab": ["a"], "time": pd.to_datetime(["2024-05-01 08:00+02:00"]), "lat": 1.5, "lon": 2.5}
+pd.DataFrame(zoned).to_parquet("zoned.parquet")
+assert "2024-05-01T08:00:00" in command("trace", "zoned.parquet", "--json")
+loky_source = (package.parent / "loky/process_executor.py").read_text()
+assert "LOKY_MAX_MEMORY_LEAK_SIZE" in loky_source, "this loky would take a large run for a leak"
 assert 'pip install ".[train]"' in command("train", code=2)
 print("The installed package works.")

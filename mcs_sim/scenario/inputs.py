@@ -18,7 +18,7 @@ PATH_KEYS = (
 )
 
 DecimalMark = Literal["auto", ".", ","]
-DateOrder = Literal["auto", "month-first", "day-first"]
+DateOrder = Literal["auto", "month-first", "day-first", "year-first"]
 Kind = Literal["auto", "vehicles", "pedestrians", "check-ins"]
 
 
@@ -104,6 +104,7 @@ class Trace(Section):
     timezone: Annotated[str, AfterValidator(_valid_zone)] | None = None
     decimal: DecimalMark = "auto"
     date_order: Annotated[DateOrder, Word] = "auto"
+    drop_unreadable: bool = False
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:

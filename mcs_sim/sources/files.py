@@ -27,6 +27,7 @@ _FEW_MEMBERS = 16
 _TABLE_NAME = re.compile(r"\.(csv|tsv|txt|parquet|pq|json|jsonl|xls[xm]?|zip)(\.gz)?$", re.I)
 _TRACK_NAME = re.compile(r"\.(plt|gpx)(\.gz)?$", re.I)
 _VAGUE_NAME = re.compile(r"\.(xml|dat|log|out|\d+)(\.gz)?$", re.I)
+_MAP_NAME = re.compile(r"\.geojson[ls]?(\.gz)?$", re.I)
 _BARE_NAME = re.compile(r"^[^.]+(\.gz)?$", re.I)
 # What comes with a published trace besides its tables: San Francisco's index, GeoLife's labels.
 _COMPANION = re.compile(r"((.*[_ -])?readme|licen[cs]e)(\.txt|\.md)?|(_cabs|labels)\.txt", re.I)
@@ -46,7 +47,7 @@ class File:
         return cls(Path(str(frame)), frame=frame)
 
     def __str__(self) -> str:
-        return str(self.path) if self.member is None else f"{self.path}/{self.member}"
+        return str(self.path) if self.member is None else f"{self.path}/{_slashed(self.member)}"
 
     @property
     def stem(self) -> str:
@@ -77,6 +78,11 @@ class File:
             yield stream
 
 
+def _slashed(member: str) -> str:
+    """Some of Windows' tools put backslashes between the folders of a zip archive."""
+    return member.replace("\\", "/")
+
+
 def _sort_out(names: Iterable[PurePath]) -> tuple[list[PurePath], list[PurePath]]:
     """The tables of a folder or archive, and the rest. A system's hidden files are neither."""
     hidden = (".", "~$", "__MACOSX")
@@ -91,7 +97,8 @@ def _sort_out(names: Iterable[PurePath]) -> tuple[list[PurePath], list[PurePath]
         return {name for name in own if any(pattern.search(name.name) for pattern in patterns)}
 
     # Tracks beside a table are usually what it was converted from, and would count twice.
-    tables = (named(_TABLE_NAME) or named(_TRACK_NAME, _VAGUE_NAME)) | named(_BARE_NAME)
+    tables = named(_TABLE_NAME) or named(_TRACK_NAME, _VAGUE_NAME) or named(_MAP_NAME)
+    tables |= named(_BARE_NAME)
     return sorted(tables), [name for name in shown if name not in tables]
 
 
@@ -105,11 +112,12 @@ def unpack(path: Path, holder: ExitStack | None = None) -> tuple[list[File], lis
             return [File(path)], []
     try:
         with zipfile.ZipFile(path) as archive:
-            names = {PurePath(i.filename): i.filename for i in archive.infolist() if not i.is_dir()}
+            members = [name for name in archive.namelist() if not name.endswith(("/", "\\"))]
     except zipfile.BadZipFile:
         raise InputError(f"{path} is damaged or cut short. Download or save it again.") from None
-    if {"[Content_Types].xml", "mimetype"} & set(names.values()):  # a workbook is a zip too
+    if {"[Content_Types].xml", "mimetype"} & set(members):  # a workbook is a zip too
         return [File(path)], []
+    names = {PurePath(_slashed(name)): name for name in members}
     tables, others = _sort_out(names)
     if not tables:
         raise InputError(f"{path} holds no table or track that can be read. Check the path.")

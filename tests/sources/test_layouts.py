@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import json
 import re
 import shutil
 import zipfile
@@ -14,7 +15,7 @@ import mcs_sim
 from mcs_sim import InputError
 from mcs_sim.scenario.settings import defaults
 from mcs_sim.sources.files import input_files
-from mcs_sim.sources.formats import markup
+from mcs_sim.sources.formats import markup, records
 
 
 def facts(report, *names):
@@ -116,6 +117,74 @@ def test_geolife_is_read_from_its_archive_and_its_times_are_utc(samples, tmp_pat
         assert facts(report, "rows", "kind", "first") == [16, "pedestrians", "2009-03-01T16:00:00"]
 
 
+def test_an_archive_may_have_backslashes_between_its_folders(samples, tmp_path):
+    with zipfile.ZipFile(tmp_path / "geolife.zip", "w") as archive:
+        for path in (samples / "geolife").rglob("*"):
+            name = "\\".join(path.relative_to(samples).parts) + "\\" * path.is_dir()
+            archive.writestr(name, b"" if path.is_dir() else path.read_bytes())
+    report = mcs_sim.trace(tmp_path / "geolife.zip")
+    assert (report.summary["rows"], report.vehicles["vehicle"].tolist()) == (16, ["801", "802"])
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("notes.txt", "Version 1.0 and 2.0\nEach has the time and lat of a taxi\n"),
+        ("zones.csv", "zone,borough\n1,Queens\n"),
+        ("about.json", '{"title": "Cabs", "id": "city/cabs"}'),
+    ],
+)
+def test_a_stray_file_is_passed_over_with_a_note(samples, tmp_path, name, text):
+    folder = shutil.copytree(samples / "cabs_and_notes", tmp_path / "cabs")
+    (folder / name).write_text(text)
+    report = mcs_sim.trace(folder)
+    assert facts(report, "rows", "vehicles") == [6, 2]
+    assert re.search(f"Not read.*{name}", notes := " ".join(report.summary["notes"]))
+    assert re.search("Not read.*zlog.txt", notes)
+
+
+@pytest.mark.parametrize(
+    "text", ["11.101 22.203 1\n", "cab,time\n3,2031-04-26\n", "7;11,1;22,2", "<html>403</html>"]
+)
+def test_a_file_that_may_be_damaged_data_is_not_passed_over(samples, tmp_path, text):
+    folder = shutil.copytree(samples / "cabs_and_notes", tmp_path / "cabs")
+    (folder / "new_car3.txt").write_text(text)
+    with pytest.raises(InputError, match=r"new_car3\.txt"):
+        mcs_sim.trace(folder)
+
+
+def test_a_file_for_each_person_is_told_the_key_that_reads_it(samples):
+    with pytest.raises(InputError, match=r"market\.trace\.file_per_vehicle"):
+        mcs_sim.trace(samples / "per_person")
+    report = mcs_sim.trace(samples / "per_person", {"market.trace.file_per_vehicle": True})
+    assert facts(report, "rows", "vehicles") == [12, 2]
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda features: json.dumps({"features": features, "bbox": [1, 2, 3, 4], "type": "x"}),
+        lambda features: "\n".join(map(json.dumps, features)),
+        lambda features: "\n".join(
+            json.dumps({"type": "FeatureCollection", "features": part}, indent=1)
+            for part in (features[:5], [], features[5:])
+        ),
+    ],
+)
+def test_the_points_of_geojson_are_rows(samples, tmp_path, monkeypatch, save):
+    monkeypatch.setattr(records, "LONGEST_RECORD", 400)
+    features = json.loads((samples / "points.geojson").read_text())["features"]
+    (tmp_path / "points.geojson").write_text(save(features))
+    for path in (samples / "points.geojson", tmp_path):
+        report = mcs_sim.trace(path)
+        assert facts(report, "rows", "vehicles", "dropped") == [12, 2, {}]
+        assert report.busiest["box"][0] == [22.2, 11.1, 22.22, 11.12]
+    features[7]["geometry"] = {"type": "LineString", "coordinates": [[1, 2], [3, 4]]}
+    (tmp_path / "points.geojson").write_text(save(features))
+    with pytest.raises(InputError, match=r"feature 8 is a LineString\. Only points are read"):
+        mcs_sim.trace(tmp_path)
+
+
 def test_the_index_of_an_archive_is_not_read_again_for_each_member(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "taxis.zip", "w") as archive:
         archive.writestr("dataset_readme.txt", "Taxis")
@@ -146,7 +215,8 @@ def test_trips_between_stations_take_their_places_from_the_table_beside_them(
     (tmp_path / "Divvy_Trips.csv").write_text(trips)
     with pytest.raises(InputError, match=r"stations' ids but no coordinates. Put the operator's"):
         mcs_sim.trace(tmp_path)
-    stations = "id,name,latitude,longitude,dpcapacity\n28,A,41.90,-87.63,15\n85,B,41.91,-87.63,9\n"
+    stations = "id,name,latitude,longitude,online_date\n"
+    stations += "28,A,41.90,-87.63,6/28/2013\n85,B,41.91,-87.63,6/28/2013\n"
     (tmp_path / "Divvy_Stations.csv").write_text(stations)
     population = population_of(tmp_path, 1, box=[-87.64, 41.89, -87.62, 41.92])
     assert (population.facts["dropped"], population.facts["notes"]) == ({"no coordinates": 1}, [])
@@ -173,8 +243,9 @@ def floating_cars(place, options=""):
         (lambda x, y: f'x="{x + 390_000}.00" y="{y + 5_800_000}.00"', ""),
         (lambda x, y: f'x="{13 + x / 55_597:.6f}" y="{60 + y / 111_195:.6f}"', ""),
         (lambda x, y: f'x="{x / 55_597}" y="{60 + y / 111_195}"', '<fcd-output.geo value="true"/>'),
+        (lambda x, y: f'x="{x}.000000" y="{y}.000000"', '<fcd-output.geo value="true"/>'),
     ],
-    ids=["metres", "UTM", "degrees", "stated degrees"],
+    ids=["metres", "UTM", "degrees", "stated degrees", "no projection"],
 )
 def test_sumos_places_are_metres_or_degrees(tmp_path, monkeypatch, population_of, place, options):
     monkeypatch.setattr(markup, "_BLOCK_BYTES", 50)
@@ -184,6 +255,17 @@ def test_sumos_places_are_metres_or_degrees(tmp_path, monkeypatch, population_of
     population = population_of(tmp_path, 2, box=[west, south, east, north], period="1h")
     assert population.market.pairs.cost[:2] == pytest.approx(0.5, rel=2e-3)
     assert population.market.workers.arrival_prob.tolist() == [1, 1]
+
+
+def test_a_small_network_with_no_projection_is_told_by_its_speeds(tmp_path):
+    text = floating_cars(
+        lambda x, y: f'x="{x / 5:.6f}" y="{y / 5:.6f}"', '<fcd-output.geo value="true"/>'
+    )
+    idle = '<timestep time="0.00"/>' * 10_000
+    (tmp_path / "fcd.xml").write_text(text.replace("<fcd-export>", f"<fcd-export>{idle}"))
+    report = mcs_sim.trace(tmp_path, {"market.trace.kind": "check-ins"})
+    assert report.busiest.values.tolist() == [[[0, 0, 0.02, 0.02], 12]]
+    assert "are read as metres" in report.summary["notes"][0]
 
 
 def test_gpx_tracks_belong_to_their_file_or_their_folder(samples, tmp_path):

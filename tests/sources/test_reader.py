@@ -118,7 +118,7 @@ SPELLINGS = [
 @given(time=st.datetimes(datetime(2002, 1, 1), datetime(2029, 1, 1)))
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_a_time_reads_the_same_however_it_is_spelt(tmp_path_factory, spelling, time):
-    times = [time.replace(microsecond=0), datetime(2030, 1, 25) + timedelta(hours=time.hour)]
+    times = [time.replace(microsecond=0), datetime(2030, 2, 25) + timedelta(hours=time.hour)]
     cells = [
         each.strftime(spelling)
         if isinstance(spelling, str)

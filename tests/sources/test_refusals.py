@@ -1,9 +1,11 @@
 """Input that cannot be used is refused early, and for its real cause."""
 
 import io
+import re
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 import scipy.spatial
 
@@ -51,6 +53,37 @@ def test_a_formula_with_no_saved_value_is_refused_by_cell(tables, pairs, cell):
 def test_a_formula_counts_as_its_saved_value(tables, stored, intent):
     scenario = tables(tasks=TASKS, workers=WORKERS, pairs=pairs_with("=1-1", stored=stored))
     assert build_population(scenario).intent.tolist() == [True, intent]
+
+
+def as_by_xlsxwriter(*values):
+    """Workers whose chances are formulas. XlsxWriter stores 0, unless it is given the value."""
+    book = openpyxl.Workbook()  # which also asks to be recalculated
+    book.properties.creator = ""
+    for row in (["worker", "arrival_prob"], ["a", "=9/10"], ["b", "=1-1"]):
+        book.active.append(row)
+    book.save(written := io.BytesIO())
+    stored = iter(values)
+    with zipfile.ZipFile(written) as old, zipfile.ZipFile(saved := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            part = old.read(name).decode()
+            new.writestr(name, re.sub("<v ?/>|<v></v>", lambda _: f"<v>{next(stored)}</v>", part))
+    return saved.getvalue()
+
+
+def test_zeros_that_stand_in_for_formulas_are_refused(tables):
+    given = {"tasks": TASKS, "pairs": "task,worker,quality,payment,cost\nt,a,11,9,2\n"}
+    with pytest.raises(InputError, match="cell B2: its formula has no saved value"):
+        build_population(tables(workers=as_by_xlsxwriter(0, 0), **given))
+    population = build_population(tables(workers=as_by_xlsxwriter(0.9, 0), **given))
+    assert population.market.workers.arrival_prob.tolist() == [0.9, 0]
+
+
+def test_a_merged_cell_counts_in_each_of_its_rows(tmp_path):
+    rows = [(cab, f"2024-01-0{day}", 1.5, 2.5, 1.6, 2.6) for cab in "ab" for day in (1, 2, 3)]
+    frame = pd.DataFrame(rows[:-1], columns=["cab", "time", "lat", "lon", "end_lat", "end_lon"])
+    frame.set_index(["cab", "lat", "time"]).to_excel(tmp_path / "a.xlsx", startrow=2, startcol=1)
+    report = mcs_sim.trace(tmp_path)
+    assert (report.vehicles["trips"].tolist(), report.summary["dropped"]) == ([3, 2], {})
 
 
 @pytest.mark.parametrize(

@@ -54,8 +54,40 @@ def test_distances_go_the_way_that_the_streets_allow(costs, weights, driven, wal
     assert cost == pytest.approx(driven + walks * from_corner)
 
 
-def test_two_way_streets_are_shorter(costs):
-    assert costs(one_way_block().to_undirected(), (1, 0, 0))[0] == pytest.approx(1)
+def tagged(graph, tag, **others):
+    for *_, data in graph.edges(data=True):
+        data.pop("oneway", None)
+        data.update(others if tag is None else {"oneway": tag, **others})
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("tag", "others", "km"),
+    [
+        *((tag, {}, 1) for tag in (None, "no", "False", False)),
+        *((tag, {}, 3) for tag in ("yes", "-1", True, "['no', 'yes']")),
+        (None, {"junction": "roundabout"}, 3),
+    ],
+)
+def test_a_street_that_osmnx_saved_once_goes_by_its_tag(costs, tag, others, km):
+    graph = tagged(one_way_block(), tag, **others)
+    graph.graph["created_with"] = "OSMnx 2.0.1"
+    assert costs(graph, (1, 0, 0))[0] == pytest.approx(km)
+
+
+def test_a_graph_with_no_tags_goes_by_its_edges(costs):
+    graph = tagged(one_way_block(), None)
+    assert costs(graph, (1, 0, 0))[0] == pytest.approx(3)
+    assert costs(graph.to_undirected(), (1, 0, 0))[0] == pytest.approx(1)
+
+
+def test_an_undirected_graph_must_say_which_way_a_one_way_street_runs(costs):
+    graph = one_way_block()
+    with pytest.raises(InputError, match="does not say which way the one-way street between"):
+        costs(graph.to_undirected())
+    for origin, goal, data in graph.edges(data=True):  # as osmnx.convert.to_undirected does
+        data.update({"from": origin, "to": goal})
+    assert costs(graph.to_undirected(), (1, 0, 0))[0] == pytest.approx(3)
 
 
 def test_unreachable_places_are_named(costs):

@@ -86,10 +86,12 @@ class NumberReader:
             self._seen.update(mark for options in readings if len(options) == 1 for mark in options)
         for name, (coded, readings) in spelt.items():
             codes = np.asarray(coded.indices)
-            chosen = np.empty(len(readings))
-            for code, options in enumerate(readings):
+            is_number = np.array([bool(options) for options in readings], dtype=np.bool_)
+            batch.reject(name, ~is_number[codes], "'{}' is not a number.".format)
+            chosen = np.full(len(readings), np.nan)
+            for code in np.flatnonzero(is_number).tolist():
                 try:
-                    chosen[code] = self._choose(coded.dictionary[code], options, usual_point)
+                    chosen[code] = self._choose(coded.dictionary[code], readings[code], usual_point)
                 except ValueError as problem:
                     raise batch.error(name, int(np.argmax(codes == code)), str(problem)) from None
             values[name] = chosen[codes]
@@ -119,8 +121,6 @@ class NumberReader:
     def _choose(self, cell: pa.Scalar, options: dict[str, float], usual_point: bool) -> float:
         if self._fixed in options:
             return options[self._fixed]
-        if not options:
-            raise ValueError(f"'{cell}' is not a number.")
         first, *others = options.values()
         if not others or others[0] == first or np.isnan(first):
             return first
@@ -141,7 +141,6 @@ def _as_floats(column: pa.Array) -> Floats:
 
 def require(batch: Batch, column: str, valid: Bools, rule: Callable[[str], str]) -> None:
     """Refuse the first cell that is not valid. `rule` words the problem, given that cell."""
-    if not valid.all():
-        position = int(np.argmin(valid))
-        cell = batch.columns[column][position].as_py()
-        raise batch.error(column, position, rule("a blank" if cell is None else f"'{cell}'"))
+    batch.reject(
+        column, ~valid, lambda cell: rule(f"'{cell.as_py()}'" if cell.is_valid else "a blank")
+    )

@@ -10,10 +10,22 @@ from mcs_sim.errors import InputError
 
 LINES_ABOVE_HEADER = 50
 _DECIMAL = re.compile(r"\s*[+-]?\d+[.,]\d+\s*")
+_COORDINATE = re.compile(r"(?<![\d:.])\d{1,3}[.,]\d{3,}")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 
 
 class UnknownLayoutError(InputError):
     """The file is not the kind of table that was asked for."""
+
+
+class UnrelatedFileError(UnknownLayoutError):
+    """Nor could it be a damaged one: it has neither such a header nor coordinates."""
+
+
+@lru_cache(maxsize=4096)
+def words(header: str) -> str:
+    """A header as words in lower case: "gps lat 2" for GPSLat_2."""
+    return " ".join(_WORD.findall(header)).lower()
 
 
 @lru_cache(maxsize=4096)
@@ -37,6 +49,16 @@ class Line:
             found.setdefault(fold(cell), []).append(position)
         return found
 
+    @cached_property
+    def names(self) -> dict[int, str]:
+        """The words of each cell, by its position, if the line could be a header."""
+        if any(map(_DECIMAL.fullmatch, self.cells)):
+            return {}
+        cells = enumerate(self.cells)
+        return {
+            at: words(cell) for at, cell in cells if len(cell) < 80 and cell.strip()[:1].isalpha()
+        }
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -48,16 +70,27 @@ class Layout:
     keys: Mapping[str, str] = field(default_factory=dict)  # the settings that can name a column
     is_suggested: bool = True  # whether a table that nearly fits is told what it lacks
     refusal: str = ""  # for a layout that is known, and known not to serve
+    # For a column that goes by none of its headers: patterns for a header's words, best first.
+    likenesses: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    hints: Mapping[str, str] = field(default_factory=dict)  # what to add if a column is missing
 
     def find(self, line: Line) -> dict[str, list[int]]:
         """The positions of each wanted column, under the first of its names that occurs."""
-        if self._known.isdisjoint(line.positions):
+        if not self.likenesses and self._known.isdisjoint(line.positions):
             return {}
         found = {}
         for column, names in {**self.required, **self.optional}.items():
             name = next((name for name in map(fold, names) if name in line.positions), None)
             if name is not None:
                 found[column] = line.positions[name]
+        for column, patterns in self.likenesses.items():
+            for pattern in () if column in found else patterns:
+                free = [at for at in line.names if [at] not in found.values()]
+                if alike := [at for at in free if re.fullmatch(pattern, line.names[at])]:
+                    # Any of a row's times will do, but two ids or places leave it open.
+                    if len(alike) == 1 or column == "time":
+                        found[column] = alike[:1]
+                    break
         return found
 
     @cached_property
@@ -109,6 +142,14 @@ class Match:
         cells = enumerate(self.line.cells)
         return [cell.strip() for position, cell in cells if position not in taken and fold(cell)]
 
+    @property
+    def guessed(self) -> dict[str, str]:
+        """The headers that only resemble those of their columns."""
+        if not isinstance(self.layout, Layout):
+            return {}
+        known = {**self.layout.required, **self.layout.optional}
+        return {c: h for c, h in self.headers.items() if fold(h) not in map(fold, known[c])}
+
     def misspellings(self) -> dict[str, str]:
         """Unread headers that resemble an optional column which the table lacks."""
         optional = self.layout.optional if isinstance(self.layout, Layout) else {}
@@ -141,7 +182,18 @@ def recognise(place: str, lines: Sequence[Line], layouts: Layouts) -> Match:
         other, rows = max(fitting, key=lambda fit: len(fit[1]), default=(None, []))
         if other and rows:
             return _by_position(other, rows[0], lines)
-    raise UnknownLayoutError(_mismatch(place, lines, named))
+    is_related = any(_may_be_of(named, line) for line in lines)
+    raise (UnknownLayoutError if is_related else UnrelatedFileError)(_mismatch(place, lines, named))
+
+
+def _may_be_of(layouts: Sequence[Layout], line: Line) -> bool:
+    """Whether it could be a header or a row, if a damaged one. Prose gets less benefit of doubt."""
+    if len(_COORDINATE.findall(" ".join(line.cells))) > 1:
+        return True
+    return line.delimiter != " " and (
+        sum(bool(_DECIMAL.fullmatch(cell)) for cell in line.cells) > 1
+        or any(len(layout.find(line)) > 1 for layout in layouts)
+    )
 
 
 def _by_header(place: str, layout: Layout, line: Line) -> Match:
@@ -185,15 +237,16 @@ def _mismatch(place: str, lines: Sequence[Line], named: Sequence[Layout]) -> str
     missing = {key: names[0] for key, names in layout.required.items()}
     missing = {key: name for key, name in missing.items() if key not in layout.find(line)}
     keys = ", ".join(layout.keys[column] for column in missing if column in layout.keys)
+    hints = "".join(f" {layout.hints[column]}" for column in missing if column in layout.hints)
     present = ", ".join(header[:40] for header in line.cells[:30]) or "none"
     if keys and not layout.find(line) and any(_DECIMAL.fullmatch(cell) for cell in line.cells):
         return (
             f"{place} has no header, and its columns are in no known order: {present}. "
-            f"Set {keys} to their columns' numbers, from 1."
+            f"Set {keys} to their columns' numbers, from 1.{hints}"
         )
     return (
         f"{place} lacks the column{'s' * (len(missing) > 1)} {', '.join(missing.values())}. Add or "
         f"rename {'them' if len(missing) > 1 else 'it'}; its columns are: {present}."
-        + f" For other names, set {keys}."
+        + f" For other names, set {keys}.{hints}"
         * bool(keys)
     )

@@ -2,8 +2,10 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable
+from contextlib import closing, suppress
 from datetime import datetime, timedelta
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ from mcs_sim.sources.traces.region import KM_PER_DEGREE
 
 _BLOCK_BYTES = 1 << 20
 _METRES_PER_DEGREE = round(1000 * KM_PER_DEGREE)
+_POINTS_TO_JUDGE = 5000
+_TOP_DEGREES_A_SECOND = 0.01  # a kilometre; and as metres, slower than anyone walks
 _COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
 _ROOT = re.compile(r"<(?:\w+:)?([A-Za-z][\w.-]*)")
 
@@ -93,13 +97,33 @@ def _simulated_time(text: str) -> str:
         return text
 
 
-def _has_degrees(text: str) -> bool:
-    """SUMO lists its options in a comment. It writes degrees to six decimals, and metres to two."""
-    if option := re.search(r'<fcd-output\.geo value="(\w+)"', text):
-        return option[1].lower() in ("true", "1", "yes", "on")
-    places = re.findall(r"""\s[xy]=["']-?(\d+)\.?(\d*)["']""", _COMMENT.sub("", text))
-    is_in_range = all(float(whole) <= 180 for whole, _ in places)
-    return is_in_range and any(len(decimals) > 3 for _, decimals in places)
+def _has_degrees(file: File, head: bytes) -> bool:
+    """SUMO lists its options in a comment. It writes degrees to six decimals, and metres to two.
+
+    Asked for degrees on a network with no projection, it writes metres to six decimals.
+    """
+    option = re.search(r'<fcd-output\.geo value="(\w+)"', plain_lines(head))
+    if option and option[1].lower() not in ("true", "1", "yes", "on"):
+        return False
+    with closing(_parsed(file, _FloatingCars(in_degrees=True), wide_encoding(head))) as blocks:
+        points = list(islice(chain.from_iterable(blocks), _POINTS_TO_JUDGE))
+    is_fine = any(re.search(r"\.\d{4}", cell or "") for point in points for cell in point[2:])
+    return (bool(option) or is_fine) and _could_be_degrees(points)
+
+
+def _could_be_degrees(points: Iterable[Point]) -> bool:
+    """Whether most places would be on earth, and most moves at a possible speed."""
+    last: dict[str | None, tuple[datetime, complex]] = {}
+    on_earth, speeds = [], []
+    for name, time, y, x in points:
+        with suppress(ValueError):  # reported with its row, when the table is read
+            now, place = datetime.fromisoformat(time or ""), complex(float(x or ""), float(y or ""))
+            on_earth.append(abs(place.real) <= 180 and abs(place.imag) <= 90)
+            then, before = last.get(name, (now, place))
+            if place != before:
+                speeds.append(abs(place - before) / max((now - then).total_seconds(), 1))
+            last[name] = now, place
+    return bool(np.mean(on_earth or [1]) > 0.5 and np.median(speeds or [0]) < _TOP_DEGREES_A_SECOND)
 
 
 def open_markup(file: File, layouts: Layouts, head: bytes) -> Table:
@@ -110,13 +134,13 @@ def open_markup(file: File, layouts: Layouts, head: bytes) -> Table:
         raise UnknownLayoutError(
             f"{file} is {what}, not a table, GPX or SUMO's floating car data. Check the download."
         )
-    in_degrees, notes = _has_degrees(text), {}
+    in_degrees, notes = root == "fcd-export" and _has_degrees(file, head), {}
     if root == "fcd-export":
         notes["units"] = "SUMO's times count from 1970-01-01, and its x and y are read as " + (
             "longitude and latitude."
             if in_degrees
             else f"metres, on a map where {_METRES_PER_DEGREE:,} m are a degree. For real places, "
-            "run SUMO with --fcd-output.geo."
+            "run SUMO with --fcd-output.geo, on a network that has a projection."
         )
     headers = _Gpx.headers if root == "gpx" else _FloatingCars.headers
     found = recognise(str(file), [Line(headers)], layouts)
@@ -134,7 +158,7 @@ def open_markup(file: File, layouts: Layouts, head: bytes) -> Table:
     return Table(str(file), found, read, notes=notes)
 
 
-def _parsed(file: File, target: Any, encoding: str | None) -> Iterator[list[Point]]:
+def _parsed(file: File, target: Any, encoding: str | None) -> Generator[list[Point], None, None]:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import DefusedXMLParser, ParseError
 

@@ -1,4 +1,7 @@
-"""JSON as a list of records or a record a line, streamed. A key that a record lacks is blank."""
+"""JSON as a list of records or a record a line, streamed. A key that a record lacks is blank.
+
+GeoJSON's features are records too: their properties, and the place of their point.
+"""
 
 import io
 import json
@@ -11,22 +14,32 @@ import numpy as np
 import pyarrow as pa
 
 from mcs_sim.errors import InputError
-from mcs_sim.scenario.text import wide_encoding
+from mcs_sim.scenario.text import plain_lines, wide_encoding
 from mcs_sim.sources.files import File
-from mcs_sim.sources.formats.layout import Layout, Layouts, Line, recognise
+from mcs_sim.sources.formats.layout import (
+    Layout,
+    Layouts,
+    Line,
+    UnknownLayoutError,
+    fold,
+    recognise,
+)
 from mcs_sim.sources.formats.table import EmptyFileError, RawBatches, Table
 
 LONGEST_RECORD = 1 << 22
 _BATCH_ROWS = 20_000
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]\ufeff]*")
+_FEATURES = re.compile(r'"features"\s*:\s*(?=\[\s*[{\]])')
 
 
 def open_records(file: File, layouts: Layouts, head: bytes) -> Table:
     encoding = wide_encoding(head) or "utf-8"
+    is_collection = bool(re.search(r'"type"\s*:\s*"Feature', text := plain_lines(head)))
+    is_collection &= bool(_FEATURES.search(text))
     named = [layout for layout in layouts if isinstance(layout, Layout)]
     keys: dict[str, None] = {}
     # A key may first appear in any record, so look until a layout has all that it can use.
-    for records in _in_batches(_records(file, encoding)):
+    for records in _in_batches(_records(file, encoding, is_collection)):
         keys.update(dict.fromkeys(key for record in records for key in record))
         line = Line(list(keys))
         if any(len(each.find(line)) == len({*each.required, *each.optional}) for each in named):
@@ -38,7 +51,7 @@ def open_records(file: File, layouts: Layouts, head: bytes) -> Table:
 
     def read() -> RawBatches:
         done = 0
-        for records in _in_batches(_records(file, encoding)):
+        for records in _in_batches(_records(file, encoding, is_collection)):
             raw = {
                 column: pa.array([_cell(record.get(key)) for record in records], pa.binary())
                 for column, key in wanted.items()
@@ -59,7 +72,26 @@ def _in_batches(records: Iterator[dict[str, Any]]) -> Iterator[list[dict[str, An
         yield batch
 
 
-def _records(file: File, encoding: str) -> Iterator[dict[str, Any]]:
+def _from_feature(file: File, number: int, feature: dict[str, Any]) -> dict[str, Any]:
+    match feature.get("geometry"):
+        case {"type": "Point", "coordinates": [longitude, latitude, *_]}:
+            place = {"longitude": longitude, "latitude": latitude}
+        case None | {"type": "Point"}:
+            place = {"longitude": None, "latitude": None}
+        case other:
+            shape = other.get("type") if isinstance(other, dict) else None
+            raise UnknownLayoutError(
+                f"{file} is GeoJSON, and feature {number:,} is a {str(shape or 'shape')[:40]}. "
+                "Only points are read: give each place as a Point of its own."
+            )
+    given = feature.get("properties")
+    record = {k: v for k, v in given.items() if fold(k) not in place} if type(given) is dict else {}
+    if "id" in feature and "id" not in map(fold, record):
+        record["id"] = feature["id"]
+    return record | place
+
+
+def _records(file: File, encoding: str, is_collection: bool) -> Iterator[dict[str, Any]]:
     # Numbers stay text, so that an id such as 1.10 is kept as typed.
     decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
     with file.open() as stream, io.TextIOWrapper(stream, encoding, "surrogateescape") as source:
@@ -67,6 +99,10 @@ def _records(file: File, encoding: str) -> Iterator[dict[str, Any]]:
         while True:
             if len(text) - at < LONGEST_RECORD and (more := source.read(2 * LONGEST_RECORD)):
                 text, at = text[at:] + more, 0
+            if is_collection and not open_lists:  # pass over what is round the list of features
+                if not (features := _FEATURES.search(text, at)):
+                    break
+                at = features.end()
             if (between := _BETWEEN_RECORDS.match(text, at)) and between.end() > at:
                 open_lists += between[0].count("[") - between[0].count("]")
                 at = between.end()
@@ -84,6 +120,7 @@ def _records(file: File, encoding: str) -> Iterator[dict[str, Any]]:
                 ) from None
             if not isinstance(record, dict):
                 raise InputError(f"{file}: record {count:,} is not a JSON object. Make it one.")
-            yield record
+            is_feature = record.get("type") == "Feature" and "geometry" in record
+            yield _from_feature(file, count, record) if is_feature else record
     if open_lists:
         raise InputError(f"{file} is cut short after record {count:,}. Download or save it again.")

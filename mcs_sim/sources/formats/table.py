@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcs_sim.errors import InputError
-from mcs_sim.model.market import Ints
+from mcs_sim.model.market import Bools, Ints
 from mcs_sim.scenario.text import decode
 from mcs_sim.sources.formats.layout import Match
 
@@ -54,6 +54,8 @@ class Batch:
     headers: dict[str, str]
     rows: Ints  # numbered as a spreadsheet or an editor shows them
     delimiter: str | None = None
+    unreadable: Bools | None = None  # if given, rows with a bad cell are marked here, not refused
+    way_round: str = ""  # how to have them marked
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -61,6 +63,15 @@ class Batch:
     def error(self, column: str, position: int, problem: str) -> InputError:
         place = f"{self.place}, row {self.rows[position]}, column '{self.headers[column]}'"
         return InputError(f"{place}: {problem}")
+
+    def reject(self, column: str, is_bad: Bools, problem: Callable[[pa.Scalar], str]) -> None:
+        """Refuse the first bad cell, or mark them all. `problem` words it, given that cell."""
+        if self.unreadable is not None:
+            self.unreadable[is_bad] = True
+        elif is_bad.any():
+            position = int(np.argmax(is_bad))
+            cell = self.columns[column][position]
+            raise self.error(column, position, f"{problem(cell)} {self.way_round}".rstrip())
 
 
 @dataclass

@@ -1,9 +1,10 @@
 """Turning cells into times, however people spell them."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,19 @@ from numpy.typing import NDArray
 from mcs_sim.model.market import Floats, Ints
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.sources.formats.cells import require
+from mcs_sim.sources.formats.dates import (
+    NUMERIC_DATE,
+    Rescan,
+    ShortYears,
+    day_or_month_first,
+    iso_date,
+)
 from mcs_sim.sources.formats.table import Batch
 
 Times = NDArray[np.datetime64]
 
 NO_TIME = np.iinfo(np.int64).min  # NaT, as a number
-_NUMERIC_DATE = r"^(?P<first>\d{1,2})[/.\-](?P<second>\d{1,2})[/.\-](?P<year>\d{4}|\d{2})\b"
+SOME_YEAR = 1972  # for dates that have none; it has a 29 February
 # A zone follows the time of day. After it may come its name, or the year, as Foursquare has it.
 _ZONE = (
     r"(?i)^(?P<clock>.*?(?:\d:\d\d(?::\d\d)?|\dT\d{4}(?:\d\d)?|\d{14})(?:[.,]\d+)?(?: ?[AP]M)?"
@@ -30,9 +38,14 @@ _ZONE = (
 _UNREAD_ZONE = (
     r"(?i)UTC|GMT|\dZ\b|:\d\d(?:[.,]\d+)? ?(?:[AP]M ?)?(?:[+-]\d|(?-i:[A-Z]{1,3}[SDE]T)\b)"
 )
-_TIME_OF_DAY = r"^(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?)$"
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?"
+_DAY = r"\d\d?[/.\-]\d\d?|\d\d?[ \-][A-Za-z]{3,9}|[A-Za-z]{3,9}[ \-]+\d\d?"
+# What a file's times may all lack: how such a time looks, and how it is made whole.
+_PARTIAL = {
+    "date": (rf"^({_CLOCK})$", r"1970-01-01 \1"),
+    "year": (rf"^({_DAY})\.?(?:[ ,T]+({_CLOCK}))?$", rf"\1/{SOME_YEAR} \2"),
+}
 _SPELLINGS = ("%Y-%m-%d %I:%M:%S %p", "mixed")
-_PORTAL_TIME = r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d [AP]M"
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _YEAR_LAST = rf"^\w{{3}} ({'|'.join(_MONTHS)}) (\d\d) (\d\d:\d\d:\d\d) ([+-]\d{{4}}) (\d{{4}})$"
 _MOST_REMEMBERED = 200_000
@@ -43,32 +56,41 @@ class TimeReader:
 
     `rescan` reads the file afresh, to look for a date that shows whether day or month is first.
     `in_utc` is for a file whose times are known to be UTC, though they do not say so.
+    `is_local` is for one whose times are known to be local, even where they are marked as UTC.
     """
 
     def __init__(
         self,
         settings: Trace,
-        rescan: Callable[[], Iterable[Batch]],
+        rescan: Rescan,
+        short_years: ShortYears,
         *,
         from_portal: bool,
         in_utc: bool,
+        is_local: bool,
     ) -> None:
-        self._order: str = settings.date_order
-        self._zone = settings.timezone
-        self._rescan = rescan
-        self._from_portal, self._in_utc = from_portal, in_utc
+        self._stated_order, self._zone = settings.date_order, settings.timezone
+        self._order: str | None = (
+            None if settings.date_order in ("auto", "year-first") else settings.date_order
+        )
+        self._rescan, self._short_years = rescan, short_years
+        self._from_portal, self._in_utc, self._is_local = from_portal, in_utc, is_local
         self._remembered: dict[str, tuple[int, float]] = {"": (NO_TIME, np.nan)}
-        self.met_unix_time = self.met_utc = False
-        self.has_dates: bool | None = None  # unknown until a time is met
+        self.met_unix_time = self.met_utc = self.met_false_utc = False
+        self.lacks: str | None = None  # "date", "year" or "", once a time is met
+        self.guessed_order: str | None = None  # of dates whose year could be at either end
 
     def read(self, batch: Batch) -> tuple[Ints, Ints]:
         """Clock times, and times that run on evenly when the clocks change. NO_TIME is a blank."""
-        clock, offset = self._as_written(self._on_one_day(batch))
+        clock, offset = self._as_written(self._made_whole(batch))
         if self._in_utc:
             offset = np.zeros(len(clock)) if offset is None else np.nan_to_num(offset)
         if offset is None:
             return clock, clock
         is_zoned = ~np.isnan(offset) & (clock != NO_TIME)
+        if self._is_local and not self.met_unix_time:
+            self.met_false_utc |= not offset[is_zoned].all()
+            is_zoned &= offset != 0
         self.met_utc |= bool(is_zoned.any()) and not offset[is_zoned].any()
         instant = clock - np.where(is_zoned, offset, 0).astype(np.int64)
         if self._zone is not None:
@@ -76,28 +98,32 @@ class TimeReader:
             clock[is_zoned] = _seconds(utc.tz_convert(self._zone).tz_localize(None))
         return clock, instant
 
-    def _on_one_day(self, batch: Batch) -> Batch:
-        """Give times of day the date 1970-01-01, if the file's first time has none."""
+    def _made_whole(self, batch: Batch) -> Batch:
+        """Give the times a date or a year, if the file's first time has none."""
         cells = batch.columns["time"]
         if cells.null_count == len(cells):
             return batch
         if pa.types.is_time(cells.type):
             cells = cells.cast(pa.string())
-        if self.has_dates is None:
-            self.has_dates = not re.match(_TIME_OF_DAY, str(cells.drop_null()[0].as_py()))
-        if self.has_dates:
+        if self.lacks is None:
+            first = cells.drop_null()[0].as_py() if pa.types.is_string(cells.type) else ""
+            lacking = (part for part, (look, _) in _PARTIAL.items() if re.match(look, first))
+            self.lacks = "" if re.fullmatch(r"\d+\.\d+", first) else next(lacking, "")
+        if not self.lacks:
             return batch
-        is_bare = np.asarray(pc.match_substring_regex(cells, _TIME_OF_DAY).fill_null(True))
-        problem = "expected a time of day with no date, as in the rows above, not {}."
-        require(batch, "time", is_bare, problem.format)
-        dated = pc.binary_join_element_wise("1970-01-01", cells, " ")
-        return replace(batch, columns={**batch.columns, "time": dated})
+        look, whole = _PARTIAL[self.lacks]
+        is_alike = pc.match_substring_regex(cells, look).fill_null(True)
+        problem = f"expected a time with no {self.lacks}, as in the rows above, not {{}}."
+        require(batch, "time", np.asarray(is_alike), problem.format)
+        cells = pc.replace_substring_regex(pc.if_else(is_alike, cells, None), look, whole)
+        return replace(batch, columns={**batch.columns, "time": pc.utf8_rtrim_whitespace(cells)})
 
     def _as_written(self, batch: Batch) -> tuple[Ints, Floats | None]:
         """Clock times, and how many seconds each is ahead of UTC, where the cell tells."""
         cells = batch.columns["time"]
         if pa.types.is_timestamp(cells.type) and cells.type.tz:
-            clock = _seconds(pc.local_timestamp(cells))
+            # By pandas, since older Arrows know zones only by name, and not as +02:00.
+            clock = _seconds(pd.DatetimeIndex(cells.to_pandas()).tz_localize(None))
             return clock, (clock - _seconds(cells)).astype(np.float64)
         if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
             return _seconds(cells), None
@@ -118,10 +144,8 @@ class TimeReader:
         clock, offset = self._distinct(batch, coded.dictionary)
         codes = np.asarray(coded.indices)
         unread = (clock == NO_TIME) & np.asarray(pc.not_equal(coded.dictionary, ""))
-        if unread.any():
-            position = int(np.argmax(unread[codes]))
-            problem = f"'{cells[position]}' is not a time. Write it like 2024-01-31 18:45:00."
-            raise batch.error("time", position, problem)
+        problem = "'{}' is not a time. Write it like 2024-01-31 18:45:00."
+        batch.reject("time", unread[codes], problem.format)
         return clock[codes], None if np.isnan(offset).all() else offset[codes]
 
     def _distinct(self, batch: Batch, cells: pa.Array) -> tuple[Ints, Floats]:
@@ -151,10 +175,7 @@ class TimeReader:
         return zip(_seconds(self._clock(batch, text)).tolist(), offset.tolist(), strict=True)
 
     def _clock(self, batch: Batch, text: "pd.Series[str]") -> Times:
-        if text.str.match(_NUMERIC_DATE).any():
-            if self._order == "auto":
-                self._order = self._find_order(batch)
-            text = text.str.replace(_NUMERIC_DATE, self._year_first, regex=True)
+        text = text.str.replace(NUMERIC_DATE, partial(self._as_iso, batch), regex=True)
         # Without a year, a parser would fill in today's date.
         text = text.where(text.str.contains(r"\d{4}|[A-Za-z]{3}.*\d\d") & text.str.contains(r"\D"))
         times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
@@ -170,34 +191,20 @@ class TimeReader:
                 times = times.dt.as_unit("s").mask(left, again.dt.as_unit("s"))
         return np.asarray(times.dt.tz_localize(None), dtype="datetime64[s]")
 
-    def _year_first(self, date: re.Match[str]) -> str:
-        month, day = date["first"], date["second"]
-        if self._order == "day-first":
-            month, day = day, month
-        year = date["year"] if len(date["year"]) == 4 else f"20{date['year']}"
-        return f"{year}-{month:0>2}-{day:0>2}"
-
-    def _find_order(self, first_batch: Batch) -> str:
-        example, portal_style = "", self._from_portal
-        for batch in self._rescan():
-            text = pd.Series(batch.columns["time"].unique().drop_null().to_pylist(), dtype=object)
-            dates = text.str.extract(_NUMERIC_DATE).dropna().astype(int)
-            if (dates["second"] > 12).any():
-                return "month-first"
-            if (dates["first"] > 12).any():
-                return "day-first"
-            unequal = text[dates.index[dates["first"] != dates["second"]]]
-            example = example or next(iter(unequal), "")
-            portal_style &= bool(unequal.str.fullmatch(_PORTAL_TIME).all())
-        if portal_style or not example:  # Chicago's portal always puts the month first
-            return "month-first"
-        position = max(pc.index(first_batch.columns["time"], example).as_py(), 0)
-        raise first_batch.error(
-            "time",
-            position,
-            f"no date shows whether '{example}' has the day or the month first. "
-            'Set market.trace.date_order to "day-first" or "month-first".',
-        )
+    def _as_iso(self, batch: Batch, date: re.Match[str]) -> str:
+        is_short = len(date["first"]) == len(date["third"]) == 2
+        is_guess = is_short and self._stated_order == "auto"
+        if (is_guess and self._short_years.come_first) or (
+            is_short and self._stated_order == "year-first"
+        ):
+            order = "year-first"
+        else:
+            order = self._order = self._order or day_or_month_first(
+                batch, map(self._made_whole, self._rescan()), self._from_portal
+            )
+        if is_guess:
+            self.guessed_order = order
+        return iso_date(date.groups(), order)
 
 
 def _seconds(times: pa.Array | pd.DatetimeIndex | Times) -> Ints:

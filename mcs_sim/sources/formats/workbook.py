@@ -25,6 +25,8 @@ from mcs_sim.sources.formats.layout import (
 from mcs_sim.sources.formats.table import ID_COLUMNS, RawBatches, Table
 
 MOST_UNPACKED_MB = 2000
+_NOT_WORKED_OUT = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 
 
 @contextmanager
@@ -92,25 +94,53 @@ def _sheet_to_read(file: File, sheets: dict[str, list[Line]], layouts: Layouts) 
 def _read(file: File, title: str, match: Match) -> RawBatches:
     """One batch, since a sheet holds only about a million rows."""
     columns: dict[str, list[Any]] = {name: [] for name in match.positions}
-    count, valueless = 0, set[str]()
+    count, blanks, zeros = 0, set[str](), set[str]()
     with _workbook(file) as book:
+        doubts_zeros = _may_store_zeros(file, book)
+
+        def watch(cell: Any) -> None:
+            if _is_valueless(cell):
+                blanks.add(cell.coordinate)
+            elif doubts_zeros and cell.value == 0:
+                zeros.add(cell.coordinate)
+
         for number, row in enumerate(book[title].rows):
             if number == match.line.number:
-                valueless.update(cell.coordinate for cell in row if _is_valueless(cell))
+                for cell in row:
+                    watch(cell)
             if number < match.first_row:
                 continue
             count += 1
             for name, position in match.positions.items():
                 cell = row[position] if position < len(row) else None
                 value = None if cell is None else cell.value
-                if cell is not None and _is_valueless(cell):
-                    valueless.add(cell.coordinate)
+                if cell is not None:
+                    watch(cell)
                 is_amount = type(value) in (int, float) and name not in ID_COLUMNS
                 columns[name].append(value if is_amount else _text(cell))
-    if valueless:
-        _refuse_formulas(file, title, valueless)
+        _fill_merged(book[title], match, columns)
+    if blanks or zeros:
+        _refuse_formulas(file, title, blanks, zeros)
     raw = {name: _column(cells) for name, cells in columns.items()}
     yield raw, np.arange(count) + match.first_row + 1
+
+
+def _fill_merged(sheet: Any, match: Match, columns: dict[str, list[Any]]) -> None:
+    """A cell that is merged down several rows is shown in them all, and stored in the first."""
+    from openpyxl.utils import range_boundaries
+
+    # When it streams a sheet, openpyxl does not tell which cells are merged.
+    merged, text = set[bytes](), b""
+    with sheet._get_source() as source:
+        while block := source.read(1 << 20):
+            text = text[-100:] + block
+            merged.update(_MERGED.findall(text))
+    by_number = {position + 1: columns[name] for name, position in match.positions.items()}
+    for left, top, _, bottom in (range_boundaries(each.decode()) for each in sorted(merged)):
+        cells, first = by_number.get(left, []), top - 1 - match.first_row
+        if first >= 0:
+            for row in range(first + 1, min(bottom - match.first_row, len(cells))):
+                cells[row] = cells[first]
 
 
 def _is_valueless(cell: Any) -> bool:
@@ -118,17 +148,33 @@ def _is_valueless(cell: Any) -> bool:
     return cell.value is None and hasattr(cell, "coordinate") and cell.data_type != "str"
 
 
-def _refuse_formulas(file: File, title: str, valueless: set[str]) -> None:
-    """Scripts save formulas without working them out, and such a cell would pass for a blank."""
+def _may_store_zeros(file: File, book: Any) -> bool:
+    """XlsxWriter and its like store 0 for a formula, and ask whoever opens it to work it out."""
+    with file.open() as stream, zipfile.ZipFile(stream) as archive:
+        parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    # openpyxl asks that too, but makes up no value.
+    return book.properties.creator != "openpyxl" and any(map(_NOT_WORKED_OUT.search, parts))
+
+
+def _refuse_formulas(file: File, title: str, blanks: set[str], zeros: set[str]) -> None:
+    """Scripts save formulas without working them out, and one would pass for a blank or a 0."""
+    doubted: list[tuple[str, int]] = []
+    worked_out = set[int]()  # the columns in which the script gave some formula its value
     with _workbook(file, as_formulas=True) as book:
-        for row in book[title].rows:
-            for cell in row:
-                if cell.data_type == "f" and cell.coordinate in valueless:
-                    raise InputError(
-                        f"{file}, sheet '{title}', cell {cell.coordinate}: its formula has no "
-                        "saved value. Open the workbook in a spreadsheet program and save it, or "
-                        "type the value."
-                    )
+        for cell in (cell for row in book[title].rows for cell in row if cell.data_type == "f"):
+            if cell.coordinate in blanks or cell.coordinate in zeros:
+                doubted.append((cell.coordinate, cell.column))
+            else:
+                worked_out.add(cell.column)
+    for name, column in doubted:
+        if name in blanks or column not in worked_out:
+            mend = "Open the workbook in a spreadsheet program and save it"
+            if name in zeros:  # which LibreOffice keeps, unless it is told to recalculate
+                mend = "Its 0 only stands in for one. Recalculate the whole workbook and save it"
+            raise InputError(
+                f"{file}, sheet '{title}', cell {name}: its formula has no saved value. {mend}, "
+                "or type the value."
+            )
 
 
 def _text(cell: Any) -> str:

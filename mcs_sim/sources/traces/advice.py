@@ -185,7 +185,7 @@ def _advice(
             f"market {_SPARE} to spare.",
         ),
     ]
-    cautions = []
+    cautions = presence.notes
     if kept and np.median(counts[is_kept]) == 1:
         cautions.append(
             "Most workers are seen in just one period. If the file is a sample of rows, their π "

@@ -6,11 +6,13 @@ Each gives a `vehicle`, a `time` and a place. A table of trips adds the trip's e
 To add one, describe its columns and list it in `_NAMED` or `_HEADERLESS`, with its `Traits`.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from mcs_sim.errors import InputError
 from mcs_sim.scenario.inputs import Columns, Kind, Trace
 from mcs_sim.sources.formats.layout import Headerless, Layout, Layouts
+from mcs_sim.sources.traces import likenesses
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Traits:
 
 
 _KEYS = {column: f"market.trace.columns.{column}" for column in Columns.model_fields}
+_HINTS = {
+    "vehicle": "If each file or folder is one vehicle's, set market.trace.file_per_vehicle or "
+    "market.trace.folder_per_vehicle instead of its column."
+}
 _LATITUDE = ["latitude", "lat"]
 _LONGITUDE = ["longitude", "lon", "lng", "long"]
 _TIME = [
@@ -37,18 +43,23 @@ _ENDS = ["end", "dropoff", "destination", "dest", "to"]
 _START_TIME = [
     *(f"{start}_{time}" for start in [*_STARTS, "trip_start"] for time in _TIME),
     "started_at",
+    *(f"{time}_{start}" for start in _STARTS for time in _TIME if time != "date"),
 ]
 _OWNERS = ["vehicle", "taxi", "cab", "car", "bus", "bike", "driver", "worker", "user", "device"]
 VAGUE_IDS = ["uid", "id"]  # which may as well be the row's
 _VEHICLE = [
     *(owner + end for owner in _OWNERS for end in ("_id", "")),
-    *("medallion", "person_id", "pedestrian_id", "participant_id", *VAGUE_IDS),
+    *("medallion", "person_id", "pedestrian_id", "participant_id"),
+    *("courier_id", "rider_id", "scooter_id", "truck_id", "ship_id", "vessel_id", "mmsi"),
+    *VAGUE_IDS,
     *("person", "pedestrian", "participant", "bike_number"),
 ]
 
 
 def _prefixed(prefixes: list[str], names: list[str]) -> list[str]:
-    return [f"{prefix}_{name}" for prefix in prefixes for name in names]
+    """As in start_lat, or else lat_start."""
+    pairs = [(prefix, name) for prefix in prefixes for name in names]
+    return [*map("_".join, pairs), *(f"{name}_{prefix}" for prefix, name in pairs)]
 
 
 CHICAGO = Layout(
@@ -97,9 +108,10 @@ _TRIPS = Layout(
     {
         "km": ["km", "trip_km", "distance_km", "length_km"],
         "miles": ["miles", "trip_miles", "distance_miles", "length_miles"],
-        "date": ["start_date", "pickup_date", "date"],
+        "date": ["start_date", "pickup_date", "date", "date_start"],
     },
     _KEYS,
+    hints=_HINTS,
 )
 _BIKES = Layout(
     "bike-share trips",
@@ -138,6 +150,7 @@ _POINTS = Layout(
     {"vehicle": _VEHICLE, "time": _TIME, "latitude": _LATITUDE, "longitude": _LONGITUDE},
     {"occupied": ["occupied", "occupancy"], "date": ["date"]},
     _KEYS,
+    hints=_HINTS,
 )
 _SHENZHEN = Layout(
     "Shenzhen taxi points",
@@ -172,6 +185,16 @@ _NAMED = [
     (_GPX, Traits(in_utc=True)),
     (_SUMO, Traits()),
 ]
+
+
+def _by_likeness(layout: Layout, patterns: dict[str, list[str]]) -> Layout:
+    """A column of dates may be the time, but only if no header is more like a time's."""
+    times = [name for name in layout.required["time"] if "date" not in name.split("_")]
+    required = {**layout.required, "time": times}
+    return replace(layout, required=required, likenesses=patterns, is_suggested=False)
+
+
+_GUESSED = [_by_likeness(_TRIPS, likenesses.OF_TRIPS), _by_likeness(_POINTS, likenesses.OF_POINTS)]
 
 
 def _unusable(refusal: str, *columns: list[str]) -> Layout:
@@ -286,14 +309,23 @@ def layouts_for(settings: Trace) -> Layouts:
             for name, number in numbers.items()
         }
         return [Headerless("numbered columns", cells)]
-    named: list[Layout | Headerless] = []
-    for layout, _ in _NAMED:
-        if given.keys() <= {*layout.required, *layout.optional}:
-            required = {**layout.required, **{name: [str(given[name])] for name in given}}
-            if ids_are_names:
-                required.pop("vehicle", None)
-            # A length that the user named is the only one.
-            taken = {*given, "km", "miles"} if given.keys() & {"km", "miles"} else given.keys()
-            optional = {name: names for name, names in layout.optional.items() if name not in taken}
-            named.append(replace(layout, required=required, optional=optional))
-    return named if given else [*named, *_UNUSABLE, *(layout for layout, _ in _HEADERLESS)]
+
+    def as_told(layouts: Iterable[Layout]) -> Iterator[Layout]:
+        for layout in layouts:
+            if given.keys() <= {*layout.required, *layout.optional}:
+                required = {**layout.required, **{name: [str(given[name])] for name in given}}
+                if ids_are_names:
+                    required.pop("vehicle", None)
+                # A length that the user named is the only one.
+                taken = {*given, "km", "miles"} if given.keys() & {"km", "miles"} else given.keys()
+                optional = {
+                    name: each for name, each in layout.optional.items() if name not in taken
+                }
+                sought = {*required, *optional} - {*given}
+                alike = {name: each for name, each in layout.likenesses.items() if name in sought}
+                yield replace(layout, required=required, optional=optional, likenesses=alike)
+
+    named, guessed = as_told(layout for layout, _ in _NAMED), as_told(_GUESSED)
+    if given:
+        return [*named, *guessed]
+    return [*named, *_UNUSABLE, *guessed, *(layout for layout, _ in _HEADERLESS)]

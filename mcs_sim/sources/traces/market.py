@@ -47,7 +47,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
 
     west, south, east, north = region.shape.bounds
     area = Area(partial(region.sample, draws), float(np.hypot(east - west, north - south)))
-    notes = trace.scan.notes
+    notes = trace.notes
     if scenario.market.tables.tasks is None:
         tasks = draw_tasks(area.sample, scenario, draws)
     else:
@@ -58,6 +58,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
     if scenario.market.mobility == "trace":
         period_s = duration_s(settings.period)
         own_trips = map(partial(trips_of, read_whereabouts(settings)), numbers.tolist())
+        own_trips = map(trace.presence.aligned, own_trips)
         journeys = Tracks(own_trips, trace.presence.observed, period_s, project).journeys
         notes += _clock_notes(scenario, period_s, trace.presence.periods)
     arrival_prob = vehicles["arrival_prob"].to_numpy()

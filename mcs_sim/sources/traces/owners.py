@@ -23,7 +23,8 @@ def own_id(file: File, table: Table, settings: Trace) -> str:
 
 def has_vague_ids(table: Table, settings: Trace) -> bool:
     header = table.match.headers.get("vehicle", "")
-    return settings.columns.vehicle is None and fold(header) in VAGUE_IDS
+    is_vague = fold(header) in VAGUE_IDS or "vehicle" in table.match.guessed
+    return settings.columns.vehicle is None and is_vague
 
 
 def refuse_row_ids(table: Table, rows: int, ids: int) -> None:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from mcs_sim.scenario.frames import Frame
 from mcs_sim.scenario.inputs import Trace
-from mcs_sim.scenario.values import duration_s
 from mcs_sim.sources.files import File, Stamps, region_file, stamps, trace_paths, unpack
 from mcs_sim.sources.traces.scan import Scan
 from mcs_sim.sources.traces.spool import Spool
@@ -30,6 +29,10 @@ class Reading:
     local: LocalTrips
     presence: Presence
     vehicles: pd.DataFrame
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.scan.notes, *self.presence.notes]
 
 
 class _Source(NamedTuple):
@@ -70,7 +73,7 @@ class Survey:
         self.scan = source.scan(settings, self._timeline, self._trips)
 
     def presence(self, period: str) -> Presence:
-        return self._timeline.presence(duration_s(period))
+        return self._timeline.presence(period)
 
     def local(self, settings: Trace) -> LocalTrips:
         local = LocalTrips(settings)
@@ -107,7 +110,7 @@ def _read(settings: Trace, source: _Source, _: Stamps) -> Reading:
             survey.presence(settings.period),
         )
     else:
-        local, presence = LocalTrips(settings), Presence(duration_s(settings.period))
+        local, presence = LocalTrips(settings), Presence(settings.period)
         scan = source.scan(settings, presence, local)
     return Reading(scan, local, presence, scan.vehicles(local, presence))
 
@@ -120,7 +123,7 @@ def read_whereabouts(settings: Trace) -> Spool:
 @lru_cache(maxsize=1)
 def _whereabouts(settings: Trace, source: _Source) -> Spool:
     spool = whereabouts()
-    source.scan(settings, Presence(duration_s(settings.period)), LocalTrips(settings), spool)
+    source.scan(settings, Presence(settings.period), LocalTrips(settings), spool)
     return spool
 
 

@@ -53,7 +53,7 @@ def trace(
     reading = read_trace(settings)
     scan = reading.scan
     vehicles, busiest = reading.vehicles.reset_index(drop=True), scan.busiest.table()
-    times = [str(np.datetime64(time, "s")) for time in scan.span or ()]
+    times = [str(np.datetime64(time, "s")) for time in reading.presence.span or ()]
     spread = {name: float(vehicles["arrival_prob"].quantile(q)) for name, q in _QUANTILES.items()}
     region = {
         "name": region_name(settings),
@@ -61,7 +61,7 @@ def trace(
         "vehicles": int((vehicles["trips_in_region"] > 0).sum()),
         "usable": len(usable_among(vehicles, settings)),
     }
-    notes = scan.notes
+    notes = reading.notes
     if reading.presence.periods == 1:
         notes.append("A market needs two periods or more. Shorten market.trace.period.")
     summary = {

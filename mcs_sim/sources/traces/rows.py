@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from mcs_sim.errors import LimitError
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.sources.formats.cells import NumberReader, ids, require
+from mcs_sim.sources.formats.dates import ShortYears
 from mcs_sim.sources.formats.layout import fold
 from mcs_sim.sources.formats.table import Batch, Table
 from mcs_sim.sources.formats.times import TimeReader
@@ -31,6 +33,7 @@ _NUMBERS = (
     *("start_area", "end_area", "km", "miles", "occupied"),
 )
 _UTC_HEADER = re.compile(r"^(utc|gmt)|(utc|gmt)$")
+_WAY_ROUND = "To drop such rows and count them, set market.trace.drop_unreadable = true."
 _NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
 _PLACE = rf"\[{_NUMBER},{_NUMBER}\]"
 
@@ -67,25 +70,32 @@ class RowReader:
     """Reads one table. `own_id` is the vehicle's id where the table has no column for it."""
 
     def __init__(
-        self, table: Table, own_id: str, settings: Trace, fleet: Fleet, stations: Stations
+        self,
+        table: Table,
+        own_id: str,
+        settings: Trace,
+        fleet: Fleet,
+        stations: Stations,
+        short_years: ShortYears,
     ) -> None:
         self._table, self._own_id, self._fleet, self._stations = table, own_id, fleet, stations
         self._traits = traits_of(table.match.layout)
         self._reads_occupancy = settings.kind in ("auto", "vehicles")
         self._numbers = NumberReader(settings.decimal, "market.trace.decimal")
+        self._settings = settings
+        header = fold(table.match.headers["time"])
+        in_utc = self._traits.in_utc or bool(_UTC_HEADER.search(header))
         self.times = TimeReader(
             settings,
-            self._batches,
+            partial(dated_batches, table, settings),
+            short_years,
             from_portal=table.match.layout.name == CHICAGO.name,
-            in_utc=self._traits.in_utc
-            or bool(_UTC_HEADER.search(fold(table.match.headers["time"]))),
+            in_utc=in_utc,
+            is_local="local" in header and not in_utc,
         )
 
-    def _batches(self) -> Iterator[Batch]:
-        return map(_with_dates, data_rows(self._table))
-
     def __iter__(self) -> Iterator[Rows]:
-        for batch in self._batches():
+        for batch in dated_batches(self._table, self._settings):
             rows: Rows = {**self._numbers.read(batch, _NUMBERS)}
             rows["row"] = batch.rows
             has_ids = "vehicle" in batch.columns
@@ -111,12 +121,20 @@ class RowReader:
                 for side in ("start", "end"):
                     tract = batch.columns.get(f"{side}_tract", pa.nulls(len(batch)))
                     rows[f"{side}_hidden"] = np.asarray(tract.is_null(nan_is_null=True))
+            if batch.unreadable is not None:
+                rows["is_unreadable"] = batch.unreadable
             yield rows
+
+
+def dated_batches(table: Table, settings: Trace) -> Iterator[Batch]:
+    for batch in data_rows(table):
+        marks = np.zeros(len(batch), dtype=np.bool_) if settings.drop_unreadable else None
+        yield replace(_with_dates(batch), unreadable=marks, way_round=_WAY_ROUND)
 
 
 def _with_dates(batch: Batch) -> Batch:
     """Join a column of dates to one of times of day."""
-    if "date" not in batch.columns:
+    if "date" not in batch.columns or pa.types.is_timestamp(batch.columns["time"].type):
         return batch
     time, date = (batch.columns[name].cast(pa.string()) for name in ("time", "date"))
     lacks_date = pc.match_substring_regex(time, r"^\d\d?:\d\d")
@@ -146,10 +164,10 @@ def _routes(batch: Batch) -> Rows:
     if not pa.types.is_string(cells.type):
         cells = pa.array([str([] if route is None else route) for route in cells.to_pylist()])
     cells = pc.replace_substring_regex(cells.fill_null("[]"), r"[\s']", "")
-    is_route = np.asarray(pc.match_substring_regex(cells, rf"^\[({_PLACE}(,{_PLACE})*)?\]$"))
-    if not is_route.all():
-        problem = "expected a route such as [[-8.58,41.14],[-8.59,41.15]], longitude first."
-        raise batch.error("route", int(np.argmin(is_route)), problem)
+    is_route = pc.match_substring_regex(cells, rf"^\[({_PLACE}(,{_PLACE})*)?\]$")
+    problem = "expected a route such as [[-8.58,41.14],[-8.59,41.15]], longitude first."
+    batch.reject("route", ~np.asarray(is_route), lambda _: problem)
+    cells = pc.if_else(is_route, cells, "[]")
     # An empty route becomes one unknown place, so that every row has a first and a last.
     bare = pc.replace_substring(pc.replace_substring(cells, "[", ""), "]", "")
     numbers = pc.split_pattern(pc.if_else(pc.equal(bare, ""), "nan,nan", bare), ",")

@@ -1,6 +1,8 @@
 """One pass over a trace's files, which hands on its trips and presence and counts all the rest."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import groupby
 from operator import itemgetter
 
@@ -12,17 +14,18 @@ from mcs_sim.model.market import NOBODY, Bools, Ints
 from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.values import duration_s
 from mcs_sim.sources.files import File
-from mcs_sim.sources.formats.layout import UnknownLayoutError
+from mcs_sim.sources.formats.dates import ShortYears
+from mcs_sim.sources.formats.layout import UnknownLayoutError, UnrelatedFileError
 from mcs_sim.sources.formats.reader import misspelling_notes, open_table
-from mcs_sim.sources.formats.table import EmptyFileError, Table
+from mcs_sim.sources.formats.table import Batch, EmptyFileError, Table
 from mcs_sim.sources.formats.times import NO_TIME
-from mcs_sim.sources.traces.assumptions import assumptions
+from mcs_sim.sources.traces.assumptions import assumptions, refuse_attendance_log
 from mcs_sim.sources.traces.kinds import KindFinder, Verdict
 from mcs_sim.sources.traces.layouts import layouts_for
 from mcs_sim.sources.traces.owners import has_vague_ids, own_id, refuse_row_ids
 from mcs_sim.sources.traces.points import POINT_FIELDS, as_stays, as_track, cut
 from mcs_sim.sources.traces.region import on_earth
-from mcs_sim.sources.traces.rows import Fleet, RowReader, Rows, where
+from mcs_sim.sources.traces.rows import Fleet, RowReader, Rows, dated_batches, where
 from mcs_sim.sources.traces.spool import Spool, tallied
 from mcs_sim.sources.traces.stations import Stations
 from mcs_sim.sources.traces.strays import Strays, km_apart
@@ -32,6 +35,7 @@ from mcs_sim.sources.traces.trips import SIDES, AllTrips, LocalTrips
 _MOST_NOTES = 8
 _STRAY = "a stray place"
 _STRAYS_NAMED = 5
+_TIMES = {"": "dates", "year": "dates with no year", "date": "times of day"}  # by what they lack
 _TRIPS_TO_JUDGE_A_FILE = 100  # in a smaller one of many files, each vehicle may have just one
 
 
@@ -51,7 +55,6 @@ class Scan:
         self.files = files
         self.layouts: dict[str, dict[str, str]] = {}  # the header that each column was read from
         self.rows = 0
-        self.span: tuple[int, int] | None = None  # the first and last time
         self.busiest = Busiest()
         self._settings, self._presence, self._trips = settings, presence, trips
         self._dropped, self._notes = Counter[str](), dict[str, None]()
@@ -59,7 +62,7 @@ class Scan:
         self._kinds, self._strays = KindFinder(), Strays()
         self._points, self._placeless = Spool(POINT_FIELDS), Spool(SIGHTING_FIELDS)
         self._row_counts = self._trip_counts = np.zeros(0, dtype=np.int64)  # of each vehicle
-        self._dated: dict[bool, str] = {}  # a file whose times have dates, and one whose have none
+        self._lacking: dict[str, str] = {}  # a file for each part that its times lack, or for none
 
         others = self._read_files()
         self._settle_strays()
@@ -112,8 +115,29 @@ class Scan:
 
     def _read_files(self) -> list[File]:
         """Read the trace's tables, and return the files that turn out to be something else."""
-        candidates, vague = layouts_for(self._settings), None
+        short_years, vague = ShortYears(self._all_batches), None
         unknown: dict[File, UnknownLayoutError] = {}
+        for number, table in self._tables(unknown):
+            self._read_table(table, number, short_years)
+            vague = table if has_vague_ids(table, self._settings) else vague
+        if unknown and not self.layouts:
+            raise next(iter(unknown.values()))
+        if vague is not None:
+            refuse_row_ids(vague, int(self._row_counts.sum()), int((self._row_counts > 0).sum()))
+        if len(self._lacking) > 1:
+            (one, has), (other, only), *_ = (
+                (self._lacking[part], words)
+                for part, words in _TIMES.items()
+                if part in self._lacking
+            )
+            raise InputError(
+                f"{one} has {has}, and {other} only {only}. Add what it lacks, or read them apart."
+            )
+        return [file for file in unknown if file not in self._stations.sources]
+
+    def _tables(self, unknown: dict[File, UnknownLayoutError]) -> Iterator[tuple[int, Table]]:
+        """Each table with its file's number. Files that are something else go into `unknown`."""
+        candidates, guessed = layouts_for(self._settings), []
         for number, file in enumerate(self.files):
             try:
                 table = open_table(file, candidates)
@@ -122,28 +146,38 @@ class Scan:
                     raise
                 self._notes[f"{file} is empty."] = None
             except UnknownLayoutError as error:
-                if file.is_named_as_table and self._stations.table_in(file) is None:
+                if not (isinstance(error, UnrelatedFileError) or self._is_companion(file)):
                     raise
                 unknown[file] = error
             else:
-                self._read_table(table, number)
-                vague = table if has_vague_ids(table, self._settings) else vague
-        if unknown and not self.layouts:
-            raise next(iter(unknown.values()))
-        if vague is not None:
-            refuse_row_ids(vague, int(self._row_counts.sum()), int((self._row_counts > 0).sum()))
-        if len(self._dated) > 1:
-            raise InputError(
-                f"{self._dated[True]} has dates, and {self._dated[False]} only times of day. "
-                "Add a date column, or read them apart."
-            )
-        return [file for file in unknown if file not in self._stations.sources]
+                if table.match.guessed:
+                    guessed.append((number, table))
+                else:
+                    yield number, table
+        # Stations with their dates of opening pass for points, so a guess yields to a known layout.
+        has_known = bool(self.layouts)
+        for number, table in guessed:
+            if has_known and self._is_companion(file := self.files[number]):
+                unknown[file] = UnknownLayoutError()
+            else:
+                yield number, table
 
-    def _read_table(self, table: Table, number: int) -> None:
+    def _is_companion(self, file: File) -> bool:
+        """Whether a file of no known layout may be passed over, whatever else it holds."""
+        return not file.is_named_as_table or self._stations.table_in(file) is not None
+
+    def _all_batches(self) -> Iterator[Batch]:
+        candidates = layouts_for(self._settings)
+        for file in self.files:
+            with suppress(InputError):  # which is dealt with when that file's turn comes
+                yield from dated_batches(open_table(file, candidates), self._settings)
+
+    def _read_table(self, table: Table, number: int, short_years: ShortYears) -> None:
         settings, match = self._settings, table.match
+        refuse_attendance_log(table, settings)
         self.layouts.setdefault(match.layout.name, match.headers)
         name = own_id(self.files[number], table, settings)
-        reader = RowReader(table, name, settings, self._fleet, self._stations)
+        reader = RowReader(table, name, settings, self._fleet, self._stations, short_years)
         trip_ids, are_trips = Tally(), False
         for rows in reader:
             usable = self._sift(rows)
@@ -157,8 +191,8 @@ class Scan:
         counts = trip_ids.totals()[1]
         if counts.sum() >= _TRIPS_TO_JUDGE_A_FILE:  # each file may number its rows from 1
             refuse_row_ids(table, int(counts.sum()), len(counts))
-        if reader.times.has_dates is not None:
-            self._dated.setdefault(reader.times.has_dates, table.place)
+        if reader.times.lacks is not None:
+            self._lacking.setdefault(reader.times.lacks, table.place)
         notes = [*table.notes.values(), *misspelling_notes(table)]
         notes += assumptions(table, reader.times, settings, are_trips=are_trips)
         self._notes.update(dict.fromkeys(notes))
@@ -173,6 +207,8 @@ class Scan:
             usable[:] &= ~unusable
 
         are_trips = "end_latitude" in rows
+        if "is_unreadable" in rows:
+            drop("an unreadable cell", rows["is_unreadable"])
         drop("no vehicle id", rows["vehicle"] == NOBODY)
         # A footnote has text where the id would be, and neither a time nor a place.
         has_facts = (rows["time"] != NO_TIME) | ~np.isnan(rows["latitude"])
@@ -181,8 +217,6 @@ class Scan:
         is_sighting = usable.copy()
         if usable.any():
             vehicle, time = rows["vehicle"][usable], rows["time"][usable]
-            extremes = [int(time.min()), int(time.max()), *(self.span or ())]
-            self.span = min(extremes), max(extremes)
             self._presence.observe(vehicle, time)
             if are_trips:  # a trip shows presence even where its places are withheld
                 self._presence.add(vehicle, time)

@@ -1,6 +1,8 @@
 """Distances along the streets of a GraphML file, as OSMnx saves it."""
 
-from collections.abc import Sequence
+import math
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -17,6 +19,7 @@ from mcs_sim.sources.traces.region import FlatMap
 
 MOST_GRAPHML_MB = 500
 MOST_DRAWN = 20_000  # streets, which keeps run.json to a megabyte or two
+_ONE_WAY = {"true", "yes", "1", "-1", "reverse", "t", "f"}  # as OSMnx reads the tag
 
 
 @dataclass(frozen=True)
@@ -131,16 +134,16 @@ def _read_graph(path: Path, _: Stamps) -> tuple[Any, Floats, int]:
     if not len(degrees) or not (np.abs(degrees) <= [180, 90]).all():
         raise InputError(f"{path} needs nodes whose x and y are longitude and latitude. {again}")
     numbers = {node: number for number, node in enumerate(graph)}
-    backwards = nx.DiGraph() if graph.is_directed() else nx.Graph()
+    backwards = nx.DiGraph()
     backwards.add_nodes_from(numbers.values())
-    for origin, goal, data in graph.edges(data=True):
+    for origin, goal, data in _directions(path, graph):
         km = _number(data, "length") / 1000
         if not 0 <= km < np.inf:
             raise InputError(f"{path}: the edge from {origin} to {goal} has no length. {again}")
         edge = numbers[goal], numbers[origin]
         if not backwards.has_edge(*edge) or km < backwards.edges[edge]["weight"]:
             backwards.add_edge(*edge, weight=km, geometry=str(data.get("geometry", "")))
-    parts = nx.strongly_connected_components(backwards.to_directed(as_view=True))
+    parts = nx.strongly_connected_components(backwards)
     kept = sorted(max(parts, key=lambda part: (len(part), -min(part))))
     if len(kept) == 1 < len(degrees):
         raise InputError(
@@ -149,6 +152,37 @@ def _read_graph(path: Path, _: Stamps) -> tuple[Any, Floats, int]:
     backwards.remove_nodes_from(set(backwards).difference(kept))
     renumbered = nx.relabel_nodes(backwards, {node: number for number, node in enumerate(kept)})
     return renumbered, degrees[kept], len(degrees) - len(kept)
+
+
+def _directions(path: Path, graph: Any) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """Each street, in each direction that it may be driven."""
+    edges, is_directed = list(graph.edges(data=True)), graph.is_directed()
+    # A street that was joined from several has a list of tags.
+    tags = [set(re.findall(r"-?\w+", str(data.get("oneway", "")).lower())) for *_, data in edges]
+    # With all_oneway, OSMnx saves a street once and keeps its tag, which is mostly unset.
+    is_from_osm = any(tags) or "osmnx" in str(graph.graph.get("created_with")).lower()
+    has_raw_tags = is_from_osm and not any(tag & {"true", "false"} for tag in tags)
+    for (origin, goal, data), tag in zip(edges, tags, strict=True):
+        is_one_way = bool(tag & _ONE_WAY) or (
+            not tag and ("roundabout" in str(data.get("junction")) if has_raw_tags else is_directed)
+        )
+        if is_one_way and not is_directed:
+            if {str(data.get("from")), str(data.get("to"))} != {origin, goal}:
+                raise InputError(
+                    f"{path} is undirected, so it does not say which way the one-way street "
+                    f"between {origin} and {goal} runs. Save the directed graph, or remove the "
+                    "attribute oneway to drive every street both ways."
+                )
+            origin, goal = str(data["from"]), str(data["to"])
+        yield origin, goal, data
+        if not is_one_way and not (is_directed and _has_way_back(graph, origin, goal, data)):
+            yield goal, origin, data
+
+
+def _has_way_back(graph: Any, origin: str, goal: str, data: dict[str, Any]) -> bool:
+    """Whether the street is listed in the other direction too, give or take rounding."""
+    others = graph.get_edge_data(goal, origin, default={}).values()
+    return any(math.isclose(_number(other, "length"), _number(data, "length")) for other in others)
 
 
 def _number(data: dict[str, Any], key: str) -> float:

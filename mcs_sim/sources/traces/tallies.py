@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from mcs_sim.errors import LimitError
 from mcs_sim.model.market import Bools, Floats, Ints
+from mcs_sim.scenario.values import duration_s
 from mcs_sim.sources.traces.rows import MOST_VEHICLES
-from mcs_sim.sources.traces.spool import Spool
+from mcs_sim.sources.traces.spool import Records, Spool
 
 SIGHTING_FIELDS = {"vehicle": "i4", "time": "i8"}
 MOST_PRESENCE_CELLS = 500_000_000
+_DAY_S = 86_400
 _CELLS_PER_DEGREE = 50  # about 2 km, the size of the paper's region
 _CELL_KEYS = 400 * _CELLS_PER_DEGREE
 
@@ -49,29 +51,85 @@ class Tally:
 
 
 class Presence:
-    """The periods that a trace observes, and those in which each vehicle is present."""
+    """The periods that a trace observes, and those in which each vehicle is present.
 
-    def __init__(self, period_s: int) -> None:
-        self._period_s = period_s
+    Periods of several days start on the trace's first day. That is known only once all is read,
+    so they are tallied by the day.
+    """
+
+    def __init__(self, period: str) -> None:
+        self._period, self._period_s = period, duration_s(period)
+        self._step_s = self._period_s if self._period_s % _DAY_S else _DAY_S
         self._observed, self._active = Tally(), Tally()
+        self.span: tuple[int, int] | None = None  # the first and last time
 
     def observe(self, _vehicle: Ints, time: Ints, /) -> None:
-        self._observed.add(pd.unique(time // self._period_s))
+        self._observed.add(pd.unique(time // self._step_s))
+        extremes = [int(time.min()), int(time.max()), *(self.span or ())]
+        self.span = min(extremes), max(extremes)
 
     def add(self, vehicle: Ints, time: Ints) -> None:
-        self._active.add(time // self._period_s * MOST_VEHICLES + vehicle)
+        self._active.add(time // self._step_s * MOST_VEHICLES + vehicle)
+
+    @property
+    def _origin_s(self) -> int:
+        return self.span[0] // self._step_s * self._step_s % self._period_s if self.span else 0
+
+    def _period_of(self, steps: Ints) -> Ints:
+        return (steps * self._step_s - self._origin_s) // self._period_s
+
+    def aligned(self, records: Records) -> Records:
+        """With times that, divided by the period's length, give the numbers in `observed`."""
+        records = records.copy()
+        records["time"] -= self._origin_s
+        return records
 
     @property
     def observed(self) -> Ints:
-        """Each period's start, divided by its length."""
-        return self._observed.totals()[0]
+        """Each period's number, in order."""
+        return np.unique(self._period_of(self._observed.totals()[0]))
 
     @property
     def periods(self) -> int:
         return len(self.observed)
 
+    def _present(self) -> tuple[Ints, Ints]:
+        """Each period and vehicle that is present in it."""
+        steps, vehicle = np.divmod(self._active.totals()[0], MOST_VEHICLES)
+        if self._step_s == self._period_s:
+            return steps, vehicle
+        return np.divmod(np.unique(self._period_of(steps) * MOST_VEHICLES + vehicle), MOST_VEHICLES)
+
     def counts(self, vehicles: int) -> Ints:
-        return np.bincount(self._active.totals()[0] % MOST_VEHICLES, minlength=vehicles)
+        return np.bincount(self._present()[1], minlength=vehicles)
+
+    @property
+    def notes(self) -> list[str]:
+        """The periods that π leaves out, and those that it counts though they are only begun."""
+        observed, notes = self.observed, []
+        if self.span is None or len(observed) < 2:
+            return []
+        if skipped := (spanned := int(observed[-1] - observed[0]) + 1) - len(observed):
+            notes.append(
+                f"{skipped:,} of {spanned:,} periods of {self._period} have no row, and are "
+                f"skipped. π is the share of the other {len(observed):,}, so it is too high if "
+                "nobody was there in the skipped ones."
+            )
+        present = np.bincount(observed.searchsorted(self._present()[0]), minlength=len(observed))
+        first, last = ((time - self._origin_s) % self._period_s for time in self.span)
+        for end, which, covered_s in ((0, "first", self._period_s - first), (-1, "last", last)):
+            usual = float(np.median(np.delete(present, end)))
+            # Between just two periods, a difference of one vehicle shows nothing.
+            is_thin = present[end] < min(0.9 * usual, usual - (len(observed) == 2))
+            if is_thin and covered_s < self._period_s / 2:
+                time = str(np.datetime64(self.span[end], "s")).replace("T", " ")
+                notes.append(
+                    f"The {which} row is at {time}, so the trace covers under half of its {which} "
+                    f"period of {self._period}. That has {present[end]:,} present where "
+                    f"{usual:,.0f} is usual, and counts in full, which lowers π. If it is cut "
+                    "short, remove its rows."
+                )
+        return notes
 
     def of(self, vehicles: Ints) -> Bools:
         """Observed periods, in time order, by these vehicles."""
@@ -80,9 +138,9 @@ class Presence:
                 f"{self.periods:,} periods × {len(vehicles):,} workers is over the limit of "
                 f"{MOST_PRESENCE_CELLS:,}. Lengthen market.trace.period."
             )
-        period, vehicle = np.divmod(self._active.totals()[0], MOST_VEHICLES)
+        period, vehicle = self._present()
         column = pd.Index(vehicles).get_indexer(pd.Index(vehicle))
-        row = np.searchsorted(self._observed.totals()[0], period)
+        row = np.searchsorted(self.observed, period)
         present = np.zeros((self.periods, len(vehicles)), dtype=np.bool_)
         present[row[column >= 0], column[column >= 0]] = True
         present.setflags(write=False)
@@ -101,8 +159,8 @@ class Timeline:
     def add(self, vehicle: Ints, time: Ints) -> None:
         self._active.add({"vehicle": vehicle, "time": time})
 
-    def presence(self, period_s: int) -> Presence:
-        presence = Presence(period_s)
+    def presence(self, period: str) -> Presence:
+        presence = Presence(period)
         for spool, tell in ((self._observed, presence.observe), (self._active, presence.add)):
             for records in spool.groups():
                 tell(records["vehicle"], records["time"])
