@@ -19,6 +19,12 @@ def test_the_samples_need_no_setting(samples, name, expected):
     assert mcs_sim.trace(samples / name).summary.items() >= expected.items()
 
 
+@pytest.mark.parametrize(("delimiter", "mark"), [(";", "."), (";", ","), ("\t", ".")])
+def test_degrees_with_three_decimals_are_not_thousands(samples, traced, delimiter, mark):
+    text = (samples / "suffix_trips.csv").read_text()
+    assert traced(text.replace(",", delimiter).replace(".", mark)).summary == traced(text).summary
+
+
 def table(headers):
     """Each header is marked with what its column holds, or else the column is to be ignored."""
     cells = {"V": "7", "T": "2024-05-01 08:00", "D": "2024-05-01", "C": "08:00"}

@@ -144,7 +144,11 @@ def test_a_stray_file_is_passed_over_with_a_note(samples, tmp_path, name, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["11.101 22.203 1\n", "cab,time\n3,2031-04-26\n", "7;11,1;22,2", "<html>403</html>"]
+    "text",
+    [
+        *("11.101 22.203 1\n", "cab,time\n3,2031-04-26\n", "7;11,1;22,2", "<html>403</html>"),
+        "depot_id,opened_at,lat,lon\n1,2030-01-01,11.1,22.2\n",
+    ],
 )
 def test_a_file_that_may_be_damaged_data_is_not_passed_over(samples, tmp_path, text):
     folder = shutil.copytree(samples / "cabs_and_notes", tmp_path / "cabs")
@@ -174,6 +178,7 @@ def test_a_file_for_each_person_is_told_the_key_that_reads_it(samples):
 def test_the_points_of_geojson_are_rows(samples, tmp_path, monkeypatch, save):
     monkeypatch.setattr(records, "LONGEST_RECORD", 400)
     features = json.loads((samples / "points.geojson").read_text())["features"]
+    del features[3]["type"]
     (tmp_path / "points.geojson").write_text(save(features))
     for path in (samples / "points.geojson", tmp_path):
         report = mcs_sim.trace(path)

@@ -12,6 +12,7 @@ from mcs_sim.model.market import Bools, Floats
 from mcs_sim.sources.formats.table import Batch
 
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
+_DEGREES = re.compile(r"(end_)?(lat|lon)")
 _TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 
 
@@ -84,6 +85,10 @@ class NumberReader:
                 spelt[name] = coded, [_readings(cell) for cell in coded.dictionary.to_pylist()]
         for _, readings in spelt.values():
             self._seen.update(mark for options in readings if len(options) == 1 for mark in options)
+        if not self._seen:  # 41.501 degrees are not 41,501
+            for options in (o for name in filter(_DEGREES.match, spelt) for o in spelt[name][1]):
+                if len(marks := [mark for mark in options if abs(options[mark]) <= 180]) == 1:
+                    self._seen.update(marks)
         for name, (coded, readings) in spelt.items():
             codes = np.asarray(coded.indices)
             is_number = np.array([bool(options) for options in readings], dtype=np.bool_)

@@ -123,7 +123,9 @@ def _could_be_degrees(points: Iterable[Point]) -> bool:
             if place != before:
                 speeds.append(abs(place - before) / max((now - then).total_seconds(), 1))
             last[name] = now, place
-    return bool(np.mean(on_earth or [1]) > 0.5 and np.median(speeds or [0]) < _TOP_DEGREES_A_SECOND)
+    return bool(
+        np.mean(on_earth or [True]) > 0.5 and np.median(speeds or [0]) < _TOP_DEGREES_A_SECOND
+    )
 
 
 def open_markup(file: File, layouts: Layouts, head: bytes) -> Table:

@@ -120,7 +120,7 @@ def _records(file: File, encoding: str, is_collection: bool) -> Iterator[dict[st
                 ) from None
             if not isinstance(record, dict):
                 raise InputError(f"{file}: record {count:,} is not a JSON object. Make it one.")
-            is_feature = record.get("type") == "Feature" and "geometry" in record
+            is_feature = is_collection or {"geometry", "properties"} <= record.keys()
             yield _from_feature(file, count, record) if is_feature else record
     if open_lists:
         raise InputError(f"{file} is cut short after record {count:,}. Download or save it again.")

@@ -45,7 +45,7 @@ _SHARED = {
         rf"(?!({_NO_OWNER}) )\w+ id",
     ],
     "time": [
-        _with(_TIME, _START, without=_NO_START),
+        _with(_TIME, f"{_START}|accept|accepted", without=_NO_START),
         _with(_TIME, without=f"{_NO_START}|{_OF_THE_DATABASE}"),
         _with(_TIME, without=_NO_START),
         _DATE,

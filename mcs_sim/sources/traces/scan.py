@@ -157,10 +157,15 @@ class Scan:
         # Stations with their dates of opening pass for points, so a guess yields to a known layout.
         has_known = bool(self.layouts)
         for number, table in guessed:
-            if has_known and self._is_companion(file := self.files[number]):
-                unknown[file] = UnknownLayoutError()
-            else:
+            if not has_known:
                 yield number, table
+            elif self._is_companion(self.files[number]):
+                unknown[self.files[number]] = UnknownLayoutError()
+            else:
+                raise InputError(
+                    f"{table.place} has other headers than the trace's other tables: "
+                    f"{', '.join(table.match.guessed.values())}. Rename them, or move the file."
+                )
 
     def _is_companion(self, file: File) -> bool:
         """Whether a file of no known layout may be passed over, whatever else it holds."""
