@@ -7,6 +7,7 @@ from .learning.environment import RecruitingEnv as RecruitingEnv
 from .learning.training import train as train
 from .policies.draft import Draft as Draft
 from .policies.iparts import IParts as IParts
+from .policies.protocol import Bid as Bid
 from .policies.protocol import MarketView as MarketView
 from .policies.protocol import Offer as Offer
 from .policies.protocol import Plan as Plan

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcs_sim.model.market import NOBODY, Floats, Ints, Market
 from mcs_sim.model.tolerance import spendable
@@ -27,10 +28,12 @@ def transfer_payment(market: Market, pairs: Ints, hired_as: Ints) -> Floats:
     return np.maximum(table.payment[pairs], kept)
 
 
-def with_payments(market: AnyMarket, pairs: Ints, payments: Floats) -> AnyMarket:
-    """The market with these pairs' payments raised, so that all sums of money stay as they are."""
+def with_payments(market: AnyMarket, pairs: ArrayLike, payments: ArrayLike | None) -> AnyMarket:
+    """The market with these pairs' payments changed, if any are given, for all sums to follow."""
+    if payments is None:
+        return market
     payment = market.pairs.payment.copy()
-    payment[pairs] = payments
+    payment[np.asarray(pairs)] = payments
     return replace(market, pairs=replace(market.pairs, payment=payment))
 
 

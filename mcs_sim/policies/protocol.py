@@ -4,9 +4,10 @@ A policy is handed plain, read-only data and no reference to the simulation. It 
 is present only by yielding a request, which the platform sends, logs and answers.
 """
 
+import reprlib
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal, NamedTuple, Protocol, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,7 @@ from mcs_sim.model.transfers import (
     transfer_payment,
     with_payments,
 )
+from mcs_sim.scenario.values import LARGEST_NUMBER
 from mcs_sim.solvers.best_response import Effort
 from mcs_sim.solvers.game import Move
 from mcs_sim.solvers.reasons import Reason, Rivalry
@@ -38,6 +40,25 @@ def as_numbers(pairs: PairNumbers) -> Ints:
 
 class FoulError(PolicyError):
     """A broken rule and its detail, which the referee words with the policy and the slot."""
+
+
+def as_prices(payment: Any, pairs: Ints) -> Floats:
+    """One for each pair, in their order."""
+    try:
+        prices = np.array(payment)
+    except (TypeError, ValueError):
+        prices = np.array(None)
+    if hasattr(payment, "iloc") and list(payment.index) not in (
+        list(range(len(pairs))),
+        list(pairs),
+    ):
+        raise FoulError("bad price", "payment is a Series in an order of its own. Give an array.")
+    if prices.dtype.kind not in "iuf" or prices.shape not in ((), pairs.shape):
+        wanted = f"a price for each of {len(pairs):,} pairs, or one for all"
+        raise FoulError("bad price", f"payment is {reprlib.repr(payment)}, not {wanted}.")
+    for wrong in prices[~((prices >= 0) & (prices <= LARGEST_NUMBER))].ravel()[:1]:
+        raise FoulError("bad price", f"It named {wrong}. Keep it from 0 to {LARGEST_NUMBER:g}.")
+    return np.full(len(pairs), prices, dtype=np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +96,8 @@ class MarketView(Market):
     """How long the built-in search for a team may take."""
     open: Ints
     """The tasks that are open."""
+    willing: Ints = field(default_factory=no_pairs)
+    """The pairs that can be asked to bid, or hired at your own price, whatever their payment."""
     quality_prior: QualityPrior | None = None
     """For built-in policies that learn: what is known of the qualities, if they are hidden."""
     estimates: list[Floats] = field(default_factory=list)
@@ -97,7 +120,7 @@ class MarketView(Market):
             ...         return super().plan(market.with_quality(0.7 * market.pairs.quality))
             >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
             >>> [len(mcs_sim.plan(small, policy=policy).teams) for policy in ("iparts", Doubtful)]
-            [8, 7]
+            [8, 6]
         """
         try:
             own = np.full(len(self.pairs), in_order(quality), dtype=np.float64)
@@ -163,6 +186,8 @@ class SlotView(ReadOnly):
     """For each worker who has been moved in this slot, the pair that it was hired for."""
     observed: Floats = field(default_factory=lambda: np.empty(0))
     """The quality that was measured for each pair of `feedback`, with any noise."""
+    bidders: Ints = field(default_factory=no_pairs)
+    """The `candidates`, and the pairs that would be among them at a higher payment."""
 
     def with_quality(self, quality: ArrayLike) -> "SlotView":
         """A copy whose market has your own estimates, as `MarketView.with_quality` gives it.
@@ -216,8 +241,10 @@ class SlotView(ReadOnly):
         hired_as = pairs_of_same_workers(self.market, pairs, self.moved_from, self.serving)
         return transfer_payment(self.market, pairs, np.where(hired_as == NOBODY, pairs, hired_as))
 
-    def after(self, answer: PairNumbers) -> "SlotView":
+    def after(self, answer: PairNumbers, payment: ArrayLike | None = None) -> "SlotView":
         """A new view: the slot as it stands after the answer to an `Offer` or a `Transfer`.
+
+        If the offer had your own prices, `payment` gives that of each pair in the answer.
 
         Examples:
             >>> class OneHire:
@@ -232,14 +259,20 @@ class SlotView(ReadOnly):
         pairs, market = as_numbers(answer), self.market
         left = pairs_of_same_workers(market, pairs, self.serving)
         first_move = pairs_of_same_workers(market, pairs, self.moved_from) == NOBODY
-        if (left != NOBODY).any():
+        if payment is not None:
+            market = with_payments(market, pairs, as_prices(payment, pairs))
+        elif (left != NOBODY).any():
             market = with_payments(market, pairs, self.payment(pairs))
-        still_free = pairs_of_same_workers(market, self.candidates, pairs) == NOBODY
+        candidates, bidders = (
+            own[pairs_of_same_workers(market, own, pairs) == NOBODY]
+            for own in (self.candidates, self.bidders)
+        )
         return replace(
             self,
             market=market,
             serving=after_moves(market, self.serving, pairs),
-            candidates=self.candidates[still_free],
+            candidates=candidates,
+            bidders=bidders,
             moved_from=np.concatenate([self.moved_from, left[first_move & (left != NOBODY)]]),
         )
 
@@ -270,6 +303,8 @@ class Plan:
     """Each worker's π as the policy sees it, if the promise rests on that and not the market's."""
     notes: Sequence[str] = ()
     """What a reader of the results should know about this plan. They join the run's notes."""
+    payment: ArrayLike | None = field(default=None, kw_only=True)
+    """Your own price a slot for each pair, or one for all. A worker declines one below its cost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -311,6 +346,28 @@ class Offer:
     kind: ClassVar[Literal["offer"]] = "offer"
     pairs: PairNumbers
     moves: Sequence[Move] = ()
+    payment: ArrayLike | None = field(default=None, kw_only=True)
+    """Your own price for each pair, or one for all. A worker declines one below its true cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bid:
+    """A request to ask what these pairs' workers would take for them. It hires nobody.
+
+    The answer is two arrays: the pairs whose worker replied, and their bids.
+
+    Examples:
+        >>> class Cheapest(mcs_sim.IParts):
+        ...     def recruit(self, slot):
+        ...         pairs, bids = yield mcs_sim.Bid(slot.bidders[:10])
+        ...         hired = yield mcs_sim.Offer([pairs[bids.argmin()]], payment=bids.min())
+        ...         print(len(pairs), "bids, and", len(hired), "hired")
+        >>> _ = mcs_sim.Simulation("paper", policy=Cheapest).step()
+        9 bids, and 1 hired
+    """
+
+    kind: ClassVar[Literal["bid"]] = "bid"
+    pairs: PairNumbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -337,8 +394,9 @@ class Transfer:
     pairs: PairNumbers
 
 
-Request: TypeAlias = Poll | Offer | Transfer
-Requests: TypeAlias = Generator[Request, Ints, None]
+Request: TypeAlias = Poll | Bid | Offer | Transfer
+Requests: TypeAlias = Generator[Request, Any, None]
+"""Each is answered with pair numbers, and a `Bid` with those and their prices."""
 
 
 class Policy(Protocol):
@@ -371,8 +429,8 @@ class Policy(Protocol):
     def recruit(self, slot: SlotView) -> Requests:
         """In each slot, hire more workers. This is a generator, which yields requests.
 
-        A request is a `Poll`, an `Offer` or a `Transfer`. The simulation sends its messages, and
-        the `yield` gives back the answer.
+        A request is a `Poll`, a `Bid`, an `Offer` or a `Transfer`. The simulation sends its
+        messages, and the `yield` gives back the answer.
 
         Examples:
             >>> class OneHire:

@@ -36,7 +36,7 @@ class UsersPolicy:
         window, answer, returned = self.window, None, None
         try:
             while True:
-                request = requests.send(answer)  # type: ignore[arg-type]
+                request = requests.send(answer)
                 if self.workers_move:
                     window.refuse_changes()
                 is_request = isinstance(request, Request)

@@ -16,7 +16,7 @@ from mcs_sim.policies.protocol import FoulError, MarketView, Offer, Past, Plan, 
 from mcs_sim.scenario.settings import MOST_PAIRS
 from mcs_sim.solvers.game import Move
 
-_SLOT_PAIRS = ("serving", "candidates", "feedback", "missed", "setbacks", "moved_from")
+_SLOT_PAIRS = ("serving", "candidates", "feedback", "missed", "setbacks", "moved_from", "bidders")
 _EVERY = slice(None)
 
 
@@ -40,6 +40,7 @@ class Window:
                 pairs=self._pairs(market),
                 eligible=self._show("market.eligible", self._outward(market.eligible)),
                 contractable=self._show("market.contractable", self._outward(market.contractable)),
+                willing=self._show("market.willing", self._outward(market.willing)),
                 open=self._show("market.open", market.tasks.number),
                 estimates=[],
             )
@@ -61,8 +62,10 @@ class Window:
         shown: dict[str, Any] = {n: self._show(f"slot.{n}", pairs) for n, pairs in numbers.items()}
         return replace(slot, market=market, past=past, **shown)
 
-    def answer(self, pairs: Ints) -> Ints:
-        return self._outward(pairs)
+    def answer(self, answer: Any) -> Any:
+        if isinstance(answer, tuple):  # pairs, and their bids
+            return self._outward(answer[0]), answer[1]
+        return self._outward(answer)
 
     def decision(self, decision: Any) -> Any:
         """A plan or a request in the platform's numbers. The estimate behind it is passed on."""

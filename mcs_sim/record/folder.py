@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 import platform
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from mcs_sim import __version__
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.output.folder import Kind
 from mcs_sim.record.cards import card
+from mcs_sim.record.derived import DERIVED
 from mcs_sim.record.schema import FORMAT, SUMMARY, TABLES
 from mcs_sim.record.shelves import JSON_LINES, Filters, MemoryShelf, count_parquet, read_parquet
 from mcs_sim.record.summary import summary_rows
@@ -84,6 +86,23 @@ class Run:
     def scenario(self) -> Scenario:
         """The settings that it ran with."""
         return validate(self.manifest["scenario"], MANIFEST)
+
+    def metric(self, name: str) -> float:
+        """Any metric by its name: from `summary` or `risks`, or one that the tables give.
+
+        It is NaN if the run has no such value, such as a risk where nobody has a contract.
+
+        Examples:
+            >>> small = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 40})
+            >>> run = mcs_sim.run(small)
+            >>> run.metric("sw") == run.summary["sw"], run.metric("overpayment") > 0
+            (True, True)
+        """
+        stated = {**self.summary, **self.risks}
+        if name not in (known := [*stated, *DERIVED]):
+            raise InputError(f"A run has no metric '{name}'. {suggest(str(name), known)}")
+        value = DERIVED[name](self) if name in DERIVED else stated[name]
+        return math.nan if value is None else value
 
     def table(self, name: str, **where: object) -> pd.DataFrame:
         """One of the run's tables, such as "slots", "deliveries", "events" or "messages".

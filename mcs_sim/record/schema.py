@@ -85,6 +85,7 @@ TABLES = {
     "deliveries": _schema(
         "epoch slot task worker stage quality payment cost believed_quality observed"
     ),
+    "prices": _schema("time epoch slot kind task worker price"),
     "teams": _schema("epoch slot task quality contracted recruited as_signed"),
     "messages": _schema(
         "time epoch slot stage exchange kind direction task worker latency_ms energy_mj delivered "

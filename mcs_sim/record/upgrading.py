@@ -25,10 +25,6 @@ def terms(_: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame({"epoch": range(scenario.time.epochs)}).merge(read("tasks"), how="cross")
 
 
-def places(*_: object) -> pd.DataFrame:
-    return pd.DataFrame(columns=TABLES["places"].names)
-
-
 def contracts(stored: pd.DataFrame, read: Read, _: Scenario) -> pd.DataFrame:
     assumed = read("workers").drop_duplicates("worker").set_index("worker")["assumed_prob"]
     return stored.assign(believed_prob=stored["worker"].map(assumed))
@@ -105,25 +101,28 @@ def told_places(stored: pd.DataFrame, *_: object) -> pd.DataFrame:
     return stored.assign(**{f"told_{axis}": stored[axis] for axis in axes})
 
 
-def teams(*_: object) -> pd.DataFrame:
-    return pd.DataFrame(columns=TABLES["teams"].names)
+def _empty(name: str) -> "Completion":
+    return lambda *_: pd.DataFrame(columns=TABLES[name].names)
 
 
 Completion: TypeAlias = Callable[[pd.DataFrame, Read, Scenario], pd.DataFrame]
 _TO_THE_NEXT_FORMAT: dict[int, dict[str, Completion]] = {
     1: {
-        complete.__name__: complete
-        for complete in (tasks, workers, terms, places, contracts, events, deliveries, slots)
+        **{
+            own.__name__: own
+            for own in (tasks, workers, terms, contracts, events, deliveries, slots)
+        },
+        "places": _empty("places"),
     },
     2: {
         "pairs": believed_pairs,
         "contracts": believed_contracts,
         "deliveries": observed_deliveries,
         "places": told_places,
-        "teams": teams,
+        **{name: _empty(name) for name in ("teams", "prices")},
     },
 }
-FIRST_FORMAT = dict.fromkeys(TABLES, 1) | {"terms": 2, "places": 2, "teams": 3}
+FIRST_FORMAT = dict.fromkeys(TABLES, 1) | {"terms": 2, "places": 2, "teams": 3, "prices": 3}
 """For each table, the first that had it."""
 
 

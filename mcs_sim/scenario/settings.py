@@ -105,6 +105,7 @@ class MarketSettings(Section):
     variance_per_km: Amount | Annotated[Literal["auto"], Word] | None = None
     quality_value: Positive = 7.0
     pair_model: Model = None
+    bid_model: Model = None
     team_model: TeamModel = "paper"
     hidden: Hidden = ()
     observation_noise: Amount = 0.0

@@ -11,7 +11,7 @@ from mcs_sim.model.tolerance import tolerable
 from mcs_sim.policies.protocol import MarketView
 from mcs_sim.scenario.dropout import assumed_prob
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.channel import Listing, News, Reports, Sight, carried
+from mcs_sim.simulation.channel import Kind, Listing, News, Replies, Reports, Sight, carried
 from mcs_sim.solvers.best_response import Effort
 
 
@@ -63,20 +63,27 @@ class Beliefs:
         self._view = None
 
     def hear_reports(self, reports: Reports) -> None:
-        self.hear(reports.news)
+        self._hear(reports.news)
         # Within an epoch the memo stands, so only a new task is news.
         self.first_reported = np.where(reports.is_first, reports.willing, self.first_reported)
         is_fresh = self._settings.privacy.mode == "fresh"
         self.reported, self._view = reports.willing if is_fresh else self.first_reported, None
 
-    def hear(self, news: News | None) -> None:
+    def hear_replies(self, kind: Kind, replies: Replies) -> None:
+        self._hear(replies.news)
+
+    def _hear(self, news: News | None) -> None:
         """In place, so that a policy's arrays follow a reply at once."""
         if news is not None:
             by_worker = -1, len(self.market.workers)  # every pair exists when workers move
             for name, told in news.sight.items():
                 self._sight[name].reshape(by_worker)[:, news.workers] = told
 
-    def seem_able(self, pairs: Ints | slice) -> Bools:
+    def seem_in_reach(self, pairs: Ints) -> Bools:
+        in_reach: Bools = self._sight["in_reach"][pairs]
+        return in_reach
+
+    def seem_able(self, pairs: Ints) -> Bools:
         """Whether each pair's worker seems within reach, at a cost that its payment covers."""
         sight = self._sight
         able: Bools = sight["in_reach"][pairs] & (sight["payment"][pairs] >= sight["cost"][pairs])
@@ -91,6 +98,13 @@ class Beliefs:
         )
         return prior_mismatch(prior, len(tasks)), posterior_mismatch(prior, flip_prob)
 
+    def may_contract(self, pairs: Ints) -> Bools:
+        """Whether each pair is within the bound on mismatch risk."""
+        risk = self._settings.risk
+        return self.mismatch(pairs)[risk.mismatch_measure == "posterior"] <= tolerable(
+            risk.mismatch
+        )
+
     def view(self) -> MarketView:
         """All that a policy is given."""
         if self._view is None:
@@ -99,21 +113,22 @@ class Beliefs:
 
     def _new_view(self) -> MarketView:
         market, risk = self.market, self._settings.risk
-        eligible = np.flatnonzero(self.reported & self.seem_able(slice(None)))
-        as_written, posterior = self.mismatch(eligible)
+        willing = np.flatnonzero(self.reported & self._sight["in_reach"])
+        eligible = willing if (able := self.seem_able(willing)).all() else willing[able]
         count = len(market.tasks)
-        measure, rule = as_written, f"with {count} task{'s' * (count > 1)} the paper's (1 − φ)/|S|"
+        rule = f"with {count} task{'s' * (count > 1)} the paper's (1 − φ)/|S|"
         if risk.mismatch_measure == "posterior":
-            measure, rule = posterior, "the chance that the worker is unwilling"
+            rule = "the chance that the worker is unwilling"
         chances = assumed_prob(market.workers.arrival_prob, self._settings.dropout)
         return MarketView(
             **vars(market.with_arrival_prob(chances)),
             eligible=eligible,
-            contractable=eligible[measure <= tolerable(risk.mismatch)],
+            contractable=eligible[self.may_contract(eligible)],
             risk_limit=risk.quality,
             rng=self.rng,
             mismatch_rule=f"{rule} is over risk.mismatch = {risk.mismatch:g}",
             effort=self.effort,
+            willing=willing,
             open=np.arange(count),
             quality_prior=self.quality_prior,
         )

@@ -11,7 +11,7 @@ from mcs_sim.simulation.clock import Slot
 
 Result = TypeVar("Result")
 Wait: TypeAlias = Generator[simpy.Event, Any, Result]
-Kind: TypeAlias = Literal["contract", "check-in", "poll", "offer", "transfer", "recall"]
+Kind: TypeAlias = Literal["contract", "check-in", "poll", "bid", "offer", "transfer", "recall"]
 Sight: TypeAlias = dict[str, np.ndarray]
 """Workers' `x` and `y`, and their pairs' `quality`, `cost`, `payment` and `in_reach`."""
 
@@ -67,6 +67,8 @@ class Replies(NamedTuple):
     news: News | None
     cut_short: bool
     """Whether the slot had no time to ask the silent again."""
+    bids: Floats | None = None
+    """If they were asked for, one for each of `accepted`."""
 
 
 class Deliveries(NamedTuple):

@@ -13,6 +13,7 @@ from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, ReadOnly, 
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.log import Log
 from mcs_sim.scenario.settings import Scenario, places_are_uncertain
+from mcs_sim.scenario.values import LARGEST_NUMBER
 from mcs_sim.simulation.attendance import Attendance
 from mcs_sim.simulation.board import Board
 from mcs_sim.simulation.channel import Deliveries, carried
@@ -27,7 +28,7 @@ class Offers(ReadOnly):
 
     slot: int
     kind: str
-    """"check-in", "offer" or "transfer"."""
+    """"check-in", "offer" or "transfer", or for a bid model "bid"."""
     task: Ints
     worker: Ints
     payment: Floats
@@ -148,39 +149,53 @@ class Crowd:
             self._log.write("pairs", **columns)
         return first, said
 
+    def bid(self, slot: Slot, pairs: Ints) -> Floats:
+        """Each pair's true cost, unless a model says otherwise."""
+        table, model = self._board.truth.pairs, self._models.get("market.bid_model")
+        if model is None or not len(pairs):
+            return table.cost[pairs]
+        jobs = self._offers(slot, "bid", pairs, table.payment[pairs], self._users_draws)
+        answer = model(own_copy(jobs), slot.number)
+        each = Each.pair(jobs.task, jobs.worker)
+        return model.numbers(answer, slot.number, "bid", each, LARGEST_NUMBER)
+
     def agree_to(self, slot: Slot, kind: str, pairs: Ints, payments: Floats) -> Bools:
         """Which of these pairs' workers accept. Any one reason to decline is enough."""
-        accepts, model = self._able(slot, pairs), self._models.get("dropout.accept_model")
+        accepts = self._able(slot, kind, pairs, payments)
+        model = self._models.get("dropout.accept_model")
         if not len(pairs) or not (model or slot.settings.dropout.refusal):
             return accepts
-        market = self._board.truth
-        task, worker = market.ends(pairs).values()
-
-        def dice(draws: Draws) -> Callable[[str], Floats]:
-            return lambda purpose: draws.uniform(purpose, slot.number, task, worker)
-
-        facts = payments, market.pairs.cost[pairs], self.intent[pairs], self.earnings[worker]
-        offers = Offers(slot.number, kind, task, worker, *facts, slot.settings, dice(self._draws))
+        offers = self._offers(slot, kind, pairs, payments, self._draws)
         if model:
-            own, each = (
-                own_copy(offers, draw=dice(self._users_draws)),
-                Each.pair(task, worker, "offer"),
+            own = own_copy(self._offers(slot, kind, pairs, payments, self._users_draws))
+            chances = model.chances(
+                own, slot.number, Each.pair(offers.task, offers.worker, "offer")
             )
-            accepts &= offers.draw("accept") < model.chances(own, slot.number, each)
+            accepts &= offers.draw("accept") < chances
         return accepts & unless_unwilling(offers)
 
-    def _able(self, slot: Slot, pairs: Ints) -> Bools:
-        """Nobody works out of reach, or for a task whose payment is below its true cost."""
+    def _offers(self, slot: Slot, kind: str, pairs: Ints, payments: Floats, draws: Draws) -> Offers:
+        task, worker = self._board.truth.ends(pairs).values()
+        cost, intent = self._board.truth.pairs.cost[pairs], self.intent[pairs]
+        return Offers(
+            *(slot.number, kind, task, worker),
+            *(payments, cost, intent, self.earnings[worker]),
+            settings=slot.settings,
+            draw=lambda purpose: draws.uniform(purpose, slot.number, task, worker),
+        )
+
+    def _able(self, slot: Slot, kind: str, pairs: Ints, payments: Floats) -> Bools:
+        """Nobody works out of reach or below its true cost, nor moves to a task that pays so."""
         board, table, settings = self._board, self._board.truth.pairs, slot.settings
-        in_reach = board.in_reach[pairs]
-        able: Bools = in_reach & (table.payment[pairs] >= table.cost[pairs])
+        in_reach, cost, usual = board.in_reach[pairs], table.cost[pairs], table.payment[pairs]
+        price = np.minimum(payments, usual) if kind == "transfer" else payments
+        able: Bools = in_reach & (price >= cost)
         if not able.all():
             is_distance = places_are_uncertain(settings) and "cost" not in settings.market.hidden
-            far = ~able & (is_distance | ~in_reach)
-            for kind, own in (("too-far", pairs[far]), ("underpaid", pairs[~able & ~far])):
-                self._log.events(
-                    self._env.now, kind, value=table.cost[own], **board.truth.ends(own)
-                )
+            far = ~able & (~in_reach | (is_distance & (price == usual)))
+            for event, own in (("too-far", pairs[far]), ("underpaid", pairs[~able & ~far])):
+                ends = board.truth.ends(own)
+                self._log.events(self._env.now, event, value=table.cost[own], **ends)
         return able
 
     def start_work(self, pairs: Ints) -> None:

@@ -1,4 +1,4 @@
-"""Which policy runs in each epoch, and which of the user's dropout models in each slot."""
+"""Which policy runs in each epoch, and which of the user's models in each slot."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,6 +15,9 @@ from mcs_sim.scenario.schedule import Schedule, Stage
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.values import storable
 from mcs_sim.usercode.models import UsersModel
+
+BEHAVIOUR = (*DROPOUT_MODELS, "market.bid_model")
+"""The keys of the models by which workers decide."""
 
 
 class Lineup:
@@ -78,7 +81,7 @@ class Lineup:
 
 def follow_models(models: dict[str, UsersModel], changed: Mapping[str, Any]) -> None:
     """By its key, each model in force. One that is named again keeps its memory."""
-    for key in changed.keys() & DROPOUT_MODELS:
+    for key in changed.keys() & BEHAVIOUR:
         if changed[key] is None:
             models.pop(key, None)
         elif key not in models or not _same_code([changed[key]], [models[key].given]):

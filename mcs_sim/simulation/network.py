@@ -71,14 +71,13 @@ class Network:
         return Reports(*self._crowd.report(slot), self._news("report", self._workers[replied]))
 
     def ask(self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats) -> Wait[Replies]:
-        if kind != "poll" or self._settings.polling == "per-pair":
-            return (yield from self._ask_until_heard(slot, kind, pairs, payments))
-        worker = self._board.truth.pairs.worker
-        asked = self._one_for_each_worker(pairs[~self._polled[worker[pairs]]])
-        replies = yield from self._ask_until_heard(slot, kind, asked, payments)
-        self._polled[worker[asked]], self._answered[worker[asked]] = True, False
-        self._answered[worker[replies.accepted]] = True
-        return replies._replace(accepted=pairs[self._answered[worker[pairs]]])
+        if kind in ("poll", "bid") and self._settings.polling == "per-worker":
+            replies = yield from self._ask_each_worker_once(slot, kind, pairs, payments)
+        else:
+            replies = yield from self._ask_until_heard(slot, kind, pairs, payments)
+        if kind == "bid":
+            return replies._replace(bids=self._crowd.bid(slot, replies.accepted))
+        return replies
 
     def move(self, pairs: Ints) -> None:
         self._crowd.start_work(pairs)
@@ -113,6 +112,18 @@ class Network:
         order = np.argsort(self._draws.uniform("shared poll", task, worker))
         _, first = np.unique(worker[order], return_index=True)
         return np.sort(pairs[order[first]])
+
+    def _ask_each_worker_once(
+        self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats
+    ) -> Wait[Replies]:
+        """One reply serves all of a worker's pairs, and a poll's for the rest of the slot."""
+        worker = self._board.truth.pairs.worker
+        unknown = pairs[~self._polled[worker[pairs]]] if kind == "poll" else pairs
+        asked = self._one_for_each_worker(unknown)
+        replies = yield from self._ask_until_heard(slot, kind, asked, payments)
+        self._polled[worker[asked]], self._answered[worker[asked]] = True, False
+        self._answered[worker[replies.accepted]] = True
+        return replies._replace(accepted=pairs[self._answered[worker[pairs]]])
 
     def _ask_until_heard(
         self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats

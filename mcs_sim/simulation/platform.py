@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import simpy
@@ -18,6 +19,7 @@ from mcs_sim.model.transfers import (
     with_payments,
 )
 from mcs_sim.policies.protocol import (
+    Bid,
     FoulError,
     MarketView,
     Occasion,
@@ -55,7 +57,7 @@ class Books:
 
     slot: Slot
     market: MarketView
-    """With the payments that moves have raised."""
+    """With the payments that were agreed: the policy's own prices, and those that moves raised."""
     contracts: Ints
     engaged: Ints
     """The pairs whose worker may not be hired: contracted, or hired earlier in the slot."""
@@ -90,10 +92,12 @@ class Books:
         market, table = self.market, self.market.pairs
         free = np.ones(len(market.workers), dtype=bool)
         free[table.worker[self.engaged]] = False
-        candidates = market.eligible[free[table.worker[market.eligible]]]
+        candidates = bidders = market.willing[free[table.worker[market.willing]]]
         if len(setbacks):
-            candidates = candidates[np.isin(table.task[candidates], table.task[setbacks])]
-            candidates = candidates[~np.isin(candidates, self.refused)]
+            bidders = bidders[np.isin(table.task[bidders], table.task[setbacks])]
+            candidates = bidders = bidders[~np.isin(bidders, self.refused)]
+        if market.eligible is not market.willing:
+            candidates = bidders[among(bidders, market.eligible)]
         feedback, observed = past.still_open(market) if past else (no_pairs(), np.empty(0))
         return SlotView(
             market,
@@ -108,6 +112,7 @@ class Books:
             past,
             self.moved_from,
             observed,
+            bidders,
         )
 
 
@@ -138,6 +143,9 @@ class Platform:
         hired_on = np.zeros(len(market.workers))
         hired_on[planned.pairs.worker[contracts]] = planned.pairs.quality[contracts]
         contracts = market.renumbered(contracts, planned)  # a task that closed freed its workers
+        if self._signed.plan.payment is not None:
+            prices = planned.pairs.payment[planned.renumbered(contracts, market)]
+            market = with_payments(market, contracts, prices)
         books = Books(slot, market, contracts, contracts, hired_on)
         yield slot.check_in
         checked_in_at = self.env.now
@@ -163,7 +171,8 @@ class Platform:
         except FoulError as foul:
             raise referee.foul(*foul.args) from None
         seconds = perf_counter() - started - sum(compiling)
-        plan, contracts = referee.plan(decision)
+        plan, contracts = referee.plan(decision, self.beliefs.may_contract)
+        market = with_payments(market, contracts, plan.payment)
         believed = referee.beliefs(plan)
         appraisal = appraise(believed, plan, contracts)
         referee.quality_risk(plan, appraisal.quality_risk, contracts)
@@ -171,6 +180,7 @@ class Platform:
         self.plan_notes |= dict.fromkeys(plan.notes)
         self._log_moves(market, "move", plan.moves)
         self.log.write("plans", **vars(appraisal) | {"task": market.tasks.number})
+        self._log_prices(market, "contract", contracts, plan.payment)
         yield from self._ask(slot, "contract", market, contracts)
         as_written, posterior = self.beliefs.mismatch(contracts)
         self.log.write(
@@ -226,21 +236,25 @@ class Platform:
         started = perf_counter()
         requests = self.lineup.policy.recruit(view)
         referee.requests(requests)
-        answer: Ints | None = None
+        answer: Any = None
         instant_requests = 0
         while True:
             try:
-                request = next(requests) if answer is None else requests.send(answer.copy())
+                request = requests.send(answer)
             except StopIteration as end:
                 return referee.ending(end.value)
             finally:
                 books.deciding_s += perf_counter() - started
-            pairs, sent_at = referee.request(request), self.env.now
+            (pairs, prices), sent_at = referee.request(request), self.env.now
+            sent: Wait[Any]
             if isinstance(request, Poll):
                 sent = self._poll(books, pairs)
+            elif isinstance(request, Bid):
+                sent = self._bid(books, pairs)
             elif isinstance(request, Offer):
-                referee.offer(pairs, books.market, books.serving, books.engaged)
-                sent = self._offer(books, pairs, request.moves)
+                priced = with_payments(books.market, pairs, prices)
+                referee.offer(pairs, priced, books.serving, books.engaged)
+                sent = self._offer(books, priced, pairs, request.moves)
             else:
                 referee.transfer(pairs, books.serving, books.priced)
                 sent = self._transfer(books, pairs)
@@ -254,26 +268,39 @@ class Platform:
 
     def _ask(self, slot: Slot, kind: Kind, market: Market, pairs: Ints) -> Wait[Replies]:
         replies = yield from self.channel.ask(slot, kind, pairs, market.pairs.payment[pairs])
-        self.beliefs.hear(replies.news)
+        self.beliefs.hear_replies(kind, replies)
         if replies.cut_short:
             self._run_out_of_time()
         return replies
 
     def _poll(self, books: Books, pairs: Ints) -> Wait[Ints]:
-        present, _, news, _ = yield from self._ask(books.slot, "poll", books.market, pairs)
+        present, _, news, *_ = yield from self._ask(books.slot, "poll", books.market, pairs)
         # A reply may have shown a worker to be too far by now.
         return present if news is None else present[self.beliefs.seem_able(present)]
 
-    def _offer(self, books: Books, pairs: Ints, moves: Sequence[Move]) -> Wait[Ints]:
-        market = books.market
+    def _bid(self, books: Books, pairs: Ints) -> Wait[tuple[Ints, Floats]]:
+        present, *_, bids = yield from self._ask(books.slot, "bid", books.market, pairs)
+        near = self.beliefs.seem_in_reach(present)
+        self._log_prices(books.market, "bid", present, bids)
+        return present[near], np.asarray(bids)[near]
+
+    def _offer(
+        self, books: Books, market: MarketView, pairs: Ints, moves: Sequence[Move]
+    ) -> Wait[Ints]:
+        """`market` is the books' own, or has the policy's prices for these pairs."""
+        is_priced = market is not books.market
         self._log_moves(market, "round", moves)
+        self._log_prices(market, "offer", pairs, market.pairs.payment[pairs] if is_priced else None)
         estimate = market.latest_estimate[pairs]  # as it stood when the offer was made
         replies = yield from self._ask(books.slot, "offer", market, pairs)
         books.hire(replies)
         books.hired_on[market.pairs.worker[pairs]] = estimate
+        if is_priced:
+            agreed = market.pairs.payment[replies.accepted]
+            books.market = with_payments(books.market, replies.accepted, agreed)
         self._log_pairs(market, "recruit", replies.accepted)
         self._log_pairs(market, "refuse", replies.refused)
-        return replies.accepted
+        return replies.accepted.copy()
 
     def _transfer(self, books: Books, pairs: Ints) -> Wait[Ints]:
         priced = books.priced(pairs)
@@ -288,7 +315,7 @@ class Platform:
             self._log_pairs(priced, kind, own)
         self.channel.move(moves)
         yield from self._ask(books.slot, "recall", priced, recalls)
-        return moves
+        return moves.copy()
 
     def _run_out_of_time(self) -> None:
         self.out_of_time[self.lineup.name] = None
@@ -298,6 +325,12 @@ class Platform:
         if len(pairs):
             self.log.events(
                 self.env.now, kind, value=market.pairs.payment[pairs], **market.ends(pairs)
+            )
+
+    def _log_prices(self, market: Market, kind: str, pairs: Ints, prices: Any) -> None:
+        if prices is not None and len(pairs):
+            self.log.write(
+                "prices", time=self.env.now, kind=kind, price=prices, **market.ends(pairs)
             )
 
     def _log_deficits(self, books: Books, only: Ints | None = None) -> None:

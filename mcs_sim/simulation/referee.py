@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcs_sim.errors import PolicyError
-from mcs_sim.model.market import NOBODY, Floats, Ints, among, no_pairs
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, among, no_pairs
 from mcs_sim.model.risk import risk_between
 from mcs_sim.model.tolerance import tolerable
-from mcs_sim.model.transfers import after_moves, overspent, pairs_of_same_workers
-from mcs_sim.policies.protocol import MarketView, Plan, Request
+from mcs_sim.model.transfers import after_moves, overspent, pairs_of_same_workers, with_payments
+from mcs_sim.policies.protocol import Bid, FoulError, MarketView, Plan, Request, as_prices
 
 _SPARE_REQUESTS = 10_000
 
@@ -30,12 +30,15 @@ class Referee:
             f"{rule}. {detail}"
         )
 
-    def plan(self, decision: object) -> tuple[Plan, Ints]:
+    def plan(self, decision: object, may_contract: Callable[[Ints], Bools]) -> tuple[Plan, Ints]:
+        """With its pairs in order, and any prices of its own as an array."""
         plan = decision if isinstance(decision, Plan) else Plan(decision)  # type: ignore[arg-type]
-        pairs = np.sort(self._eligible(plan.pairs, "plan() returned"))
+        pairs, prices = self._priced(plan, "plan() returned")
+        order = np.argsort(pairs)
+        pairs, plan = pairs[order], replace(plan, payment=None if prices is None else prices[order])
         self._single_bookings(pairs, no_pairs())
-        self._budgets(self.market, pairs)
-        barred = pairs[~among(pairs, self.market.contractable)]
+        self._budgets(with_payments(self.market, pairs, plan.payment), pairs)
+        barred = pairs[~may_contract(pairs)]
         if plan.keeps_risk_bounds and len(barred):
             raise self.foul("mismatch risk", f"{self._name(barred[0])} is over the bound.")
         notes = [plan.notes] if isinstance(plan.notes, str) else plan.notes
@@ -47,7 +50,7 @@ class Referee:
         """The market that the plan's promise rests on."""
         # A copy, since later replies change the platform's qualities where workers move.
         pairs = replace(self.market.pairs, quality=self.market.latest_estimate.copy())
-        market = replace(self.market, pairs=pairs)
+        market = with_payments(replace(self.market, pairs=pairs), plan.pairs, plan.payment)
         if plan.believed_prob is None:
             return market
         try:
@@ -84,7 +87,7 @@ class Referee:
 
     def patience(self, instant_requests: int) -> None:
         """Requests that send nothing take no time, so the slot's end would never stop them."""
-        if instant_requests > _SPARE_REQUESTS + len(self.market.eligible) + len(self.market.tasks):
+        if instant_requests > _SPARE_REQUESTS + len(self.market.willing) + len(self.market.tasks):
             detail = f"recruit() made {instant_requests:,} requests in no time. Make its loop end."
             raise self.foul("endless requests", detail)
 
@@ -96,14 +99,14 @@ class Referee:
                 detail = f"recruit() returned a request, which sends nothing. Use `{how}` for it."
                 raise self.foul("no decision", detail)
 
-    def request(self, request: object) -> Ints:
-        """The request's pairs."""
+    def request(self, request: object) -> tuple[Ints, Floats | None]:
+        """The request's pairs, and any prices of its own."""
         if not isinstance(request, Request):
-            detail = (
-                f"recruit() yielded {reprlib.repr(request)}, not a Poll or an Offer or a Transfer."
+            kinds = "a Poll or an Offer or a Transfer or a Bid"
+            raise self.foul(
+                "no decision", f"recruit() yielded {reprlib.repr(request)}, not {kinds}."
             )
-            raise self.foul("no decision", detail)
-        return self._eligible(request.pairs, f"{type(request).__name__} was given")
+        return self._priced(request, f"{type(request).__name__} was given")
 
     def offer(self, pairs: Ints, market: MarketView, serving: Ints, engaged: Ints) -> None:
         """It must keep the rules if everybody accepts, as must a transfer."""
@@ -115,7 +118,17 @@ class Referee:
         self._movable(pairs, serving)
         self._budgets(priced(pairs), after_moves(self.market, serving, pairs))
 
-    def _eligible(self, given: object, how: str) -> Ints:
+    def _priced(self, decision: Plan | Request, how: str) -> tuple[Ints, Floats | None]:
+        payment = getattr(decision, "payment", None)
+        is_priced = payment is not None or isinstance(decision, Bid)
+        allowed = self.market.willing if is_priced else self.market.eligible
+        pairs = self._eligible(decision.pairs, allowed, how)
+        try:
+            return pairs, None if payment is None else as_prices(payment, pairs)
+        except FoulError as foul:
+            raise self.foul(*foul.args) from None
+
+    def _eligible(self, given: object, allowed: Ints, how: str) -> Ints:
         try:
             pairs = np.array(sorted(given) if isinstance(given, set | frozenset) else given)
         except (ValueError, TypeError):
@@ -124,7 +137,7 @@ class Referee:
             detail = f"{how} {reprlib.repr(given)}, not a list of pair numbers. Give [] for none."
             raise self.foul("no decision", detail)
         pairs = pairs.astype(np.int64, copy=False)
-        for pair in pairs[~among(pairs, self.market.eligible)][:1]:
+        for pair in pairs[~among(pairs, allowed)][:1]:
             if not 0 <= pair < len(self.market.pairs):
                 detail = (
                     f"There is no pair {pair} among the {len(self.market.pairs):,} of the market."

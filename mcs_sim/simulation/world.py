@@ -17,7 +17,7 @@ from mcs_sim.privacy.primer import flip_probability
 from mcs_sim.record.log import Log, Sink
 from mcs_sim.record.metrics import Scorer
 from mcs_sim.scenario.changes import Change
-from mcs_sim.scenario.dropout import DROPOUT_MODELS, assumed_prob
+from mcs_sim.scenario.dropout import assumed_prob
 from mcs_sim.scenario.references import references
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario
@@ -26,7 +26,7 @@ from mcs_sim.simulation.beliefs import Beliefs
 from mcs_sim.simulation.board import Board
 from mcs_sim.simulation.clock import Clock, Slot
 from mcs_sim.simulation.crowd import Crowd
-from mcs_sim.simulation.lineup import Lineup, follow_models, own
+from mcs_sim.simulation.lineup import BEHAVIOUR, Lineup, follow_models, own
 from mcs_sim.simulation.network import Network
 from mcs_sim.simulation.platform import Books, Platform, Signed
 from mcs_sim.solvers.best_response import Effort, warm_up
@@ -61,7 +61,7 @@ class World:
         log.enter(0, 0)
         self.clock = Clock(env, scenario.time)
         self._models: dict[str, UsersModel] = {}
-        follow_models(self._models, dict(references(scenario, *DROPOUT_MODELS)))
+        follow_models(self._models, dict(references(scenario, *BEHAVIOUR)))
         self.board = board = Board(env, population, scenario, log)
         self.crowd = Crowd(env, board, population, scenario.seed, self._models, log)
         self._network = Network(env, self.crowd, board, population, scenario, log)

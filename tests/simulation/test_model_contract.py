@@ -1,5 +1,6 @@
 """What holds for every kind of model that a user can give, and the workers who decide by one."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,12 +26,23 @@ def accept_model(offers):
 def quit_model(crowd):
     return 0.2 * (crowd.earnings == 0)
 
+def bid_model(pairs):
+    return pairs.cost * (1 + pairs.draw("greed"))
+
 def pair_model(pairs):
     return {"quality": pairs.quality / (1 + pairs.to_start_km / 9)}
 
 def team_model(team):
     return np.sqrt((team.quality**2).sum())
 """
+
+
+class Bidder(mcs_sim.built_in_policy("greedy").__class__):
+    """Greedy among those who bid little, so that every kind of model has its turn."""
+
+    def recruit(self, slot):
+        pairs, bids = yield mcs_sim.Bid(slot.candidates)
+        yield from super().recruit(replace(slot, candidates=pairs[bids < 6]))
 
 
 def answering(key, answer):
@@ -54,19 +66,19 @@ def answering(key, answer):
 )
 def test_a_bad_answer_names_the_model_and_the_slot(small, key, answer, message):
     with pytest.raises(InputError, match=f"In slot 0, {key} 'faulty' {message}"):
-        mcs_sim.run(small.with_values({key: answering(key, answer)}), policy="greedy")
+        mcs_sim.run(small.with_values({key: answering(key, answer)}), policy=Bidder)
 
 
 @pytest.mark.parametrize("key", MODEL_KEYS)
 def test_a_model_from_a_file_is_recorded_checked_forked_and_has_an_effect(small, cli, key):
     Path("mine.py").write_text(MODELS)
-    scenario = small.with_values({key: f"mine.py:{key.rpartition('.')[2]}", "policy": "greedy"})
-    sim = mcs_sim.Simulation(scenario)
+    scenario = small.with_values({key: f"mine.py:{key.rpartition('.')[2]}"})
+    sim = mcs_sim.Simulation(scenario, policy=Bidder)
     sim.step(3)
     run, twin = (each.finish() for each in (sim.fork(), sim))
     assert key in run.manifest["made_from"] and mcs_sim.check(run).ok
     assert (
-        run.summary["sw"] == twin.summary["sw"] != mcs_sim.run(small, policy="greedy").summary["sw"]
+        run.summary["sw"] == twin.summary["sw"] != mcs_sim.run(small, policy=Bidder).summary["sw"]
     )
 
 

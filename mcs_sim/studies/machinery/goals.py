@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.record.derived import DERIVED
 from mcs_sim.record.schema import TIMELINESS
 from mcs_sim.record.statistics import METRICS, SHARES
 from mcs_sim.scenario.settings import Scenario
@@ -61,6 +62,8 @@ def read_goal(
         own = own_metrics(metrics, {}) | {metric: code}
     else:
         own = own_metrics(metrics, scenario.sweep.metrics)
-    if metric not in (known := (*METRICS, *TIMELINESS, *own)):
+    if metric in DERIVED and metric not in own:
+        own |= own_metrics(metric, {})
+    if metric not in (known := (*METRICS, *TIMELINESS, *DERIVED, *own)):
         raise InputError(f"Unknown metric '{metric}'. {suggest(metric, known)}")
     return Goal(metric, float(target), at_least is not None), own

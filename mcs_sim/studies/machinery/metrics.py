@@ -1,4 +1,4 @@
-"""A user's own figures: each a function from a `Run` to a number."""
+"""Figures that take a run's tables: a user's own functions, and ours that are asked by name."""
 
 import math
 import reprlib
@@ -10,6 +10,7 @@ import numpy as np
 
 from mcs_sim.driving.provenance import MadeFrom, code_entry
 from mcs_sim.errors import InputError
+from mcs_sim.record.derived import DERIVED
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import TIMELINESS
 from mcs_sim.record.statistics import METRICS
@@ -43,7 +44,10 @@ def own_metrics(metrics: Metrics, more: Mapping[str, str]) -> dict[str, Frozen]:
     for name, metric in more.items() if metrics is None else named:
         if not (isinstance(metric, str) or callable(metric)):
             raise InputError(f"The metric '{name or metric}' should be a function of a run.")
-        code = find(metric, "metric").frozen()
+        if isinstance(metric, str) and metric in DERIVED:
+            code = Frozen(metric, metric, metric, {}, entry=(DERIVED[metric].__module__, metric))
+        else:
+            code = find(metric, "metric", built_in=DERIVED).frozen()
         name = code.label if name is None else str(name)
         if name in _TAKEN or name in found or "." in name or not name.strip():
             raise InputError(
