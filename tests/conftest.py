@@ -1,7 +1,9 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -37,6 +39,17 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real traces may not be redistributed, and are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def past_the_flag():
+    """A read-only array's own memory, to write to as compiled code can, or np.add.at before 2.5."""
+
+    def writable(array):
+        layout = array.__array_interface__ | {"data": (array.ctypes.data, False)}
+        return np.asarray(SimpleNamespace(__array_interface__=layout, owner=array))
+
+    return writable
 
 
 @dataclass
