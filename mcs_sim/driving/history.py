@@ -4,7 +4,7 @@ A SimPy process is a generator, and Python cannot copy one. But a run follows fr
 code as that began, and what its script did, so those are kept.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -14,7 +14,6 @@ from mcs_sim.policies.plan_memo import PlanMemo
 from mcs_sim.policies.registry import Found
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.usercode.code import Code
-from mcs_sim.usercode.fingerprint import fingerprint
 
 
 class Action(NamedTuple):
@@ -32,8 +31,7 @@ class History:
     plans: PlanMemo = field(default_factory=PlanMemo)
     actions: list[Action] = field(default_factory=list)
     obstacle: str | None = None
-    """Why the run cannot be repeated. Only a fork fails for that."""
-    _left_as: list[str] | None = None
+    """Why the run cannot be repeated. A run that only goes forward does not fail for that."""
 
     @classmethod
     def begin(cls, scenario: Scenario, policy: Found) -> "History":
@@ -45,7 +43,7 @@ class History:
         return history
 
     def branch(self) -> "History":
-        return replace(self, actions=list(self.actions), _left_as=None)
+        return replace(self, actions=list(self.actions))
 
     def add(self, slot: int, method: str, *arguments: Any) -> Callable[[], None]:
         """Copy a call's code before it runs. Call the result once the call has succeeded."""
@@ -58,17 +56,6 @@ class History:
 
     def block(self, reason: str) -> None:
         self.obstacle = self.obstacle or reason
-
-    def hand_over(self, objects: Iterable[object], host: object) -> None:
-        """Note the state of the user's objects as the script gets control."""
-        self._left_as = None if self.obstacle else [fingerprint(each, host) for each in objects]
-
-    def take_back(self, objects: Iterable[object], host: object, slot: int) -> None:
-        if self._left_as and self._left_as != [fingerprint(each, host) for each in objects]:
-            self.block(
-                f"its policy, a model or a process, or something that one of them uses, was "
-                f"changed by hand before slot {slot}, and a twin would lack that. Use set()."
-            )
 
 
 def _frozen(value: Any) -> Any:

@@ -18,7 +18,7 @@ from mcs_sim.sources.files import input_files, inputs
 from mcs_sim.usercode.code import Code, find
 
 MadeFrom: TypeAlias = dict[str, dict[str, str]]
-"""By the key that it was given under, each ingredient's `name` and `digest`."""
+"""By the key that it was given under, each ingredient's `name` and `digest`, and code's `logic`."""
 
 PACKAGE = "mcs-sim"
 
@@ -46,7 +46,12 @@ def package_digest() -> str:
 
 
 def code_entry(code: Code) -> dict[str, str]:
-    return {"name": code.name or code.label, "digest": code.digest}
+    return {"name": code.name or code.label, "digest": code.digest, "logic": code.digests.logic}
+
+
+def is_same(entry: dict[str, str], other: dict[str, str]) -> bool:
+    """Whether two ingredients have the same content or, if they are code, do the same."""
+    return any(entry[kind] == other.get(kind) for kind in entry.keys() & {"digest", "logic"})
 
 
 def _files_entry(files: list[Path], *, names_matter: bool = False) -> dict[str, str]:

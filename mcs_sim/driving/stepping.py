@@ -5,39 +5,36 @@ import math
 import os
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import pandas as pd
 import simpy
 
-from mcs_sim.driving import state
+from mcs_sim.driving import likeness, state
+from mcs_sim.driving.driver import Driver
 from mcs_sim.driving.history import History
 from mcs_sim.driving.provenance import with_code
 from mcs_sim.driving.results import Ingredients, manifest_of, saving
-from mcs_sim.errors import InputError, suggest
+from mcs_sim.errors import InputError, suggest, tell
 from mcs_sim.model.market import NOBODY
 from mcs_sim.policies.plan_memo import PlanMemo
 from mcs_sim.policies.registry import Found, PolicyLike, as_run_by, find_policy
 from mcs_sim.record.folder import Run, table_filters
 from mcs_sim.record.log import Discard, Sink
 from mcs_sim.record.schema import TABLES
-from mcs_sim.record.shelves import MemoryShelf
-from mcs_sim.record.writer import TableWriter
 from mcs_sim.scenario.changes import Change
 from mcs_sim.scenario.loading import ScenarioLike, anchored, load_scenario
-from mcs_sim.scenario.references import CODE_KEYS, references
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.simulation.lineup import own
 from mcs_sim.simulation.world import World
 from mcs_sim.sources.files import input_files
-from mcs_sim.usercode.code import Code, Frozen, Live, find
+from mcs_sim.usercode.code import Code, Frozen, Live, find, noting
 
 Process = Callable[["Simulation"], Generator[simpy.Event, Any, Any]]
-
-_MOST_EVENTS_AT_ONCE = 1_000_000
 
 
 def resolve(
@@ -72,38 +69,29 @@ class Simulation:
         seed: int | None = None,
     ) -> None:
         scenario, source = resolve(scenario, policy, seed)
-        history = History.begin(scenario, source)
-        self._begin(Ingredients.of(scenario), source, None, history.plans)
-        self._keep(history)
+        self._history: History | None = History.begin(scenario, source)
+        self._driver = Driver(lambda: Ingredients.of(scenario), source, None, self._history.plans)
 
-    def _begin(
-        self, ingredients: Ingredients, policy: Found, sink: Sink | None, plans: PlanMemo | None
-    ) -> None:
-        self._ingredients, self._source = ingredients, policy
-        if isinstance(policy, Code):
-            _ = policy.digest  # of its state before the run
-        self._shelf = MemoryShelf()
-        self._writer = TableWriter(self._shelf)
-        scenario, population = ingredients.scenario, ingredients.population
-        self._world = World(scenario, population, policy, sink or self._writer, plans)
-        self._history: History | None = None
-        self._processes: list[Code] = []
-        self._waiting: dict[int, simpy.Event] = {}
-        self._running = self._broken = False
+    @property
+    def _intact(self) -> Driver:
+        """Going back after a Ctrl-C takes time, so it waits until the simulation is used again."""
+        if self._driver.interrupted and self._history:
+            self._go_back(self._history)
+        return self._driver
 
-    def _keep(self, history: History) -> None:
-        self._history = history
-        history.hand_over(self._users_objects(), self)
+    @property
+    def _world(self) -> World:
+        return self._intact.world
 
     @property
     def slot(self) -> int:
         """How many slots are done, and so the number of the next, counted from 0."""
-        return self._world.clock.ended
+        return self._driver.world.clock.ended
 
     @property
     def slots(self) -> int:
         """How many slots the run has in all."""
-        return len(self._world.clock.slots)
+        return len(self._driver.world.clock.slots)
 
     @property
     def scenario(self) -> Scenario:
@@ -132,7 +120,7 @@ class Simulation:
 
     @property
     def env(self) -> simpy.Environment:
-        """For a process's own time-outs, events and resources."""
+        """For a process's own time-outs, events and resources. Only `step` and `finish` run it."""
         return self._world.env
 
     def table(self, name: str, **where: object) -> pd.DataFrame:
@@ -145,9 +133,8 @@ class Simulation:
             2
         """
         filters = table_filters(name, where)
-        self._world.log.flush_events()
-        self._writer.flush([name])
-        return self._shelf.read(name, filters)
+        self._intact.flush([name])
+        return self._driver.shelf.read(name, filters)
 
     def step(self, slots: int = 1) -> pd.DataFrame:
         """Run some slots, or as many as are left. Return their metrics, in a row for each.
@@ -213,11 +200,9 @@ class Simulation:
                     "and yields events. Give the function itself, without calling it."
                 )
             _ = code.digest
-            self._processes.append(code)
+            self._driver.processes.append((code, steps))
             started = self.env.process(session.drive(steps))
-            if not self._running:
-                with self._driving():
-                    self._let_scripts_act()
+            self._driver.start_processes()
         return started
 
     def at(self, slot: int) -> simpy.Event:
@@ -238,7 +223,7 @@ class Simulation:
             )
         if slot == self.slot:
             return self.env.timeout(0)
-        return self._waiting.setdefault(int(slot), self.env.event())
+        return self._driver.waiting.setdefault(int(slot), self.env.event())
 
     def log(
         self,
@@ -259,7 +244,7 @@ class Simulation:
               task              detail
             0   t3  The road is closed
         """
-        built = self._ingredients.population.built
+        built = self._driver.ingredients.population.built
         ids = _number(task, built.tasks.id, "task"), _number(worker, built.workers.id, "worker")
         if not isinstance(value, Real):
             raise InputError(f"An event's value should be a number, not {value!r}.")
@@ -282,39 +267,70 @@ class Simulation:
             >>> twin.step()["sw"].equals(sim.step()["sw"])
             True
         """
-        self._refuse_unless_idle()
-        history = self._history
+        original, history = self._intact, self._history
+        original.refuse_unless_idle()
         assert history is not None
-        self._take_back(history)
-        if history.obstacle:
-            raise InputError(f"This simulation cannot be forked: {history.obstacle}")
-        ingredients = self._ingredients.again(history.scenario)
-        sink = None if self._processes else Discard()  # a process may read the tables on the way
-        twin = simulation_into(sink, ingredients, history.policy, history.plans)
-        twin._repeat(history, self)
-        twin._keep(history.branch())
+
+        def repeated() -> Simulation:
+            twin = Simulation.__new__(Simulation)
+            sink = None if original.processes else Discard()  # a process may read the tables
+            twin._repeat(history, original, sink, history.plans)
+            twin._history = history.branch()
+            return twin
+
+        self._note_strange_processes()
+        try:
+            twin = repeated()
+            likeness.refuse_another_state(original, twin._driver, lambda: repeated()._driver)
+        except InputError as error:
+            raise InputError(f"This simulation cannot be forked: {error}") from error.__cause__
+        twin._driver.share_record_of(original)
         return twin
 
-    def _repeat(self, history: History, original: "Simulation") -> None:
+    def __copy__(self) -> "Simulation":
+        return self.fork()
+
+    def __deepcopy__(self, memo: object) -> "Simulation":
+        return self.fork()
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(
+            "A Simulation cannot be pickled. Copy it with fork(), save it with finish(out=...), "
+            "or send its scenario to the other process."
+        )
+
+    def _repeat(
+        self, history: History, original: Driver, sink: Sink | None, plans: PlanMemo | None
+    ) -> None:
+        """Start anew, and do all that the original did in the slots that it finished."""
+        if history.obstacle:
+            raise InputError(history.obstacle)
+        self._history = None
+        ingredients = partial(original.ingredients.again, history.scenario)
+        self._driver = Driver(ingredients, history.policy, sink, plans)
         for slot, method, arguments in history.actions:
             self._run_until(slot)
             getattr(self, method)(*arguments)
-        self._run_until(original.slot)
-        for number, rows in enumerate(
-            zip(*(s._world.scorer.slots for s in (self, original)), strict=True)
-        ):
-            if len({repr(row | {"rt_ms": 0}) for row in rows}) > 1:
-                raise InputError(
-                    f"This simulation cannot be forked: slot {number} came out differently a "
-                    "second time. Take random numbers from market.rng or crowd.draw."
-                )
-        # The past is the original's own record, which nothing changes, so the two share it.
-        original._world.log.flush_events()
-        self._world.log.flush_events()
-        self._world.scorer.slots = list(original._world.scorer.slots)
-        self._shelf = original._shelf.copy()
-        self._writer = original._writer.branch(self._shelf)
-        self._world.log.redirect(self._writer)
+        self._run_until(original.world.clock.ended)
+        likeness.refuse_another_past(original, self._driver)
+
+    def _go_back(self, history: History) -> None:
+        stopped = self._driver
+        tell(
+            f"Ctrl-C broke off slot {self.slot}, so the slots before it are run again. From here "
+            "on the simulation uses copies of your code, without any change that you made by hand."
+        )
+        try:
+            self._repeat(history, stopped, None, None)  # no stored plans, which would skew rt_ms
+        except BaseException as error:
+            self._driver = stopped
+            if not isinstance(error, InputError):
+                raise
+            stopped.interrupted = False
+            stopped.stopped_by = f"Ctrl-C in slot {self.slot}, and cannot go back: {error}"
+            tell(f"It cannot go back, so its tables hold a part of slot {self.slot}: {error}")
+        finally:
+            self._history = history
 
     def finish(
         self,
@@ -336,78 +352,45 @@ class Simulation:
         files = [] if out is None else files_read_by(self)
         with saving(out, force=force, jsonl=jsonl, inputs=files) as folder:
             self._run_until(self.slots, progress)
-            self._world.log.flush_events()
-            self._writer.flush()
-            manifest = manifest_of(self._world, self._ingredients, self._source, self._processes)
+            driver = self._driver
+            driver.flush()
+            processes = [code for code, _ in driver.processes]
+            manifest = manifest_of(driver.world, driver.ingredients, driver.source, processes)
             if folder is None:
-                return Run(manifest, None, self._shelf.copy())
+                return Run(manifest, None, driver.shelf.copy())
             for name in TABLES:
-                for rows in self._shelf.parts(name, []):
+                for rows in driver.shelf.parts(name, []):
                     folder.shelf.add(name, rows)
             return folder.save(manifest)
 
     def __repr__(self) -> str:
-        return f"Simulation({self._world.lineup.name}: {self.slot} of {self.slots} slots done)"
+        name = self._driver.world.lineup.name
+        return f"Simulation({name}: {self.slot} of {self.slots} slots done)"
 
     def _run_until(self, last: int, progress: Progress | None = None) -> None:
-        self._refuse_unless_idle()
-        with self._acting(), self._driving():
-            while self.slot < last:
-                if progress:
-                    progress(self.slot, self.slots)
-                self._world.run_slot()
-                if self.slot in self._waiting:
-                    self._waiting.pop(self.slot).succeed()
-                self._let_scripts_act()
+        self._intact.refuse_unless_idle()
+        self._note_strange_processes()
+        while self.slot < last:
+            if progress:
+                progress(self.slot, self.slots)
+            self._driver.run_slot()
         if progress:
             progress(self.slot, self.slots)
 
-    def _let_scripts_act(self) -> None:
-        for _ in range(_MOST_EVENTS_AT_ONCE):
-            if self.env.peek() > self.env.now:
-                return
-            self.env.step()
-        raise InputError(
-            f"A process never lets slot {self.slot} begin. Wait for sim.at(sim.slot + 1)."
-        )
-
-    def _refuse_unless_idle(self) -> None:
-        if self._running:
-            raise InputError("A process cannot step, fork or finish the simulation that runs it.")
-        if self._broken:
-            raise InputError("This simulation was stopped by an error. Start a new one.")
-
     @contextmanager
-    def _driving(self) -> Iterator[None]:
-        self._running = self._broken = True
-        try:
-            yield
-            self._broken = False
-        finally:
-            self._running = False
-
-    @contextmanager
-    def _acting(self, method: str = "", *arguments: Any) -> Iterator[None]:
+    def _acting(self, method: str, *arguments: Any) -> Iterator[None]:
         """Keep what the script does for a fork. What its processes do, they will do again."""
-        history = None if self._running else self._history
-        if history is None:
+        history = None if self._intact.running else self._history
+        self._note_strange_processes()
+        keep = history.add(self.slot, method, *arguments) if history else None
+        with noting(self._driver.sessions.add):
             yield
-            return
-        self._take_back(history)
-        keep = history.add(self.slot, method, *arguments) if method else None
-        yield
         if keep:
             keep()
-        history.hand_over(self._users_objects(), self)
 
-    def _take_back(self, history: History) -> None:
-        history.take_back(self._users_objects(), self, self.slot)
-        if self.env.peek() <= self.env.now:
-            history.block("it has a process that was not started with process().")
-
-    def _users_objects(self) -> list[object]:
-        live = (*self._processes, *(code for _, code in references(self.scenario, *CODE_KEYS)))
-        return [self.policy, *(code.value for code in live if isinstance(code, Live))]
+    def _note_strange_processes(self) -> None:
+        if self._history and not self._driver.running and self.env.peek() <= self.env.now:
+            self._history.block("it has a process that was not started with process().")
 
 
 def simulation_into(
@@ -415,7 +398,8 @@ def simulation_into(
 ) -> Simulation:
     """For mcs-sim's own use: a run that is never forked, whose log may go to another sink."""
     simulation = Simulation.__new__(Simulation)
-    simulation._begin(ingredients, policy, sink, plans)
+    simulation._history = None
+    simulation._driver = Driver(lambda: ingredients, policy, sink, plans, holds_ctrl_c=False)
     return simulation
 
 

@@ -4,13 +4,13 @@ import importlib
 import re
 import sys
 import traceback
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cached_property
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 from mcs_sim.digests import digest
 from mcs_sim.errors import InputError, causes, suggest, tell
@@ -18,16 +18,30 @@ from mcs_sim.usercode.fingerprint import fingerprint
 from mcs_sim.usercode.names import anchor, file_of, is_placeholder, label_of
 from mcs_sim.usercode.packing import pack, unpack
 from mcs_sim.usercode.session import Session
-from mcs_sim.usercode.sources import Source, in_library
+from mcs_sim.usercode.sources import Source, in_library, logic_of
 
-_OPENED: ContextVar[list[tuple["Frozen", Session]]] = ContextVar("opened")
+Listener: TypeAlias = Callable[["Code", Session], object]
+
+_LISTENERS: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
+
+
+class Digests(NamedTuple):
+    """Two pieces of code are the same if either of these is, wherever their files are."""
+
+    exact: str
+    """Of its text, to the byte. The first sweeps stored no other."""
+    logic: str
+    """Of what it does, which no comment changes."""
+
+    @classmethod
+    def of(cls, value: object, host: object) -> "Digests":
+        exact = fingerprint(value, host, with_lines=True)
+        return cls(exact, fingerprint(value, host) if sys.version_info >= (3, 13) else exact)
 
 
 class Code:
-    """Equal code has an equal `digest`, wherever its files are."""
-
     label: str
-    digest: str
+    digests: Digests
     name: str | None = None
     """How to find it again, unless it was given as a Python object."""
 
@@ -38,6 +52,15 @@ class Code:
     def frozen(self) -> "Frozen":
         """As it is now, whatever happens to its files or its object later."""
         raise NotImplementedError
+
+    def _noted(self, session: Session) -> Session:
+        for listener in _LISTENERS.get():
+            listener(self, session)
+        return session
+
+    @property
+    def digest(self) -> str:
+        return self.digests.exact
 
     def __str__(self) -> str:
         return self.name or f"<{self.label} {self.digest[:8]}>"
@@ -58,13 +81,13 @@ class Live(Code):
         self.value, self.label, self._host = value, label_of(value), host
 
     @cached_property
-    def digest(self) -> str:  # type: ignore[override]
-        return fingerprint(self.value, self._host)
+    def digests(self) -> Digests:  # type: ignore[override]
+        return Digests.of(self.value, self._host)
 
     def open(self) -> Session:
         session = Session(self.label)
         session.value = self.value
-        return session
+        return self._noted(session)
 
     def frozen(self) -> "Frozen":
         try:
@@ -77,12 +100,13 @@ class Live(Code):
         reader = Session(self.label, {})
         reader.call(reader.read_ahead, [*packed.imports, *packed.modules])
         whole = (self.value, packed.modules) if packed.modules else self.value
-        own = fingerprint(whole, self._host)
+        own = Digests.of(whole, self._host)
         frozen = Frozen(self.label, None, own, reader.sources, pickled=packed.content)
         if not packed.is_whole:
             fresh = Session(self.label, reader.sources)
             value, modules = fresh.call(unpack, packed.content, self._host)
-            if fresh.call(fingerprint, (value, modules) if modules else value, self._host) != own:
+            copy = (value, modules) if modules else value
+            if fresh.call(fingerprint, copy, self._host) != own.logic:
                 raise InputError(
                     f"'{self.label}' uses a module that holds something that cannot be copied, "
                     "such as an open file, and that this program has changed since importing it. "
@@ -98,7 +122,7 @@ class Frozen(Code):
         self,
         label: str,
         name: str | None,
-        own_digest: str,
+        own: Digests,
         sources: Mapping[str, Source],
         *,
         entry: tuple[str, str] = ("", ""),
@@ -106,12 +130,9 @@ class Frozen(Code):
     ) -> None:
         self.label, self.name, self.sources = label, name, dict(sources)
         self._entry, self._pickled = entry, pickled
-        texts = sorted(self.module_digests(self.sources).items())
-        self.digest = digest(repr([own_digest, texts])) if texts else own_digest
-
-    @staticmethod
-    def module_digests(sources: Mapping[str, Source]) -> dict[str, str]:
-        return {name: digest(source.text) for name, source in sources.items()}
+        modules = [(name, _digests_of(self.sources[name])) for name in sorted(self.sources)]
+        whole = (repr([own[kind], [(n, each[kind]) for n, each in modules]]) for kind in (0, 1))
+        self.digests = Digests(*map(digest, whole)) if modules else own
 
     def frozen(self) -> "Frozen":
         return self
@@ -119,8 +140,7 @@ class Frozen(Code):
     def open(self, host: object = None) -> Session:
         file = file_of(self.name or "")
         folders = [str(file.parent)] if file else []
-        session = Session(self.label, self.sources, self._entry[0], folders)
-        _OPENED.get([]).append((self, session))
+        session = self._noted(Session(self.label, self.sources, self._entry[0], folders))
         if self._pickled is None:
             session.value = session.call(self._import)
         else:
@@ -142,6 +162,10 @@ class Frozen(Code):
                 raise InputError(f"{where} has no '{attribute}'. {_hint(part, value)}")
             value = getattr(value, part)
         return value
+
+
+def _digests_of(source: Source) -> Digests:
+    return Digests(digest(source.text), logic_of(source.text))
 
 
 def _hint(wanted: str, module: Any) -> str:
@@ -177,7 +201,7 @@ def find(given: object, what: str, *, group: str = "", built_in: Iterable[str] =
             )
         module, attribute = installed[name].module, installed[name].attr
     if module in sys.modules and (module == "__main__" or not sys.modules[module].__spec__):
-        return Live(Frozen(name, name, "", {}, entry=(module, attribute))._import())
+        return Live(Frozen(name, name, Digests("", ""), {}, entry=(module, attribute))._import())
     return _read(name, module, attribute, what)
 
 
@@ -190,12 +214,12 @@ def _read(name: str, module: str, attribute: str, what: str) -> Frozen:
         module = "mcs_sim_user_" + re.sub(r"\W", "_", file.stem)
         sources[module] = Source(str(file), file.read_bytes())
     importlib.invalidate_caches()
-    label, entry = label_of(name), (module, attribute)
+    label, entry, own = label_of(name), (module, attribute), Digests(attribute, attribute)
     # Running it shows the imports that it computes, and reading it those inside its functions.
-    trial = Frozen(label, name, attribute, sources, entry=entry).open()
+    trial = Frozen(label, name, own, sources, entry=entry).open()
     trial.call(trial.read_ahead, list(trial.sources))
     _tell_of_lost_state(trial, name)
-    return Frozen(label, name, attribute, trial.sources, entry=entry)
+    return Frozen(label, name, own, trial.sources, entry=entry)
 
 
 def _tell_of_lost_state(trial: Session, name: str) -> None:
@@ -210,18 +234,28 @@ def _tell_of_lost_state(trial: Session, name: str) -> None:
 
 
 @contextmanager
-def late_imports() -> Iterator[dict[str, str]]:
-    """The digest of each module that frozen code imports inside, by a name that it computes."""
-    sessions: list[tuple[Frozen, Session]] = []
-    digests: dict[str, str] = {}
-    token = _OPENED.set(sessions)
+def noting(listener: Listener) -> Iterator[None]:
+    """Tell the listener of each session that is opened inside."""
+    token = _LISTENERS.set((*_LISTENERS.get(), listener))
     try:
-        yield digests
+        yield
     finally:
-        _OPENED.reset(token)
-        for code, session in sessions:
-            late = {n: s for n, s in session.sources.items() if n not in code.sources}
-            digests |= {f"{n} of '{code.label}'": d for n, d in code.module_digests(late).items()}
+        _LISTENERS.reset(token)
+
+
+@contextmanager
+def late_imports() -> Iterator[dict[str, str]]:
+    """Both digests of each module that frozen code imports inside, by a name that it computes."""
+    digests: dict[str, str] = {}
+    opened: list[tuple[Code, Session]] = []
+    try:
+        with noting(lambda code, session: opened.append((code, session))):
+            yield digests
+    finally:
+        for code, session in opened:
+            for name, source in session.sources.items():
+                if isinstance(code, Frozen) and name not in code.sources:
+                    digests[f"{name} of '{code.label}'"] = " ".join(_digests_of(source))
 
 
 def describe(error: BaseException) -> str:

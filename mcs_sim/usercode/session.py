@@ -7,8 +7,10 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, TypeVar
 
+from mcs_sim.digests import digest
 from mcs_sim.errors import InputError, raise_if_interrupted
-from mcs_sim.usercode.sources import Source, compiled, imports_of, is_own, own_modules
+from mcs_sim.usercode.loader import Loader
+from mcs_sim.usercode.sources import Source, imports_of, is_own, own_modules
 
 Result = TypeVar("Result")
 
@@ -90,8 +92,8 @@ class Session:
             self._modules = {n: sys.modules.pop(n) for n in self.sources if n in sys.modules}
             sys.modules.update(aside)
 
-    def read_ahead(self, names: Iterable[str]) -> None:
-        """Add these modules to `sources`, with all that they may import, without running any."""
+    def read_ahead(self, names: Iterable[str]) -> set[str]:
+        """These modules and all that they may import, which are added to `sources` but not run."""
         waiting, seen = list(names), set()
         while waiting:
             parts, folders = waiting.pop().split("."), None
@@ -103,28 +105,25 @@ class Session:
                     waiting += imports_of(name, self.sources[name])
                 if spec is None or (folders := spec.submodule_search_locations) is None:
                     break
+        return seen
 
-    # The three methods below make a session a finder and a loader for Python's import system.
+    def _version(self, name: str) -> str:
+        return digest(repr([self.sources[each].text for each in sorted(self.read_ahead([name]))]))
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
+        """Makes a session a finder for Python's import system."""
         if name not in self.sources:
             if not is_own(found := _find_on_disk(name, path), self._entry) or found is None:
                 return None
             self.sources[name] = Source.read(found)
         source = self.sources[name]
-        spec = ModuleSpec(name, self, origin=source.path)  # type: ignore[arg-type]
+        spec = ModuleSpec(name, Loader(name, source, self._version), origin=source.path)
         spec.has_location = source.path is not None
         if source.package_folders is not None:
             spec.submodule_search_locations = list(source.package_folders)
         return spec
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        exec(compiled(self.sources[module.__name__]), vars(module))
 
 
 def _find_on_disk(name: str, path: Sequence[str] | None) -> ModuleSpec | None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from types import CodeType
 from typing import NamedTuple
 
+from mcs_sim.digests import digest
 from mcs_sim.errors import InputError
 
 _OURS = Path(__file__).parents[1]
@@ -93,6 +94,30 @@ def compiled(source: Source) -> CodeType:
         return compile(source.text, source.path or "<package>", "exec", dont_inherit=True)
     except SyntaxError as error:
         raise InputError(f"{source.path}, line {error.lineno}: {error.msg}.") from None
+
+
+@lru_cache(maxsize=1024)
+def logic_of(text: bytes) -> str:
+    """A digest of a module that its comments, docstrings and layout do not change."""
+
+    def plain(node: object) -> object:
+        if isinstance(node, list):
+            return [plain(each) for each in node if reads_docstrings or not _is_docstring(each)]
+        if not isinstance(node, ast.AST):
+            return (hex(node),) if type(node) is int else node  # repr refuses a very long number
+        # Empty fields are left out, since each version of Python adds some.
+        fields = ((name, plain(value)) for name, value in ast.iter_fields(node))
+        return type(node).__name__, [field for field in fields if field[1] not in (None, [])]
+
+    reads_docstrings = b"__doc__" in text or b"getdoc" in text
+    try:
+        return digest(repr(plain(ast.parse(text))))
+    except (SyntaxError, ValueError, RecursionError):
+        return digest(text)
+
+
+def _is_docstring(node: object) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
 def imports_of(name: str, source: Source) -> Iterator[str]:

@@ -96,6 +96,72 @@ def test_a_copy_has_what_the_script_set_in_its_modules_or_is_refused(counting, l
             copied()
 
 
+COMPILED = """
+from numba import njit
+from share import SHARE
+
+@njit(cache=True)
+def half():
+    return SHARE
+
+def model(crowd):
+    return half()
+"""
+
+
+@pytest.mark.parametrize("ours_first", [True, False])
+def test_our_loading_and_the_users_import_each_keep_a_usable_numba_cache(cli, ours_first):
+    Path("lab").mkdir()
+    Path("lab/fast.py").write_text(COMPILED)
+    Path("share.py").write_text("SHARE = 0.5")
+
+    def ours():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.syspath_prepend(Path.cwd())
+            session = find("lab/fast.py:half", "model").open()
+        return session.call(session.value), len(session.value.stats.cache_hits)
+
+    def theirs():
+        script = "from lab.fast import half; print(half())"
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+        assert done.stdout == "0.5\n", done.stderr
+
+    if not ours_first:
+        theirs()
+    assert [ours(), ours()] == [(0.5, 0), (0.5, 1)]
+    if ours_first:
+        theirs()
+    Path("share.py").write_text("SHARE = 0.25")  # which Numba by itself would not notice
+    assert ours() == (0.25, 0)
+
+
+@pytest.mark.parametrize(
+    ("reading", "has_init"),
+    [
+        ("resources.files(__package__).joinpath('data/share.txt').read_text()", True),
+        ("resources.files('lab').joinpath('data/share.txt').read_text()", False),
+        ("resources.files('lab.data').joinpath('share.txt').read_text()", True),
+        (
+            "resources.as_file(resources.files('lab') / 'data/share.txt').__enter__().read_text()",
+            True,
+        ),
+        ("pkgutil.get_data(__name__, 'data/share.txt')", True),
+        ("0.25 * ('data' in [each.name for each in resources.files('lab').iterdir()])", False),
+    ],
+)
+def test_a_model_in_a_package_reads_its_data(cli, monkeypatch, reading, has_init):
+    Path("lab/data").mkdir(parents=True)
+    Path("lab/data/share.txt").write_text("0.25")
+    Path("lab/own.py").write_text(
+        f"import pkgutil\nfrom importlib import resources\ndef model(): return float({reading})"
+    )
+    if has_init:
+        Path("lab/__init__.py").touch()
+    monkeypatch.syspath_prepend(Path.cwd())
+    session = find("lab.own:model", "model").open()
+    assert session.call(session.value) == 0.25
+
+
 def test_a_librarys_own_state_is_no_part_of_a_digest():
     frozen, family = stats.norm(3, 1), stats.norm
 
@@ -146,9 +212,11 @@ def test_a_live_objects_digest_follows_its_helpers_and_state_and_nothing_else():
     "name", ["pairs.quality", "tasks.budget", "workers.arrival_prob", "eligible"]
 )
 @pytest.mark.parametrize("values", [{}, {"market.arrivals.rate": 1, "market.mobility": "waypoint"}])
-def test_a_write_that_ignores_the_read_only_flag_is_refused_by_name(small, values, name, stage):
+def test_a_write_that_ignores_the_read_only_flag_is_refused_by_name(
+    small, past_the_flag, values, name, stage
+):
     def spoil(market):
-        np.add.at(eval(f"market.{name}"), [0], 1)
+        past_the_flag(eval(f"market.{name}"))[0] += 1
 
     class Careless(Idle):
         def plan(self, market):

@@ -42,14 +42,14 @@ def test_a_model_uses_the_same_draws_as_the_built_in_kinds_and_they_apply_on_top
     )
 
 
-def test_a_model_sees_earnings_and_presence_so_far_and_cannot_change_them(small):
+def test_a_model_sees_earnings_and_presence_so_far_and_cannot_change_them(small, past_the_flag):
     seen = []
 
     def spy(crowd):
         seen.append((crowd.slot, crowd.time, crowd.earnings.sum(), crowd.was_present.mean()))
         chances = crowd.arrival_prob.copy()
         for array in (crowd.earnings, crowd.arrival_prob, crowd.tasks.budget):
-            np.add.at(array, [0], 99)
+            past_the_flag(array)[0] += 99
         return chances
 
     slots = mcs_sim.run(small.with_values({"dropout.model": spy})).table("slots")
@@ -166,7 +166,7 @@ def test_models_and_metrics_from_the_command_line_are_swept_plotted_and_resumed(
         results["n"][2:].mean(),
     ]
     assert len(mcs_sim.rerun("out", 3, out="row").table("deliveries")) == results["n"][3]
-    Path("mine.py").write_text(MINE + "# edited")
+    Path("mine.py").write_text(MINE + "EDITED = True")
     assert "the code of dropout.model" in cli(*command).err
     command[3] = "dropout.model=mine.py:rows"
     assert "mine.py has changed" in cli(*command).err

@@ -10,6 +10,7 @@ import pytest
 import mcs_sim
 from mcs_sim import InputError
 from mcs_sim.studies import sweeping
+from mcs_sim.usercode.sources import logic_of
 
 PROJECT = Path(__file__).parents[1] / "fixtures/format-1/project"
 IMPORTING = """
@@ -55,14 +56,14 @@ def test_an_input_edited_during_a_sweep_stops_it_before_rows_mix(project):
 
 def test_a_module_that_a_policy_imports_is_fixed_for_the_sweep_and_checked_on_resuming(project):
     (project / "own.py").write_text(IMPORTING.format("import helper"))
-    (project / "helper.py").write_text("POLLS = 1  # a")
+    (project / "helper.py").write_text("POLLS = 1")
     same = {"policies": f"{project}/own.py:Own", "seeds": 2, "jobs": 1, "out": "out"}
 
     def meddle(done, _total):
         edit(project / "helper.py", "1", "2")
 
     assert set(mcs_sim.sweep(project / "study.toml", progress=meddle, **same).results["ni"]) == {1}
-    (project / "helper.py").write_text("POLLS = 1  # b")  # which changes no stored figure
+    (project / "helper.py").write_text("POLLS = 1 + 0")  # which changes no stored figure
     with pytest.raises(InputError, match="or of a module that it imports"):
         mcs_sim.sweep(project / "study.toml", **same)
 
@@ -81,6 +82,64 @@ def test_a_module_whose_name_is_computed_late_cannot_mix_rows_either(project):
         mcs_sim.sweep(
             project / "study.toml", policies=f"{project}/own.py:Own", jobs=1, progress=meddle
         )
+
+
+MODELS = """
+from dataclasses import dataclass
+
+def flat(crowd):
+    "Half come."
+    return 0.5
+
+def late(crowd):
+    return __import__("hel" + "per").SHARE
+
+@dataclass
+class Flat:
+    share: float = 0.5
+
+    def __call__(self, crowd):
+        class Inner:
+            share = self.share
+
+        return Inner.share
+"""
+
+
+@pytest.mark.parametrize(
+    ("given", "varied"), [("m.py:flat", True), ("m.py:late", False), ("a live object", True)]
+)
+def test_a_comment_does_not_stop_a_sweep_from_resuming(project, small, given, varied):
+    def sweep(above, text=MODELS):
+        Path("m.py").write_text(above + text.replace("Half come.", f"{len(above)} come."))
+        Path("helper.py").write_text(above + "SHARE = 0.5")
+        Path("unused.py").write_text(above)
+        model = given
+        if ":" not in given:
+            source = above + text.replace("class Inner", "import unused\n        class Inner")
+            exec(source, names := {"__name__": "__main__"})
+            model = names["Flat"]()
+        scenario = small.with_values({"time.epochs": 1, "dropout.model": None if varied else model})
+        vary = {"dropout.model": [model]} if varied else {"dropout.rate": [0]}
+        mcs_sim.sweep(scenario, vary, policies="greedy", seeds=1, jobs=1, out="out")
+        return list(mcs_sim.open_sweep("out").results["rt_ms"])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path.cwd())
+        assert sweep("") == sweep("# A comment\n" * 300)  # a run made again would time differently
+        other = MODELS.replace("return ", "return 1 * ")  # which changes no stored figure
+        if ":" not in given:  # its digest is in its name, so this is another point
+            assert len(sweep("", other)) == 2
+        else:
+            with pytest.raises(InputError, match="has changed"):
+                sweep("", other)
+
+
+def test_a_digest_of_logic_is_blind_only_to_what_cannot_matter():
+    texts = ["x = 1", "x = 1.0", "x = True", "x = '1'", "x = 0", "x = None", "x = []", "x = ()"]
+    texts += ["if a:\n b\nc", "if a:\n b\n c", "'a'\nx = __doc__", "'b'\nx = __doc__", "(", "(("]
+    assert len({logic_of(text.encode()) for text in texts}) == len(texts)
+    assert logic_of(b"x = f('a',1)") == logic_of(b'"Doc."\r\nx = f(\r\n  "a", 1,  # why\r\n)')
 
 
 def test_a_moved_project_resumes_and_reruns(project):

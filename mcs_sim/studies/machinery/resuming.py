@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mcs_sim.digests import digest, file_digest
-from mcs_sim.driving.provenance import PACKAGE, MadeFrom, package_digest
+from mcs_sim.driving.provenance import PACKAGE, MadeFrom, is_same, package_digest
 from mcs_sim.errors import InputError
 from mcs_sim.record.folder import versions
 from mcs_sim.record.sweep_folder import (
@@ -27,7 +27,7 @@ from mcs_sim.scenario.settings import validate
 from mcs_sim.scenario.values import storable
 from mcs_sim.studies.machinery.format1 import change_since_format_1
 from mcs_sim.studies.machinery.grid import Grid, Point
-from mcs_sim.usercode.names import is_placeholder
+from mcs_sim.usercode.names import file_of, is_placeholder
 
 _OF_THE_POLICY = ("policy", "policies")
 
@@ -78,6 +78,15 @@ def under_stored_names(grid: Grid, folder: SweepFolder) -> Grid:
         for value in (value for value in now[key] if value not in old["vary"][key]):
             if (content := _content(value, inputs)) and content in stored:
                 names[key, value] = stored.pop(content)
+        # A Python object's name holds its exact digest, which a comment can change.
+        ran = {str(cell.point[key]): run.get("made_from", {}) for cell, run in _succeeded(folder)}
+        left = {was: ran[was].get(key, {}) for was in ran if was in gone and is_placeholder(was)}
+        for (position, _), made_from in grid.made_from.items():
+            value = grid.points[position].labels[key]
+            same = [was for was, entry in left.items() if is_same(entry, made_from.get(key, {}))]
+            if same and value not in old["vary"][key] and (key, value) not in names:
+                names[key, value] = same[0]
+                del left[same[0]]
 
     def renamed(point: Point) -> Point:
         moved = {key: names.get((key, point.labels[key]), point.labels[key]) for key in keys}
@@ -103,7 +112,7 @@ def difference(made_from: MadeFrom, expected: MadeFrom, policy: str) -> str | No
     """The first ingredient that both have, and with other content, in words."""
     for key in (key for key in expected if key in made_from):
         name = expected[key]["name"]
-        if made_from[key]["digest"] == expected[key]["digest"]:
+        if is_same(made_from[key], expected[key]):
             continue
         if key == PACKAGE:
             return f"mcs-sim is not the same code as this installation of version {name}"
@@ -164,6 +173,7 @@ def _changed_ingredient(folder: SweepFolder, old: dict[str, Any], grid: Grid) ->
         }
     for_any = {k: v for own in shared.values() for k, v in own.items() if k not in _OF_THE_POLICY}
     has_format_1_runs = False
+    same_code: set[Path | None] = set()
     for cell, outcome in _succeeded(folder):
         has_format_1_runs |= "made_from" not in outcome
         expected = grid.made_from.get((grid.position(cell), cell.policy))  # type: ignore[arg-type]
@@ -171,8 +181,10 @@ def _changed_ingredient(folder: SweepFolder, old: dict[str, Any], grid: Grid) ->
         del expected[PACKAGE]  # an upgrade is judged by its figures
         if found := difference(outcome.get("made_from", {}), expected, cell.policy):
             return found
+        compared = (expected[key] for key in expected.keys() & outcome.get("made_from", {}))
+        same_code |= {file_of(entry["name"]) for entry in compared if "logic" in entry}
     # A stored point that is not asked for now may have had its code from the same file.
-    for path in sorted(grid.inputs) if any(map(is_reference, grid.keys)) else ():
+    for path in sorted(grid.inputs - same_code) if any(map(is_reference, grid.keys)) else ():
         if str(path) in old["inputs"] and old["inputs"][str(path)] != file_digest(path):
             return f"the input file {path} has changed"
     return change_since_format_1(old, grid) if has_format_1_runs else None

@@ -163,7 +163,7 @@ class Runner:
         made_from = outcome.get("made_from", {})
         reason = outcome.get("mixed") or resuming.difference(made_from, expected, cell.policy)
         for module, content in outcome.get("imported", {}).items():
-            if self._imported.setdefault(module, content) != content:
+            if set(self._imported.setdefault(module, content).split()).isdisjoint(content.split()):
                 reason = f"the module {module} has changed"
         if reason:
             raise InputError(
