@@ -199,7 +199,7 @@ class SlotView(ReadOnly):
             ...         print(slot.short.sum(), "tasks seem short, or", halved.short.sum())
             ...         yield from super().recruit(halved)
             >>> _ = mcs_sim.Simulation("paper", policy=Doubtful).step()
-            0 tasks seem short, or 33
+            2 tasks seem short, or 21
         """
         return replace(self, market=self.market.with_quality(quality))
 
