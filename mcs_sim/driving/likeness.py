@@ -4,15 +4,18 @@ Users' objects are looked at only here, when a fork is made, so a step pays noth
 """
 
 import inspect
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import simpy
 
 from mcs_sim.driving.driver import Driver
 from mcs_sim.errors import InputError, tell
-from mcs_sim.scenario.references import CODE_KEYS, references
+from mcs_sim.scenario.references import CODE_KEYS, plain_key, references
 from mcs_sim.simulation.lineup import own
 from mcs_sim.usercode.code import Code
 from mcs_sim.usercode.fingerprint import Walk
@@ -34,12 +37,21 @@ def refuse_another_state(original: Driver, twin: Driver, repeat: Callable[[], Dr
     differing = _differences(original, twin)
     if not differing:
         return
-    unsteady = _differences(twin, repeat())
+    # Copies that have grown apart in the twin were written to by the code that shares them.
+    common = _in_common(original)
+    shared = set[str]().union(*common * (len(_in_common(twin)) < len(common)))
+    if shared.issuperset(differing):
+        tell(
+            f"In the twin, {differing[0]} has its own copy of something that it shares with other "
+            "code of yours. That is harmless for a log, but not for anything that decides."
+        )
+        return
+    unsteady = {*_differences(twin, repeat()), *shared}
     for part in differing:
         if part not in unsteady:
             raise InputError(
-                f"{part}, or something that it uses, was changed by hand or by other code of "
-                "yours, and a twin would lack that. Use set()."
+                f"{part}, or something that it uses, was changed by hand, and a twin would lack "
+                "that. Use set()."
             )
     tell(
         f"In the twin, {differing[0]} is not as in the original, since it never comes out the "
@@ -47,8 +59,25 @@ def refuse_another_state(original: Driver, twin: Driver, repeat: Callable[[], Dr
     )
 
 
+def _in_common(driver: Driver) -> list[set[str]]:
+    """For each container that two policies, models or processes have alike, the parts with it."""
+    holders = defaultdict[str, set[tuple[str, str]]](set)
+    for owner, name, part in _parts(driver):
+        reached: list[object] = []
+        walk = Walk(seen_as=partial(_noted, reached))
+        walk.digest(part)
+        for value in (own for own in reached if isinstance(own, list | dict | set | np.ndarray)):
+            holders[walk.digest(value)].add((owner, name))
+    return [{n for _, n in own} for own in holders.values() if len({o for o, _ in own}) > 1]
+
+
+def _noted(reached: list[object], value: Any) -> Any:
+    reached.append(value)
+    return _comparable(value)
+
+
 def _differences(left: Driver, right: Driver) -> list[str]:
-    ours, theirs = dict(_parts(left)), dict(_parts(right))
+    ours, theirs = ({name: part for _, name, part in _parts(each)} for each in (left, right))
     walks = Walk(seen_as=_comparable), Walk(seen_as=_comparable)
     pairs = ((name, ours.get(name), theirs.get(name)) for name in ours | theirs)
     return [
@@ -67,27 +96,32 @@ def _same_as_copies(*parts: object) -> bool:
     return len({Walk(seen_as=_comparable).digest(each) for each in copies}) == 1
 
 
-def _parts(driver: Driver) -> Iterator[tuple[str, object]]:
-    """Each by itself, so that a part that always differs, such as a timing, hides no other."""
+def _parts(driver: Driver) -> Iterator[tuple[str, str, object]]:
+    """With its owner and its name. Each is apart, so that a timing, say, hides no other part."""
     world = driver.world
     objects = {"the policy": own(world.lineup.policy)}
     for key, code in references(world.schedule.scenario, *CODE_KEYS):
         if isinstance(code, Code):
             objects[key] = driver.sessions.object_of(code)
+            if (running := world.models.get(plain_key(key))) and str(running.given) == str(code):
+                objects[key] = running.session.value  # which naming it again did not replace
     for name, value in objects.items():
         for attribute, held in getattr(value, "__dict__", {}).items():
             if not attribute.startswith("__"):
-                yield f"'{attribute}' of {name}", held
-        yield f"the class of {name}", type(value)
-        yield name, value
+                yield name, f"'{attribute}' of {name}", held
+        yield name, f"the class of {name}", type(value)
+        yield name, name, value
     for number, (code, steps) in enumerate(driver.processes):
-        name = f"process {number}, '{code.label}'"
+        owner = name = f"process {number}, '{code.label}'"
         while inspect.isgenerator(steps) and (frame := steps.gi_frame):
-            yield from ((f"'{local}' of {name}", held) for local, held in frame.f_locals.items())
+            yield from (
+                (owner, f"'{local}' of {name}", held) for local, held in frame.f_locals.items()
+            )
             used = sorted(frame.f_globals.keys() & names_in(frame.f_code, "LOAD_GLOBAL"))
-            yield name, (frame.f_lasti, [frame.f_globals[each] for each in used])
+            yield owner, name, (frame.f_lasti, [frame.f_globals[each] for each in used])
             name, steps = f"what {name} waits for", steps.gi_yieldfrom
     yield (
+        "the script",
         "what a process has set or waits for",
         (
             world.schedule.scenario.changes,

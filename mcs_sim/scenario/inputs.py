@@ -1,5 +1,7 @@
 """The settings that name a market's input files and say how to read them."""
 
+import math
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -42,6 +44,16 @@ def _valid_column(column: Any) -> Any:
     if (type(column) is int and column >= 1) or (isinstance(column, str) and column.strip()):
         return column
     raise ValueError("should be a header, or a column's number from 1")
+
+
+def _valid_start(given: Any) -> Any:
+    try:
+        time = None if given is None else datetime.fromisoformat(str(given).strip())
+    except ValueError:
+        raise ValueError('should be a date or a time, such as "2008-05-28 06:00"') from None
+    if time and (time.tzinfo or time.microsecond):
+        raise ValueError("should be in whole seconds of the trace's own clock, with no time zone")
+    return time and time.isoformat(" ")
 
 
 Box = Annotated[tuple[float, float, float, float], BeforeValidator(_valid_box)]
@@ -91,6 +103,8 @@ class Trace(Section):
     box: Box | None = None
     polygon: str | None = None
     period: Duration = "1d"
+    start: Annotated[str | None, BeforeValidator(_valid_start)] = None
+    gaps: Annotated[Literal["skip", "absent"], Word] = "skip"
     keep_arrival_prob: ProbabilitySpan = (0.56, 0.96)
     spread: bool = True
     kind: Annotated[Kind, Word] = "auto"
@@ -105,6 +119,13 @@ class Trace(Section):
     decimal: DecimalMark = "auto"
     date_order: Annotated[DateOrder, Word] = "auto"
     drop_unreadable: bool = False
+
+    @property
+    def start_s(self) -> float:
+        """In seconds from 1970, as a trace's times are. Without a start, all of it is history."""
+        if self.start is None:
+            return math.inf
+        return (datetime.fromisoformat(self.start) - datetime(1970, 1, 1)).total_seconds()
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:

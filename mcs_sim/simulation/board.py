@@ -132,7 +132,9 @@ class Board:
     def _pair_up(self, slot: Slot, last_places: Places | None) -> None:
         before, tasks, disclosure = self.truth, self._listed, self.disclosure
         places = self._places if self.workers_move else None
-        truth = self._population.market_of(tasks, slot.number, places) if slot.number else before
+        is_trace = slot.settings.market.mobility == "trace"
+        has_past = slot.number or (is_trace and slot.settings.market.trace.start)
+        truth = self._population.market_of(tasks, slot.number, places) if has_past else before
         if tasks.number is not before.tasks.number:
             keys, earlier = truth.keys(), before.keys()
             stayed = np.flatnonzero(among(earlier, keys))
@@ -143,7 +145,7 @@ class Board:
             online = offline = self._sight(disclosure.market(tasks, slot.number, places))
         # A trace has a worker's new place only if it comes, so its report would give that away.
         reports = not slot.index or len(self.opened) or slot.settings.privacy.mode == "fresh"
-        if slot.settings.market.mobility == "trace" and slot.number and reports:
+        if is_trace and has_past and reports:
             offline = self._sight(disclosure.market(tasks, slot.number, last_places))
         # A payment is set on what the platform is told, and holds for the epoch.
         payment = offline["payment"]

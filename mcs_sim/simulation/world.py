@@ -60,10 +60,10 @@ class World:
         self.log = log = Log(self.scorer, sink)
         log.enter(0, 0)
         self.clock = Clock(env, scenario.time)
-        self._models: dict[str, UsersModel] = {}
-        follow_models(self._models, dict(references(scenario, *BEHAVIOUR)))
+        self.models: dict[str, UsersModel] = {}
+        follow_models(self.models, dict(references(scenario, *BEHAVIOUR)))
         self.board = board = Board(env, population, scenario, log)
-        self.crowd = Crowd(env, board, population, scenario.seed, self._models, log)
+        self.crowd = Crowd(env, board, population, scenario.seed, self.models, log)
         self._network = Network(env, self.crowd, board, population, scenario, log)
         sizes = len(population.built.tasks), len(population.built.workers)
         self.lineup = Lineup(policy, scenario, sizes if population.tasks_change else None, plans)
@@ -119,7 +119,7 @@ class World:
             log.remark(env.now, "change", f"{key} = {shown(value)}", NOBODY, NOBODY, float("nan"))
         if slot.changed:
             self.lineup.follow(slot.changed, slot.settings)
-            follow_models(self._models, slot.changed)
+            follow_models(self.models, slot.changed)
         return slot
 
     def _end(self, books: Books) -> None:

@@ -45,7 +45,9 @@ class Built:
     pairing: Pairing
     facts: dict[str, Any] = field(default_factory=dict)
     intent: Bools | None = None  # of listed pairs; otherwise it is drawn from the prior
-    recorded_presence: Bools | None = None  # of a trace: observed periods in order × workers
+    recorded_presence: Bools | None = None  # of a trace: its periods from slot 0 on × workers
+    history: Bools | None = None  # the same for the periods before its start
+    period_starts: np.ndarray | None = None  # the clock time of each of both, in order
     shifts: tuple[Floats, Floats] | None = None  # each worker's first and last slot in the pool
     journeys: Journeys | None = None
 
@@ -62,9 +64,10 @@ def build_from_places(
     scenario: Scenario,
     draws: Draws,
     journeys: Journeys | None = None,
+    homes: Places | None = None,
     **facts: Any,
 ) -> Built:
-    """`journeys` are a trace's own, for `market.mobility = "trace"`."""
+    """`journeys` are a trace's own, and `homes` the places in which its history leaves workers."""
     places = Places(workers.x, workers.y, trips.end_x, trips.end_y, trips.length)
     if scenario.market.mobility == "waypoint":
         journeys = partial(walk, len(workers), *area, scenario, draws)
@@ -76,7 +79,7 @@ def build_from_places(
                 "Workers who move go in straight lines. Unset market.trace.streets or "
                 "market.mobility."
             )
-        places = next(journeys())
+        places = homes or next(journeys())
         workers = replace(workers, x=places.x, y=places.y)
     variance = draws.within(scenario.market.reference_variance, "reference variance", tasks.number)
     tasks = replace(tasks, reference_variance=variance)

@@ -8,13 +8,14 @@ import numpy as np
 from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Bools, Floats, Market, Pairs, Tasks, no_pairs
 from mcs_sim.privacy.primer import Primer
-from mcs_sim.scenario.settings import Scenario, defaults
+from mcs_sim.scenario.settings import Scenario, defaults, follows_the_trace
 from mcs_sim.sources.built import Built, first_to_open
 from mcs_sim.sources.pairing import Listed, Pairing, Places
 from mcs_sim.sources.synthetic import synthetic_market
 
 _DRAWN_TASKS = ("tasks", "workers", "budget", "demand", "redundancy")
 _FROM_PLACES = ("reach_km", "capability", "payment", "cost_per_km", "distance_weights")
+_A_MONDAY = np.datetime64("2024-01-01T00:00:00")
 _NO_PAIRS = Pairs(no_pairs(), no_pairs(), *np.zeros((3, 0)))
 
 
@@ -34,6 +35,17 @@ class Population:
     @property
     def recorded_presence(self) -> Bools | None:
         return self.built.recorded_presence
+
+    def calendar(self, scenario: Scenario) -> np.ndarray:
+        """The clock time of each period of history, and then of each slot.
+
+        Unless presence follows a trace, there is no history and the run begins on a Monday.
+        """
+        built, slots = self.built, np.arange(scenario.time.epochs * scenario.time.slots_per_epoch)
+        if built.period_starts is None or built.history is None or not follows_the_trace(scenario):
+            return _A_MONDAY + (slots * scenario.time.slot_s).astype("m8[s]")
+        past, future = np.split(built.period_starts, [len(built.history)])
+        return np.concatenate([past, future[slots % len(future)]])
 
     @property
     def tasks_change(self) -> bool:

@@ -247,3 +247,22 @@ def test_a_past_that_cannot_be_repeated_is_kept_and_not_replaced(small, presses)
     assert_frame_equal(sim.table("slots"), before)
     with pytest.raises(InputError, match=r"Ctrl-C in slot 3, and cannot go back.*differently"):
         sim.step()
+
+
+def test_code_that_shares_a_log_can_still_be_forked(small, caplog):
+    lines = []
+
+    def watch(sim):
+        while True:
+            yield sim.at(sim.slot + 1)
+            lines.append(sim.slot)
+
+    def calm(crowd):
+        lines.append("asked")
+        return crowd.arrival_prob
+
+    sim = mcs_sim.Simulation(small.with_values({"dropout.model": calm}))
+    sim.process(watch)
+    sim.step(2)
+    assert sim.fork().step()["sw"].equals(sim.step()["sw"])
+    assert "has its own copy of something that it shares" in caplog.text

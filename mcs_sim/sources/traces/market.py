@@ -5,13 +5,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Floats, Ints, Tasks, Workers
 from mcs_sim.scenario.inputs import Trace
-from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.settings import Scenario, follows_the_trace
 from mcs_sim.scenario.values import duration_s
 from mcs_sim.sources.arrivals import draw_tasks, with_arrivals
 from mcs_sim.sources.built import Area, Built, build_from_places
@@ -54,13 +55,20 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         tasks, said = listed_tasks(scenario, draws, TablePlaces(flat_map))
         notes += said + _tasks_outside(tasks, region)
         tasks = with_arrivals(tasks, area.sample, scenario, draws)
-    journeys = None
+    journeys = homes = None
+    past = trace.presence.periods if settings.start else 0
+    period_s, periods = duration_s(settings.period), trace.presence.observed
     if scenario.market.mobility == "trace":
-        period_s = duration_s(settings.period)
         own_trips = map(partial(trips_of, read_whereabouts(settings)), numbers.tolist())
-        own_trips = map(trace.presence.aligned, own_trips)
-        journeys = Tracks(own_trips, trace.presence.observed, period_s, project).journeys
-        notes += _clock_notes(scenario, period_s, trace.presence.periods)
+        tracks = Tracks(map(trace.presence.aligned, own_trips), periods, period_s, project)
+        journeys, homes = partial(tracks.journeys, past), tracks.places(past - 1) if past else None
+    if follows_the_trace(scenario) and (journeys or past):
+        notes += _clock_notes(scenario, period_s, len(periods) - past)
+    elif past:
+        notes.append(
+            "Workers come at random, at their rates before market.trace.start. To have them come "
+            "as they did after it, set dropout.replay = true."
+        )
     arrival_prob = vehicles["arrival_prob"].to_numpy()
     workers = Workers(tuple(vehicles["vehicle"]), start[:, 0], start[:, 1], arrival_prob)
     ground = {}
@@ -83,6 +91,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         scenario,
         draws,
         journeys,
+        homes,
         layout=", ".join(trace.scan.layouts),
         files=[str(file) for file in trace.scan.files],
         passed_over=[str(file) for file in trace.scan.passed_over],
@@ -98,7 +107,10 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         outline=region.outline(),
         **ground,
     )
-    return replace(built, recorded_presence=trace.presence.of(numbers))
+    presence, starts = trace.presence.of(numbers), trace.presence.starts_s.astype("M8[s]")
+    return replace(
+        built, history=presence[:past], recorded_presence=presence[past:], period_starts=starts
+    )
 
 
 def _on_the_map(
@@ -108,12 +120,15 @@ def _on_the_map(
         flat_map.project(np.column_stack([trips[lon], trips[lat]])) for lat, lon in SIDES.values()
     )
     if settings.spread:
+        keys = np.arange(len(trips))
+        if settings.start:  # by the trip itself, so that no later trip changes an earlier one's
+            keys = pd.util.hash_array(trips["time"] + trips["km"].view(np.int64)).view(np.int64)
         for side, places in zip(SIDES, (start, end), strict=True):
             if trace.local.by_area:
                 hidden = np.flatnonzero(np.hypot(*places.T) < _SAME_POINT_KM)
             else:
                 hidden = np.flatnonzero(trips[f"{side}_hidden"] & region.holds(places))
-            places[hidden] = region.sample(draws, f"spread {side}", hidden)
+            places[hidden] = region.sample(draws, f"spread {side}", keys[hidden])
     return start, end
 
 
@@ -134,7 +149,8 @@ def _clock_notes(scenario: Scenario, period_s: int, periods: int) -> list[str]:
             "follow it in its own time, make market.trace.period and time.slot_s equal."
         )
     if periods < time.epochs * time.slots_per_epoch:
-        notes.append(f"The trace has {periods:,} periods, so the workers then start it over.")
+        rest = " from its start" * bool(scenario.market.trace.start)
+        notes.append(f"The trace has {periods:,} periods{rest}, so the workers then start it over.")
     return notes
 
 

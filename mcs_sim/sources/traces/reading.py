@@ -18,7 +18,8 @@ from mcs_sim.sources.traces.tallies import Presence, Timeline
 from mcs_sim.sources.traces.trips import AllTrips, LocalTrips, whereabouts
 
 _USED_AFTER_READING = ("keep_arrival_prob", "spread", "radius_km", "streets", "snap_km")
-_USED_AFTER_SURVEY = (*_USED_AFTER_READING, "area", "boundaries", "box", "polygon", "period")
+_REGION = ("area", "boundaries", "box", "polygon")
+_USED_AFTER_SURVEY = (*_USED_AFTER_READING, *_REGION, "period", "start", "gaps")
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ def _read(settings: Trace, source: _Source, _: Stamps) -> Reading:
     else:
         local, presence = LocalTrips(settings), Presence(settings.period)
         scan = source.scan(settings, presence, local)
+    presence.split(settings)
     return Reading(scan, local, presence, scan.vehicles(local, presence))
 
 

@@ -1,19 +1,22 @@
 """What a trace's rows add up to, in memory that grows with distinct values and not with rows."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mcs_sim.errors import LimitError
+from mcs_sim.errors import InputError, LimitError
 from mcs_sim.model.market import Bools, Floats, Ints
+from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.values import duration_s
 from mcs_sim.sources.traces.rows import MOST_VEHICLES
 from mcs_sim.sources.traces.spool import Records, Spool
 
 SIGHTING_FIELDS = {"vehicle": "i4", "time": "i8"}
 MOST_PRESENCE_CELLS = 500_000_000
+_MOST_PERIODS = 10_000_000
 _DAY_S = 86_400
 _CELLS_PER_DEGREE = 50  # about 2 km, the size of the paper's region
 _CELL_KEYS = 400 * _CELLS_PER_DEGREE
@@ -61,6 +64,7 @@ class Presence:
         self._period, self._period_s = period, duration_s(period)
         self._step_s = self._period_s if self._period_s % _DAY_S else _DAY_S
         self._observed, self._active = Tally(), Tally()
+        self._start_s, self._fills_gaps = math.inf, False
         self.span: tuple[int, int] | None = None  # the first and last time
 
     def observe(self, _vehicle: Ints, time: Ints, /) -> None:
@@ -87,11 +91,42 @@ class Presence:
     @property
     def observed(self) -> Ints:
         """Each period's number, in order."""
-        return np.unique(self._period_of(self._observed.totals()[0]))
+        observed = np.unique(self._period_of(self._observed.totals()[0]))
+        if not self._fills_gaps or not len(observed):
+            return observed
+        if observed[-1] - observed[0] > _MOST_PERIODS:
+            raise LimitError(
+                f"With its gaps the trace has over {_MOST_PERIODS:,} periods. Lengthen "
+                'market.trace.period, or set market.trace.gaps = "skip".'
+            )
+        return np.arange(observed[0], observed[-1] + 1)
+
+    @property
+    def starts_s(self) -> Ints:
+        """The time at which each period begins."""
+        return self.observed * self._period_s + self._origin_s
 
     @property
     def periods(self) -> int:
-        return len(self.observed)
+        """How many π rests on: those before the start, or else all."""
+        return int(np.count_nonzero(self.starts_s < self._start_s))
+
+    def split(self, settings: Trace) -> None:
+        """Once all is read, take the settings' start and their reading of gaps."""
+        self._start_s, self._fills_gaps = settings.start_s, settings.gaps == "absent"
+        if settings.start is None or self.span is None:
+            return
+        first, last = (np.datetime64(int(time), "s") for time in self.starts_s[[0, -1]])
+        if not 2 <= self.periods < len(self.observed):
+            raise InputError(
+                f"market.trace.start needs two periods or more before it, and one from it on. The "
+                f"trace's periods of {self._period} begin from {first} to {last}."
+            )
+        if late_s := int(self._start_s - self._origin_s) % self._period_s:
+            earlier = np.datetime64(int(self._start_s) - late_s, "s")
+            raise InputError(
+                f"market.trace.start is inside a period of {self._period}. That begins at {earlier}."
+            )
 
     def _present(self) -> tuple[Ints, Ints]:
         """Each period and vehicle that is present in it."""
@@ -101,7 +136,9 @@ class Presence:
         return np.divmod(np.unique(self._period_of(steps) * MOST_VEHICLES + vehicle), MOST_VEHICLES)
 
     def counts(self, vehicles: int) -> Ints:
-        return np.bincount(self._present()[1], minlength=vehicles)
+        period, vehicle = self._present()
+        is_past = period * self._period_s + self._origin_s < self._start_s
+        return np.bincount(vehicle[is_past], minlength=vehicles)
 
     @property
     def notes(self) -> list[str]:
@@ -112,8 +149,8 @@ class Presence:
         if skipped := (spanned := int(observed[-1] - observed[0]) + 1) - len(observed):
             notes.append(
                 f"{skipped:,} of {spanned:,} periods of {self._period} have no row, and are "
-                f"skipped. π is the share of the other {len(observed):,}, so it is too high if "
-                "nobody was there in the skipped ones."
+                f"skipped. π is the share of the other {self.periods:,}, so it is too high if "
+                'nobody was there in the skipped ones. Then set market.trace.gaps = "absent".'
             )
         present = np.bincount(observed.searchsorted(self._present()[0]), minlength=len(observed))
         first, last = ((time - self._origin_s) % self._period_s for time in self.span)
@@ -133,15 +170,15 @@ class Presence:
 
     def of(self, vehicles: Ints) -> Bools:
         """Observed periods, in time order, by these vehicles."""
-        if self.periods * len(vehicles) > MOST_PRESENCE_CELLS:
+        if (periods := len(self.observed)) * len(vehicles) > MOST_PRESENCE_CELLS:
             raise LimitError(
-                f"{self.periods:,} periods × {len(vehicles):,} workers is over the limit of "
+                f"{periods:,} periods × {len(vehicles):,} workers is over the limit of "
                 f"{MOST_PRESENCE_CELLS:,}. Lengthen market.trace.period."
             )
         period, vehicle = self._present()
         column = pd.Index(vehicles).get_indexer(pd.Index(vehicle))
         row = np.searchsorted(self.observed, period)
-        present = np.zeros((self.periods, len(vehicles)), dtype=np.bool_)
+        present = np.zeros((periods, len(vehicles)), dtype=np.bool_)
         present[row[column >= 0], column[column >= 0]] = True
         present.setflags(write=False)
         return present

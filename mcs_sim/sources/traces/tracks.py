@@ -39,17 +39,20 @@ class Tracks:
         is_metered = (first["km"] > 0) & np.isfinite(first["km"])
         self._km = np.where(is_metered, first["km"], np.hypot(*(self._end - self._start).T))
 
-    def journeys(self) -> Iterator[Places]:
-        """Each worker's latest trip, counting round the trace's end, or else its first to come.
+    def places(self, period: int, *, again: bool = False) -> Places:
+        """Each worker's latest trip. Before its first it has that, or `again` the trace's last.
 
         With no trip, an absent worker would look best, and be the first to get a contract.
         """
         workers = np.arange(len(self._own_last))
+        row = self._keys.searchsorted(workers * self._periods + period, "right")
+        is_own = (row > 0) & (self._keys[row - 1] // self._periods == workers)
+        row = np.where(is_own, row - 1, self._own_last if again else self._own_first)
+        (x, y), (end_x, end_y) = self._start[row].T, self._end[row].T
+        return Places(x, y, end_x, end_y, self._km[row])
+
+    def journeys(self, first: int) -> Iterator[Places]:
+        """From the period `first` to the trace's end, and then over again."""
         for slot in count():
-            row = self._keys.searchsorted(workers * self._periods + slot % self._periods, "right")
-            is_own = (row > 0) & (self._keys[row - 1] // self._periods == workers)
-            row = np.where(
-                is_own, row - 1, self._own_first if slot < self._periods else self._own_last
-            )
-            (x, y), (end_x, end_y) = self._start[row].T, self._end[row].T
-            yield Places(x, y, end_x, end_y, self._km[row])
+            lap, period = divmod(slot, self._periods - first)
+            yield self.places(first + period, again=lap > 0)

@@ -51,7 +51,7 @@ class AllTrips:
 
 
 class LocalTrips:
-    """The trips of the settings' region."""
+    """The trips of the settings' region, before their start if they have one."""
 
     def __init__(self, settings: Trace) -> None:
         self.shape = shape_in_degrees(settings)
@@ -63,6 +63,7 @@ class LocalTrips:
 
     def add(self, trips: Rows, usable: Bools) -> None:
         settings, inside = self._settings, np.zeros_like(usable)
+        usable = usable & (trips["time"] < settings.start_s)
         for side, (lat, lon) in SIDES.items():
             if "start_area" in trips and not (settings.box or settings.polygon):
                 self.by_area = True
