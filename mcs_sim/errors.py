@@ -1,9 +1,12 @@
 """The errors that a user can mend. The command line prints them without a traceback."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class InputError(ValueError):
@@ -53,9 +56,14 @@ def needs_extra(extra: str) -> Iterator[None]:
         ) from None
 
 
+def spelt_out(text: object) -> str:
+    """Users' text with its control characters as escapes, which no terminal obeys."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
 def tell(message: str) -> None:
     """Say what cannot wait for the result: on standard error, unless logging is set up."""
-    logging.getLogger("mcs_sim").warning("%s", message)
+    logging.getLogger("mcs_sim").warning("%s", spelt_out(message))
 
 
 def causes(error: BaseException | None) -> Iterator[BaseException]:

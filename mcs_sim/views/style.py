@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
+from mcs_sim.errors import spelt_out
 from mcs_sim.views.labels import axis_label
 
 if TYPE_CHECKING:
@@ -58,8 +59,11 @@ def axis_text(name: str, width: int = 32) -> str:
 
 
 def literal(text: object) -> str:
-    """Users' text, safe from Matplotlib's maths markup and from its hiding of `_labels`."""
-    escaped = str(text).replace("$", r"\$")
+    """Users' text, safe from Matplotlib's maths markup and from its hiding of `_labels`.
+
+    No font has control characters, and Matplotlib's warning about that would print them raw.
+    """
+    escaped = spelt_out(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 

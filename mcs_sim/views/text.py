@@ -1,6 +1,5 @@
 """Users' text on a terminal: shown as it is, and never obeyed."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,13 +11,14 @@ from rich.console import Console, ConsoleOptions, RenderResult
 from rich.table import Table
 from rich.text import Text
 
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+from mcs_sim.errors import spelt_out
+
 _GAP, _EDGES = 3, 2  # the characters between two columns, and beside a table
 
 
 def plain(text: object, style: str = "") -> Text:
     """Text without Rich markup, and with control characters spelt out."""
-    return Text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text)), style)
+    return Text(spelt_out(text), style)
 
 
 def table(

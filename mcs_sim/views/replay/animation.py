@@ -8,13 +8,13 @@ import numpy as np
 
 from mcs_sim.errors import InputError
 from mcs_sim.views.replay.clock import Moment
-from mcs_sim.views.replay.figures import plot_slots, shown
+from mcs_sim.views.replay.figures import plot_slots
 from mcs_sim.views.replay.jobs import NEVER, jobs_of
 from mcs_sim.views.replay.layout import lay_out
 from mcs_sim.views.replay.map_figure import plot_map
 from mcs_sim.views.replay.pairing import labels
 from mcs_sim.views.replay.timeline import Timeline
-from mcs_sim.views.style import new_figure
+from mcs_sim.views.style import literal, new_figure
 
 MOST_SLOTS = 120
 _FRAME_MS = {"check-in": 600, "end": 900}
@@ -49,7 +49,7 @@ def animate(timelines: Sequence[Timeline], numbers: list[int]) -> bytes:
                 ax.clear()
                 moment = clock.end_of(number) if phase == "end" else _checked_in(timeline, number)
                 plot_map(timeline, layout, moment, ax)
-                name = shown(textwrap.shorten(name, 75, placeholder=" …"))
+                name = literal(textwrap.shorten(name, 75, placeholder=" …"))
                 title = f"{name}\nEpoch {epoch}, slot {slot}, at its {phase}"
                 ax.set_title("")
                 ax.set_title(title, loc="left", fontsize=11)

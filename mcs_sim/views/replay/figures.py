@@ -13,15 +13,9 @@ from mcs_sim.views.replay.pairing import labels
 from mcs_sim.views.replay.payload import CHARTS
 from mcs_sim.views.replay.timeline import Timeline
 from mcs_sim.views.style import COLOURS, axes, literal
-from mcs_sim.views.text import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def shown(text: str) -> str:
-    """Users' text, fit for a figure."""
-    return literal(plain(text).plain)
 
 
 def plot_slots(timelines: Sequence[Timeline], figure: str, ax: "Axes | None") -> "Axes":
@@ -32,7 +26,7 @@ def plot_slots(timelines: Sequence[Timeline], figure: str, ax: "Axes | None") ->
     for timeline, name, colour, marker in zip(
         timelines, labels(timelines), COLOURS, "os", strict=False
     ):
-        ax.plot(timeline.slots[figure], color=colour, marker=marker, ms=3.5, label=shown(name))
+        ax.plot(timeline.slots[figure], color=colour, marker=marker, ms=3.5, label=literal(name))
     ax.set_ylabel(CHARTS.get(figure, figure))
     _finish(ax)
     return ax
@@ -70,7 +64,7 @@ def plot_task(timeline: Timeline, name: str, ax: "Axes | None") -> "Axes":
         )
     edges = np.column_stack([slots - 0.5, slots + 0.5]).ravel()
     ax.plot(edges, demand.repeat(2), color="black", linestyle="--", linewidth=1, label="demand")
-    ax.set_ylabel(f"Quality of {shown(short_id(name))}")
+    ax.set_ylabel(f"Quality of {literal(short_id(name))}")
     _finish(ax)
     return ax
 
