@@ -6,7 +6,7 @@ import pytest
 
 import mcs_sim
 
-CAUSES = "Too few workers|Low π|Distance|Budget|Demand|Dropout|Payment"
+CAUSES = "Too few workers|Low π|Distance|Budget|Demand|Dropout|Payment|Privacy"
 BASE = {"market.tasks": 10, "market.workers": 50, "time.epochs": 1, "time.slots_per_epoch": 4}
 
 
@@ -29,6 +29,8 @@ def diagnosis(values):
         ({"market.budget": 30}, "Budget"),
         ({"market.demand": 400}, "Demand"),
         ({"privacy.cost": 500}, "Payment"),
+        ({"privacy.min_inference_error": 0.9}, "Privacy"),
+        ({"privacy.distortion_cap": 0.001}, "Privacy"),
     ],
     ids=str,
 )
@@ -36,6 +38,25 @@ def test_a_run_that_completes_almost_nothing_says_why(values, cause):
     completion, note = diagnosis(values)
     assert f"Only {completion:.0%} of tasks" in note
     assert set(re.findall(CAUSES, note)) == {cause}
+
+
+def test_kappa_is_named_where_it_costs_many_tasks_and_its_mend_works():
+    completion, note = diagnosis({"market.side_km": 10, "market.workers": 150})
+    assert 0.25 < completion < 0.9 and "κ = 0.015" in note
+    assert 'market.variance_per_km = "auto"' in note
+    completion, note = diagnosis({"market.side_km": 10, "market.variance_per_km": "auto"})
+    assert completion > 0.9 and note == ""
+
+
+def test_kappa_is_not_named_for_what_dropout_costs():
+    completion, note = diagnosis({"dropout.rate": 0.6})
+    assert 0.25 < completion < 0.9 and note == ""
+
+
+def test_workers_who_opted_out_are_not_called_unwilling():
+    note = diagnosis({"privacy.distortion_cap": 0.001})[1]
+    assert "50 of 50 workers opted out" in note and "Raise privacy.distortion_cap" in note
+    assert "intent.prior" not in note
 
 
 def test_two_shortages_are_both_named():
