@@ -17,6 +17,9 @@ from mcs_sim.output.unlisted import recognise_files
 Content = bytes | Path
 """A file's bytes, or a finished file among the folder's drafts."""
 
+SEAL = "digest"
+"""The key under which a manifest has the digest of all its other keys."""
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -62,7 +65,12 @@ class Output:
         listed = self._manifest.get("files")
         if not isinstance(listed, dict):
             listed = recognise_files(path, kind.manifest, self.earlier) if self.earlier else {}
-        self._written: dict[str, str] = {n: d for n, d in listed.items() if _is_inside(n)}
+        self._written: dict[str, str] = {n: d for n, d in listed.items() if is_inside(n)}
+
+    @property
+    def files(self) -> list[str]:
+        """The names of those that we wrote, which `replace` would remove."""
+        return list(self._written)
 
     def spare(self, inputs: Iterable[Path]) -> None:
         """Refuse if a file that would be replaced is also read."""
@@ -96,7 +104,8 @@ class Output:
             self._written[name] = (
                 digest(content) if isinstance(content, bytes) else str(file_digest(content))
             )
-        listing = json.dumps(self._manifest | {"files": self._written}, indent=2, allow_nan=False)
+        manifest = json.loads(json.dumps(self._manifest | {"files": self._written}))  # as when read
+        listing = json.dumps(manifest | {SEAL: seal_of(manifest)}, indent=2, allow_nan=False)
         for name, content in {self._kind.manifest: f"{listing}\n".encode(), **files}.items():
             if isinstance(content, bytes):
                 write_file(self.path / name, content, self.drafts)
@@ -123,7 +132,12 @@ def foreign_file(path: Path) -> InputError:
     )
 
 
-def _is_inside(name: str) -> bool:
+def seal_of(manifest: Mapping[str, Any]) -> str:
+    """Of the content, so that other indents, line ends or orders of keys change nothing."""
+    return digest(json.dumps({k: v for k, v in manifest.items() if k != SEAL}, sort_keys=True))
+
+
+def is_inside(name: str) -> bool:
     """A manifest may come from anywhere, and must not point out of its folder."""
     return not ({"..", "/"} & set(PurePosixPath(name).parts) or {"\\", ":"} & set(name))
 

@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -7,6 +8,12 @@ import pytest
 import mcs_sim
 
 FIGURES = "slot figures follow from the tables"
+FILES, SCENARIO = "files are as they were saved", "tables follow from the stored scenario"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def failures(folder):
+    return dict(mcs_sim.check(folder).rules.query("not passed")[["rule", "detail"]].to_numpy())
 
 
 @pytest.mark.parametrize(
@@ -24,6 +31,7 @@ FIGURES = "slot figures follow from the tables"
         {"market.arrival_prob": 1, "risk.quality": 0, "dropout.rate": 1},
         {"messaging": {"uplink_ms": 0, "downlink_ms": 0}, "time.slot_s": 0.1},
         {"privacy.min_inference_error": 0.9},
+        {"changes": [{"slot": 0, "set": {"dropout.rate": 0.4, "messaging.task_power_w": 3}}]},
     ],
     ids=str,
 )
@@ -108,4 +116,75 @@ def test_a_changed_manifest_fails_its_rule(saved, tmp_path, section, change, rul
     manifest = json.loads(path.read_text())
     manifest[section] |= change
     path.write_text(json.dumps(manifest))
-    assert mcs_sim.check(path.parent).rules.query("not passed")["rule"].tolist() == [rule]
+    assert list(failures(path.parent)) == [FILES, rule]
+
+
+def edited(source, tmp_path, key, value):
+    """A copy of a run's folder with one dotted key of run.json set, or removed by `...`."""
+    path = shutil.copytree(source, tmp_path / "run") / "run.json"
+    manifest = branch = json.loads(path.read_text())
+    *parents, leaf = key.split(".")
+    for parent in parents:
+        branch = branch[parent]
+    branch[leaf] = value
+    if value is ...:
+        del branch[leaf]
+    path.write_text(json.dumps(manifest))
+    return path.parent
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("scenario.seed", 2), ("scenario.policy", "greedy"), ("search_gap", 1.0), ("files", ...)],
+)
+def test_any_edit_of_the_manifest_is_named(saved, tmp_path, key, value):
+    assert "run.json differs" in failures(edited(saved, tmp_path, key, value))[FILES]
+
+
+def test_a_manifest_that_is_only_laid_out_anew_passes(saved, tmp_path):
+    path = shutil.copytree(saved, tmp_path / "run") / "run.json"
+    text = json.dumps(json.loads(path.read_text()), indent=4, sort_keys=True)
+    path.write_text(text, newline="\r\n")
+    assert failures(path.parent) == {}
+
+
+@pytest.mark.parametrize(
+    ("format", "key", "value"),
+    [
+        (1, "seed", 2),
+        (1, "market.cost_per_km", [0.2, 0.9]),
+        (1, "market.side_km", 3),
+        (1, "dropout.rate", 0.3),
+        (2, "seed", 2),  # the market has a seed of its own
+        (2, "market.seed", 5),
+        (2, "market.cost_per_km", [0.2, 0.9]),
+        (2, "market.payment", [36, 55]),
+        (2, "dropout.mid_slot", 0.5),
+    ],
+)
+def test_an_older_folder_shows_an_edited_scenario(tmp_path, format, key, value):
+    folder = edited(FIXTURES / f"format-{format}/run", tmp_path, f"scenario.{key}", value)
+    detail = failures(folder)[SCENARIO]
+    assert key in detail and "run.json" in detail
+
+
+def test_an_edit_that_breaks_no_rule_is_known_by_its_digest(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format-2/run", tmp_path / "run")
+    rows = pd.read_parquet(folder / "disruptions.parquet")
+    rows.assign(radius_km=9.0).to_parquet(folder / "disruptions.parquet")
+    assert failures(folder) == {FILES: "disruptions.parquet differs from its digest in run.json."}
+
+
+def test_a_pay_event_must_have_its_deliverys_payment(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format-1/run", tmp_path / "run")  # which has no digests
+    rows = pd.read_parquet(folder / "events.parquet")
+    rows.loc[rows.query("kind == 'pay'").index[-1], "value"] += 0.01
+    rows.to_parquet(folder / "events.parquet")
+    assert "'pay' has the wrong value" in failures(folder)["events match the other tables"]
+
+
+def test_a_table_that_no_rule_can_read_is_still_named(saved, tmp_path):
+    folder = shutil.copytree(saved, tmp_path / "run")
+    rows = pd.read_parquet(folder / "deliveries.parquet")
+    rows.assign(payment="much").to_parquet(folder / "deliveries.parquet")
+    assert "deliveries.parquet differs" in failures(folder)[FILES]

@@ -9,12 +9,23 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mcs_sim.record.cards import card
-from mcs_sim.record.checker import decisions, events, figures, lifetimes, messages, transfers
+from mcs_sim.record.checker import (
+    decisions,
+    events,
+    figures,
+    files,
+    lifetimes,
+    messages,
+    scenario,
+    transfers,
+)
 from mcs_sim.record.checker.tables import Tables
 from mcs_sim.record.folder import Run, open_run
 
 _RULES = {
+    "files are as they were saved": files.changed_files,
     "ids are known": decisions.unknown_ids,
+    "tables follow from the stored scenario": scenario.another_scenario,
     "no worker is booked twice": decisions.double_bookings,
     "budgets hold": decisions.overspending,
     "only eligible pairs are used": decisions.ineligible_pairs,
@@ -55,6 +66,8 @@ class CheckReport:
 def check(run: Run | str | os.PathLike[str]) -> CheckReport:
     """Check from its tables that a run kept the market's rules, and that its metrics are right.
 
+    It also names any file of the run's folder that has changed since it was saved.
+
     `run` is a `Run` or its folder. The result has `ok`, and the DataFrame `rules`, with a row for
     each rule and the `detail` of any failure.
 
@@ -65,9 +78,15 @@ def check(run: Run | str | os.PathLike[str]) -> CheckReport:
         True
     """
     tables = Tables(run if isinstance(run, Run) else open_run(run))
-    rows = []
+    rows: list[tuple[str, bool, str]] = []
     for rule, find_problems in _RULES.items():
-        problems = [problem for problem in find_problems(tables) if problem]
+        problems: list[str] = []
+        try:
+            problems += filter(None, find_problems(tables))
+        except (LookupError, TypeError, ValueError) as error:
+            if all(passed for _, passed, _ in rows):  # nothing shows damage, so it may be our fault
+                raise
+            problems.append(f"The run is too damaged for this rule: {error!r}")
         rows.append((rule, not problems, " ".join(problems)))
         if problems and find_problems is decisions.unknown_ids:
             break  # the other rules join tables by id
