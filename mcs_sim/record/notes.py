@@ -1,11 +1,17 @@
-"""The notes of many runs, without saying the same thing once for each."""
+"""The notes of many runs: what they all say, said once, and what only they together show."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+
+import pandas as pd
+
+from mcs_sim.record.schema import TIMELINESS
+from mcs_sim.record.statistics import METRICS
 
 _AN_EXAMPLE = "From one of several runs like it: "
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)*")  # not the digits of a name, such as t3
+_REPEATABLE = [name for name in (*METRICS, *TIMELINESS) if name != "rt_ms"]
 
 
 class Notes:
@@ -34,3 +40,38 @@ class Notes:
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.sources())
+
+
+def keys_without_effect(
+    runs: pd.DataFrame, keys: Sequence[str], own_metrics: Iterable[str] = ()
+) -> list[str]:
+    """A note for each key whose values gave the same metrics, seed by seed, wherever compared.
+
+    A user's own metric may be a timing too, so one that differs is named and decides nothing.
+    """
+    runs = runs[runs["error"].isna()].reset_index(drop=True)
+    ours, own = (runs.filter(names).astype(float) for names in (_REPEATABLE, list(own_metrics)))
+    labels = runs[list(dict.fromkeys([*keys, "policy", "seed"]))].map(repr)
+    notes = []
+    for key in keys:
+        # Points that are no grid may never differ in this key alone. Then all must be alike.
+        for held in (labels.columns, ["policy", "seed"]):
+            alike = labels.groupby([name for name in held if name != key]).ngroup()
+            if (labels[key].groupby(alike).nunique() > 1).any():
+                if not _differing(ours, alike):
+                    notes.append(_no_effect(key, _differing(own, alike)))
+                break
+    return notes
+
+
+def _differing(metrics: pd.DataFrame, groups: "pd.Series[int]") -> list[str]:
+    """The metrics that differ within some group by more than rounding."""
+    low, high = metrics.groupby(groups).min(), metrics.groupby(groups).max()
+    return list(metrics.columns[(high - low > 1e-9 * high.abs()).any()])
+
+
+def _no_effect(key: str, own: list[str]) -> str:
+    return (
+        f"Varying {key} had no effect on any built-in metric, leaving aside the timing rt_ms. "
+        "Another setting may switch it off, or these values may be too alike to matter."
+    ) + f" Of your own metrics, these did differ: {', '.join(own)}." * bool(own)

@@ -16,7 +16,7 @@ from mcs_sim.errors import InputError
 from mcs_sim.output.files import write_file, writing
 from mcs_sim.output.folder import Kind, foreign_file
 from mcs_sim.record.folder import read_manifest
-from mcs_sim.record.notes import Notes
+from mcs_sim.record.notes import Notes, keys_without_effect
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import Sweep
@@ -105,6 +105,12 @@ def tabulate(
     results = pd.DataFrame(columns).join(measured).assign(error=pd.array(errors, dtype="string"))
     points = [cell.point for cell in found]
     return Sweep(results, list(keys), path, [*of_runs, *notes], list(own_metrics), points)
+
+
+def as_a_whole(sweep: Sweep, setup: Setup) -> Sweep:
+    """For all of a sweep's runs, since a part of them could make a key seem to have no effect."""
+    idle = keys_without_effect(sweep.results, sweep.keys, sweep.own_metrics)
+    return replace(sweep, notes=[*idle, *sweep.notes], setup=setup)
 
 
 class SweepFolder:
@@ -210,4 +216,4 @@ def open_sweep(path: str | os.PathLike[str]) -> Sweep:
     manifest = folder.manifest()
     keys, metrics = list(manifest["vary"]), manifest.get("metrics", ())
     sweep = tabulate(keys, folder.finished(), folder.path.absolute(), metrics)
-    return replace(sweep, setup=folder.setup())
+    return as_a_whole(sweep, folder.setup())

@@ -17,7 +17,7 @@ from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.folder import Run
 from mcs_sim.record.study_results import Sweep
-from mcs_sim.record.sweep_folder import SweepFolder
+from mcs_sim.record.sweep_folder import SweepFolder, as_a_whole
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.references import references
 from mcs_sim.simulation.clock import Progress
@@ -104,7 +104,7 @@ def sweep(
     ):
         if isinstance(points, str | os.PathLike):
             runner.spare(Path(points))
-        result = replace(runner.complete(grid), setup=grid.setup)
+        result = as_a_whole(runner.complete(grid), grid.setup)
         if (whole := runner.write_tables()) and whole.path:
             result = replace(result, setup=whole.setup)  # which finds a file that has moved
             # The folder may hold more runs, and `rerun` counts its rows.

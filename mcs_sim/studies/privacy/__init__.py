@@ -19,6 +19,7 @@ from mcs_sim.policies.registry import ABLATIONS
 from mcs_sim.privacy.audit import TRIALS, epsilon_lower_bound
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.folder import versions
+from mcs_sim.record.notes import keys_without_effect
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import PrivacyStudy
@@ -107,12 +108,12 @@ def _study(
         attacks = attack_modes(
             scenario, seeds, attack_in_every_way, Runner(execute, None, progress=progress)
         )
-        trade_off = _trade_off(scenario, seeds, Runner(execute, None, progress=progress))
+        trade_off, idle = _trade_off(scenario, seeds, Runner(execute, None, progress=progress))
     runs = {mode: run(scenario.with_values({"privacy.mode": mode})) for mode in MODES}
     spent = pd.concat({mode: privacy_spent(done) for mode, done in runs.items()}, names=["mode"])
     spent = spent.reset_index("mode").reset_index(drop=True)
     return PrivacyStudy(
-        attacks, spent, _audit(spent, scenario.seed), trade_off, runs["memoized"].notes
+        attacks, spent, _audit(spent, scenario.seed), trade_off, [*idle, *runs["memoized"].notes]
     )
 
 
@@ -135,7 +136,7 @@ def attack_modes(scenario: Scenario, seeds: int, probe: Probe, runner: Runner) -
     return rows[["mode"]].join(names.astype({"step": int})).join(rows.drop(columns="mode"))
 
 
-def _trade_off(scenario: Scenario, seeds: int, runner: Runner) -> pd.DataFrame:
+def _trade_off(scenario: Scenario, seeds: int, runner: Runner) -> tuple[pd.DataFrame, list[str]]:
     """Without refusals a flipped report costs no welfare, so both cases are shown."""
     cap, [policy] = "privacy.distortion_cap", contenders([scenario.policy])
     if scenario.privacy.mode == "none":
@@ -153,7 +154,8 @@ def _trade_off(scenario: Scenario, seeds: int, runner: Runner) -> pd.DataFrame:
     rows = intervals(
         served.results.merge(success), served.keys, ["aosr", "sw", "unwilling"], ["aosr"]
     )
-    return rows.rename(columns={cap: "distortion_cap", "dropout.refusal": "refusal"})
+    rows = rows.rename(columns={cap: "distortion_cap", "dropout.refusal": "refusal"})
+    return rows, keys_without_effect(served.results, served.keys)
 
 
 def _audit(spent: pd.DataFrame, seed: int) -> pd.DataFrame:

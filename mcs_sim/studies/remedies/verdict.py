@@ -9,6 +9,7 @@ import pandas as pd
 
 from mcs_sim.errors import InputError
 from mcs_sim.record.dropout_results import NO_CHANGE, Remedy, shown_cost, shown_value, shown_values
+from mcs_sim.record.notes import keys_without_effect
 from mcs_sim.record.statistics import paired_differences
 from mcs_sim.record.wording import figure
 from mcs_sim.studies.machinery.levers import Range
@@ -49,7 +50,9 @@ class Verdict:
             unseen.measure([safe])
             fallback = question.values(safe) if self._meets(unseen.trials[safe]) else None
         checks = [{"role": role, **self._row(s, unseen)} for role, s in roles.items()]
-        price = self._price()
+        price, runs = self._price(), self._runs()
+        levers = [lever.key for lever in question.levers]
+        idle = keys_without_effect(runs, levers, question.metrics)
         return Remedy(
             answer=self._answer(confirmed, fallback, price),
             values=question.values(best) if self._found else None,
@@ -59,18 +62,18 @@ class Verdict:
             target=self._goal.target,
             goal=str(self._goal),
             minimise=question.cost.name,
-            levers=[lever.key for lever in question.levers],
+            levers=levers,
             trials=self._trials(),
             checks=self._table(checks),
             alone=self._each_alone(),
             price=price,
-            runs=self._runs(),
+            runs=runs,
             scenario=question.scenario,
             policy=question.entered[0].label,
             seeds=self._seen.seeds,
             unseen_seeds=unseen.seeds,
             path=path,
-            notes=[*self._cautions(confirmed), *self._left_out(), *self._seen.notes],
+            notes=[*idle, *self._cautions(confirmed), *self._left_out(), *self._seen.notes],
         )
 
     def _meets(self, trial: Trial) -> bool:
