@@ -3,16 +3,19 @@
 import os
 import shutil
 import signal
+import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from mcs_sim.errors import InputError
+from mcs_sim.errors import InputError, tell
 from mcs_sim.output.files import PARTIAL, draft_name, writing
 
 LOCK = ".mcs-sim.lock"
 _DRAFT_TAG, _DRAFT_NOTICE = ".mcs-sim-draft", b"Unfinished output of mcs-sim. It can be deleted.\n"
+_held_without_lock: list[Path] = []
 
 
 class _Terminated(KeyboardInterrupt):
@@ -27,10 +30,14 @@ def hold(folder: Path) -> Iterator[Path]:
             for missing in reversed([p for p in (folder, *folder.parents) if not p.exists()]):
                 missing.mkdir(exist_ok=True)
                 undo.callback(_remove_if_empty, missing)
-            undo.enter_context(_locked(folder))
-            for tag in folder.glob(f"{PARTIAL}*/{_DRAFT_TAG}"):  # left by a crash
-                if tag.is_file() and tag.read_bytes() == _DRAFT_NOTICE:
-                    shutil.rmtree(tag.parent, ignore_errors=True)
+            if reason := _why_no_locks(folder):
+                # Drafts that are here may be a running command's, so they stay.
+                undo.enter_context(_unlocked(folder, reason))
+            else:
+                undo.enter_context(_locked(folder))
+                for tag in folder.glob(f"{PARTIAL}*/{_DRAFT_TAG}"):  # left by a crash
+                    if tag.is_file() and tag.read_bytes() == _DRAFT_NOTICE:
+                        shutil.rmtree(tag.parent, ignore_errors=True)
             drafts = folder / draft_name()
             undo.callback(shutil.rmtree, drafts, ignore_errors=True)
             drafts.mkdir()
@@ -41,6 +48,33 @@ def hold(folder: Path) -> Iterator[Path]:
 def _remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         folder.rmdir()
+
+
+def _why_no_locks(folder: Path) -> str | None:
+    """Tried on a file that nobody else has, so that a refusal can only be the file system's."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder, prefix=PARTIAL) as trial:
+            try:
+                fcntl.flock(trial.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                return error.strerror or repr(error)
+    return None
+
+
+@contextmanager
+def _unlocked(folder: Path, reason: str) -> Iterator[None]:
+    if not any(map(folder.is_relative_to, _held_without_lock)):  # once for a folder of folders
+        tell(
+            f"The file system of {folder} has no locks ({reason}), so this command goes on "
+            "without one. Let no other command write to that folder until it ends."
+        )
+    _held_without_lock.append(folder)
+    try:
+        yield
+    finally:
+        _held_without_lock.remove(folder)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.dropout_results import shown_value
-from mcs_sim.record.notes import Notes
+from mcs_sim.record.notes import Notes, keys_without_effect
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import BreakingPoint
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
@@ -191,17 +191,19 @@ def breaking_point(
     scenario.with_values({key: last})
     scenario.with_values({key: first})
     entered, notes = contenders([policy or scenario.policy]), Notes()
+    runs: list[pd.DataFrame] = []
     whole = takes_whole_numbers(scenario, key, between, entered)
 
     with (
         executor(jobs, scheduler, time_limit) as execute,
-        Runner(execute, out, force=force, progress=progress) as runner,
+        Runner(execute, out, force=force, progress=progress, study="breaking-point") as runner,
     ):
 
         def measure(values: list[float]) -> pd.DataFrame:
             done = runner.complete(make_grid(scenario, {key: values}, entered, seeds, own))
             refuse_failures(done)
             notes.add(done.notes)
+            runs.append(done.results)
             results = done.results.reindex(columns=[key, metric])
             rows = intervals(results, [key], [metric])
             for value in rows.loc[rows["seeds"] < 2, key]:
@@ -212,11 +214,12 @@ def breaking_point(
 
         search = Search(measure, goal.is_met, whole)
         answer, value, low, high = locate(search, first, last, key, str(goal))
-        if not search.holds(min(search.tried), "mean"):
+        idle = keys_without_effect(pd.concat(runs), [key], own)
+        if not search.holds(min(search.tried), "mean") and not idle:
             notes.add(_one_sided(scenario, key, first))
         curve = pd.DataFrame([{"value": at, **search.tried[at]} for at in sorted(search.tried)])
         result = BreakingPoint(
-            answer, value, low, high, key, metric, goal.target, curve, list(notes)
+            answer, value, low, high, key, metric, goal.target, curve, [*idle, *notes]
         )
         if runner.write_tables():
             runner.add_plots(

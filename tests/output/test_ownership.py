@@ -1,5 +1,6 @@
 """No command loses or changes a file that it did not write."""
 
+import errno
 import json
 import os
 import random
@@ -7,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from itertools import permutations
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,6 +17,7 @@ import pytest
 
 import mcs_sim
 from mcs_sim import InputError
+from mcs_sim.output.holding import hold
 from mcs_sim.studies import privacy, reproduction
 from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.grid import make_grid
@@ -99,6 +102,60 @@ def test_foreign_files_of_our_own_names_are_never_lost_or_changed(cli, thrifty, 
             codes.add(cli(*arguments, "--out", out, *force).code)
             assert files_in(out).items() >= foreign.items(), (trial, force)
     assert codes == {0, 2}
+
+
+ONE_KEY = ("s.toml", "--set", "market.seed=1", *STUDY)
+STUDIES = {
+    **{name: COMMANDS[name] for name in ("run", "compare", "privacy", "reproduce")},
+    # Each of these could resume some of the others' runs.
+    "sweep": ("sweep", *ONE_KEY, "--vary", "market.tasks=1,2"),
+    "sweep of no key": ("sweep", *ONE_KEY),
+    "hotspots": ("hotspots", *ONE_KEY),
+    "remedy": ("remedy", *ONE_KEY, "--lever", "market.tasks=1,2", "--at-least", 0.5),
+    "breaking-point": (*COMMANDS["breaking-point"], "--set", "market.seed=1"),
+}
+
+
+def test_no_study_removes_anothers_files_unasked(cli, thrifty):
+    Path("s.toml").write_text(TINY)
+    for name, command in STUDIES.items():
+        assert cli(*command, "--json", "--out", name).code == 0
+
+    def try_in(folder, name):
+        before = files_in(Path(folder))
+        assert cli(*STUDIES[name], "--out", folder).code == 2, (folder, name)
+        assert files_in(Path(folder)) == before, (folder, name)
+
+    for folder, name in permutations(STUDIES, 2):
+        try_in(folder, name)
+
+    resuming = list(STUDIES)[4:]
+    for folder in resuming:  # as earlier releases stored them
+        manifest = json.loads(Path(folder, "sweep.json").read_text())
+        del manifest["study"]
+        Path(folder, "sweep.json").write_text(json.dumps(manifest))
+    for folder, name in permutations(resuming, 2):
+        try_in(folder, name)
+    for name in resuming:
+        assert cli(*STUDIES[name], "--json", "--out", name).code == 0
+
+    assert "holds the result of `remedy`" in cli(*STUDIES["sweep"], "--out", "remedy").err
+    assert cli(*STUDIES["sweep"], "--out", "remedy", "--force").code == 0
+    assert not Path("remedy/checks.csv").exists()
+
+
+@pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK", "EOPNOTSUPP"])
+def test_a_file_system_without_locks_costs_one_note(cli, thrifty, monkeypatch, code):
+    def flock(*_):
+        raise OSError(getattr(errno, code), os.strerror(getattr(errno, code)))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    Path("s.toml").write_text(TINY)
+    outcome = cli(*COMMANDS["reproduce"], "--json", "--out", "paper-out")
+    assert outcome.code == 0 and outcome.err.count("has no locks") == 1
+    with hold(Path("run")) as drafts:  # a second command cannot be refused, and spares these
+        assert cli(*COMMANDS["run"], "--out", "run").code == 0 and drafts.exists()
+    assert mcs_sim.check("run").ok and not list(Path("run").glob(".*"))
 
 
 def test_a_forced_sweep_discards_only_its_own_runs(small, tmp_path):

@@ -64,7 +64,9 @@ def hotspots(
     grid = replace(make_grid(scenario, {}, entered, seeds), tally=tally)
     with (
         executor(jobs, scheduler, time_limit) as execute,
-        Runner(execute, out, force=force, progress=progress, tables=_TABLES) as runner,
+        Runner(
+            execute, out, force=force, progress=progress, study="hotspots", tables=_TABLES
+        ) as runner,
     ):
         done = runner.complete(grid)
         refuse_failures(done)

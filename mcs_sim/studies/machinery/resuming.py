@@ -10,6 +10,7 @@ from typing import Any
 from mcs_sim.digests import digest, file_digest
 from mcs_sim.driving.provenance import PACKAGE, MadeFrom, package_digest
 from mcs_sim.errors import InputError
+from mcs_sim.output.folder import Output
 from mcs_sim.record.folder import versions
 from mcs_sim.record.sweep_folder import (
     FORMAT,
@@ -30,6 +31,23 @@ from mcs_sim.studies.machinery.grid import Grid, Point
 from mcs_sim.usercode.names import is_placeholder
 
 _OF_THE_POLICY = ("policy", "policies")
+_STUDY_OF_FILE = {
+    "checks.csv": "remedy",
+    "causes.csv": "hotspots",
+    "plots/breaking-point.png": "breaking-point",
+    "results.csv": "sweep",
+}
+"""Older manifests do not name their study. The first of these files that they list does."""
+
+
+def refuse_another_study(output: Output, study: str) -> None:
+    """Studies store their runs alike, but one that resumes removes the tables and plots."""
+    by_files = (owner for file, owner in _STUDY_OF_FILE.items() if file in output.files)
+    if (owner := (output.earlier or {}).get("study") or next(by_files, study)) != study:
+        raise InputError(
+            f"{output.path} holds the result of `{owner}`, which `{study}` would replace. Choose "
+            "another folder, or pass --force to discard it."
+        )
 
 
 def manifest_of(grid: Grid, old: dict[str, Any] | None) -> dict[str, Any]:

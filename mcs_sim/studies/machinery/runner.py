@@ -49,10 +49,11 @@ class Runner:
         *,
         force: bool = False,
         progress: Progress | None = None,
+        study: str = "sweep",
         tables: Iterable[str] = (),
     ) -> None:
         """`tables` names the study's own, so that a file in their way is refused before any run."""
-        self._tables = [f"{name}.csv" for name in tables]
+        self._study, self._tables = study, [f"{name}.csv" for name in tables]
         self._execute, self._force, self._progress = execute, force, progress
         self._store: _Memory | SweepFolder = _Memory()
         self._path = None if out is None else Path(out)
@@ -120,6 +121,8 @@ class Runner:
         is_first = self._output is None
         if self._output is None:
             self._output = self._holding.enter_context(claim(path, SWEEP, force=self._force))
+            if not self._force:
+                resuming.refuse_another_study(self._output, self._study)
             self._output.refuse_foreign(self._tables)
         self._output.spare([*grid.inputs, *self._inputs])
         folder = self._store = SweepFolder(path, self._output.drafts)
@@ -133,7 +136,8 @@ class Runner:
         if not extends:
             folder.discard_runs()
         # Tables and plots stand only for a sweep that has ended.
-        self._output.replace(resuming.manifest_of(grid, folder.manifest() if extends else None), {})
+        manifest = resuming.manifest_of(grid, folder.manifest() if extends else None)
+        self._output.replace(manifest | {"study": self._study}, {})
         return grid
 
     def _recheck(self, folder: SweepFolder, grid: Grid) -> str | None:

@@ -98,7 +98,7 @@ def remedy(
     count = _Count(progress, most=(trials + 3 + len(moved)) * seeds)
     with (
         executor(jobs, scheduler, time_limit) as execute,
-        Runner(execute, out, force=force, progress=count, tables=_TABLES) as runner,
+        Runner(execute, out, force=force, progress=count, study="remedy", tables=_TABLES) as runner,
     ):
         seen, unseen = (Bench(question, runner, is_unseen) for is_unseen in (False, True))
         search = Search(moved, seen.measure)
