@@ -66,9 +66,9 @@ def _in_common(driver: Driver) -> list[set[str]]:
         reached: list[object] = []
         walk = Walk(seen_as=partial(_noted, reached))
         walk.digest(part)
-        for value in (own for own in reached if isinstance(own, list | dict | set | np.ndarray)):
+        for value in (each for each in reached if isinstance(each, list | dict | set | np.ndarray)):
             holders[walk.digest(value)].add((owner, name))
-    return [{n for _, n in own} for own in holders.values() if len({o for o, _ in own}) > 1]
+    return [{n for _, n in each} for each in holders.values() if len({o for o, _ in each}) > 1]
 
 
 def _noted(reached: list[object], value: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import ClassVar, Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt
 
+from mcs_sim.policies.foresight import plan_ahead
 from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll, Requests, SlotView
 from mcs_sim.solvers.aspire_off import aspire_off
 from mcs_sim.solvers.aspire_on import aspire_on
@@ -65,7 +66,9 @@ class IParts:
             >>> [len(mcs_sim.plan(small, policy=policy).teams) for policy in ("iparts", Wary)]
             [8, 6]
         """
-        market = self._believed(market)
+        return plan_ahead(self._search, self._believed(market))
+
+    def _search(self, market: MarketView) -> Plan:
         responder = Responder(market, market.risk_limit, market.effort)
         game = aspire_off(responder, market.contractable, repair=self.start == "repair")
         return explained_plan(game, responder, market, keeps_risk_bounds=not self.ignore_redundancy)

@@ -42,10 +42,10 @@ class IPartsFlex:
         turnout = self._seen(market)
         turnout.close_epoch(self._listed)
         self._listed = market.workers.arrival_prob
-        if self.learn:
+        if self.learn and not market.outlook:
             market = market.with_arrival_prob(turnout.beliefs(self._listed))
-            if market.quality_prior:
-                market = market.with_quality(self._skills.quality(market))
+        if self.learn and market.quality_prior:
+            market = market.with_quality(self._skills.quality(market))
         return IPartsPlus().plan(market)
 
     def recruit(self, slot: SlotView) -> Requests:

@@ -9,6 +9,7 @@ from pydantic import PositiveInt
 from mcs_sim.model.market import Floats, Ints
 from mcs_sim.model.tolerance import NO_GAIN, sufficient
 from mcs_sim.policies.draft import Draft, Ranking
+from mcs_sim.policies.foresight import plan_ahead
 from mcs_sim.policies.iparts import explained_plan
 from mcs_sim.policies.protocol import MarketView, Offer, Plan, Requests, SlotView
 from mcs_sim.solvers.best_response import Responder
@@ -43,6 +44,9 @@ class IPartsPlus:
     _declined: list[int] = field(init=False, repr=False, default_factory=list)
 
     def plan(self, market: MarketView) -> Plan:
+        return plan_ahead(self._search, market)
+
+    def _search(self, market: MarketView) -> Plan:
         responder = Responder(market, market.risk_limit, market.effort)
         game, settled, shortfall = dive_for_plan(
             responder,

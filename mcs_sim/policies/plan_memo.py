@@ -25,7 +25,7 @@ class PlanMemo:
 
     def plan(self, policy: Policy, market: MarketView) -> Plan | PairNumbers:
         # Only the class's own word counts: a subclass may remember things.
-        if not vars(type(policy)).get("plan_is_pure"):
+        if not vars(type(policy)).get("plan_is_pure") or market.outlook:
             return policy.plan(market)
         key, gaps = _key(policy, market), market.effort.gaps
         if key in self._made:

@@ -7,7 +7,7 @@ is present only by yielding a request, which the platform sends, logs and answer
 import reprlib
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from mcs_sim.errors import PolicyError
 from mcs_sim.model.labelled import in_order
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, ReadOnly, among, no_pairs
+from mcs_sim.model.outlook import Outlook
 from mcs_sim.model.prior import QualityPrior
 from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import sufficient
@@ -98,6 +99,8 @@ class MarketView(Market):
     """The tasks that are open."""
     willing: Ints = field(default_factory=no_pairs)
     """The pairs that can be asked to bid, or hired at your own price, whatever their payment."""
+    outlook: Outlook | None = None
+    """In `plan`, unless the forecast is constant: `chances` by slot, and `risks(market, team)`."""
     quality_prior: QualityPrior | None = None
     """For built-in policies that learn: what is known of the qualities, if they are hidden."""
     estimates: list[Floats] = field(default_factory=list)
@@ -107,6 +110,19 @@ class MarketView(Market):
     def latest_estimate(self) -> Floats:
         """Each pair's quality by the policy's latest estimate, or else by the platform's."""
         return self.estimates[-1] if self.estimates else self.pairs.quality
+
+    def with_arrival_prob(self, arrival_prob: Floats | float) -> Self:
+        """A copy with your own chances that workers come, in place of the platform's forecast.
+
+        Examples:
+            >>> class Peek(mcs_sim.IParts):
+            ...     def plan(self, market):
+            ...         print(market.with_arrival_prob(0.5).workers.arrival_prob[:2])
+            ...         return []
+            >>> _ = mcs_sim.plan("paper", policy=Peek)
+            [0.5 0.5]
+        """
+        return replace(super().with_arrival_prob(arrival_prob), outlook=None)
 
     def with_quality(self, quality: ArrayLike) -> "MarketView":
         """A copy with your own estimate of each pair's quality, for `Draft` or `IParts` to work on.

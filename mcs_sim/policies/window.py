@@ -15,6 +15,7 @@ from mcs_sim.model.market import AMOUNTS, NOBODY, Ints, Market, Pairs, Tasks, Wo
 from mcs_sim.policies.protocol import FoulError, MarketView, Offer, Past, Plan, SlotView
 from mcs_sim.scenario.settings import MOST_PAIRS
 from mcs_sim.solvers.game import Move
+from mcs_sim.usercode.models import own_copy
 
 _SLOT_PAIRS = ("serving", "candidates", "feedback", "missed", "setbacks", "moved_from", "bidders")
 _EVERY = slice(None)
@@ -43,6 +44,7 @@ class Window:
                 willing=self._show("market.willing", self._outward(market.willing)),
                 open=self._show("market.open", market.tasks.number),
                 estimates=[],
+                outlook=market.outlook and own_copy(market.outlook),
             )
         return self._view
 

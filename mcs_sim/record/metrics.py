@@ -27,6 +27,8 @@ class Scorer:
     def __init__(self) -> None:
         self.slots: list[dict[str, float]] = []
         self.exchanges = 0
+        self.promises: dict[str, Any] = {}
+        """The rows of that table for the latest slot."""
         self._done_in: dict[int, int] = {}  # the slot of each `once` task that met its demand
         self._latest: dict[str, Entry] = {}
         self._begin_slot()
@@ -47,7 +49,7 @@ class Scorer:
             self.slots.append(figures)
             entry.update(figures)
             self._begin_slot()
-        elif table in ("tasks", "board", "plans", "contracts", "presence"):
+        elif table in ("tasks", "board", "plans", "promised", "contracts", "presence"):
             self._latest[table] = entry
         return entry
 
@@ -77,6 +79,11 @@ class Scorer:
         planned = among(market.tasks.number, plans["task"][promised])
         for task in market.tasks.number[market.tasks.once & (quality >= needed)].tolist():
             self._done_in[task] = len(self.slots)
+        risks, tasks = self._latest["promised"]["risks"], market.tasks.number[planned]
+        index = self._latest["presence"]["slot"] % len(risks)
+        risk = risks[index, self._latest["promised"]["task"].searchsorted(tasks)]
+        fell_short = (task_quality(market, contract[signed]) < needed)[planned]
+        self.promises = {"task": tasks, "risk": risk, "fell_short": fell_short}
         in_pool = (presence["cause"][:, None] != _OUT_OF_POOL).all(axis=1)
         return {
             "sw": sw,
@@ -92,8 +99,8 @@ class Scorer:
             "absent": _mean(~presence["present"][in_pool]),
             "rounds": self._rounds,
             "planned": _mean(planned),
-            "promised_risk": _mean(plans["quality_risk"][promised]),
-            "contract_failure": _mean((task_quality(market, contract[signed]) < needed)[planned]),
+            "promised_risk": _mean(risk),
+            "contract_failure": _mean(fell_short),
             "mismatch_risk": _mean(contracts["mismatch_risk"]),
             "mismatch_posterior": _mean(contracts["mismatch_posterior"]),
             "unwilling": _mean(~self._latest["board"]["intent"][serving]),

@@ -46,13 +46,13 @@ _WHOLE = {
     "ends",
 }
 _TEXT = {"task", "worker", "stage", "kind", "direction", "reason", "detail", "cause"}
-_FLAGS = {"intent", "reported", "present", "delivered", "bounded", "once"}
+_FLAGS = {"intent", "reported", "present", "delivered", "bounded", "once", "fell_short"}
 
 
 def _schema(names: str) -> pa.Schema:
     def kind(name: str) -> pa.DataType:
-        if name in _WHOLE:
-            return pa.int64()
+        if name in _WHOLE or name == "clock":
+            return pa.int64() if name in _WHOLE else pa.timestamp("ms")
         return pa.string() if name in _TEXT else pa.bool_() if name in _FLAGS else pa.float64()
 
     return pa.schema([(name, kind(name)) for name in names.split()])
@@ -80,6 +80,9 @@ TABLES = {
     "contracts": _schema(
         "epoch task worker mismatch_risk mismatch_posterior believed_prob believed_quality"
     ),
+    "promises": _schema("epoch slot task risk fell_short"),
+    "forecasts": _schema("epoch slot worker chance"),
+    "calendar": _schema("epoch slot clock"),
     "presence": _schema("epoch slot worker present cause left_at"),
     "disruptions": _schema("epoch slot kind size share x y radius_km west south east north"),
     "deliveries": _schema(

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from mcs_sim.model.teams import discounted
+from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.schema import OUT_OF_POOL, TABLES
 from mcs_sim.scenario.settings import Scenario
 
@@ -101,10 +104,30 @@ def told_places(stored: pd.DataFrame, *_: object) -> pd.DataFrame:
     return stored.assign(**{f"told_{axis}": stored[axis] for axis in axes})
 
 
+def promises(_: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
+    """If workers move, what a transferred one would have given its own task is not kept."""
+    slots, keys = scenario.time.slots_per_epoch, [*_SLOT, "task"]
+    rows = read("plans").query("size > 0").merge(pd.DataFrame({"slot": range(slots)}), how="cross")
+    closed = read("events").query("kind == 'close'").set_index("task")
+    last = rows["task"].map(closed["epoch"] * slots + closed["slot"])
+    rows = rows[~(rows["epoch"] * slots + rows["slot"] > last)].merge(read("terms"))
+    signed = read("contracts")[["epoch", "task", "worker", "believed_quality"]]
+    came = read("deliveries").drop(columns=["task", "believed_quality"]).merge(signed)
+    usual = came["believed_quality"] if scenario.market.mobility == "none" else np.nan
+    came["quality"] = came["quality"].where(came["stage"] == "contract", usual)
+    teams = came.groupby(keys)["quality"].agg(total="sum", members="size", known="count")
+    rows = rows.join(teams, on=keys).merge(read("tasks")[["task", "redundancy"]])
+    quality = discounted(rows["total"].fillna(0), rows["members"].fillna(0), rows["redundancy"])
+    is_short = (quality < sufficient(rows["demand"])).astype("boolean")
+    rows["fell_short"] = is_short.mask(rows["known"] < rows["members"])
+    return rows.rename(columns={"quality_risk": "risk"}).sort_values(_SLOT, kind="stable")
+
+
 def _empty(name: str) -> "Completion":
     return lambda *_: pd.DataFrame(columns=TABLES[name].names)
 
 
+_NEW_IN_3 = ("teams", "prices", "promises", "forecasts", "calendar")
 Completion: TypeAlias = Callable[[pd.DataFrame, Read, Scenario], pd.DataFrame]
 _TO_THE_NEXT_FORMAT: dict[int, dict[str, Completion]] = {
     1: {
@@ -119,10 +142,11 @@ _TO_THE_NEXT_FORMAT: dict[int, dict[str, Completion]] = {
         "contracts": believed_contracts,
         "deliveries": observed_deliveries,
         "places": told_places,
-        **{name: _empty(name) for name in ("teams", "prices")},
+        **{name: _empty(name) for name in _NEW_IN_3},
+        "promises": promises,
     },
 }
-FIRST_FORMAT = dict.fromkeys(TABLES, 1) | {"terms": 2, "places": 2, "teams": 3, "prices": 3}
+FIRST_FORMAT = dict.fromkeys(TABLES, 1) | {"terms": 2, "places": 2} | dict.fromkeys(_NEW_IN_3, 3)
 """For each table, the first that had it."""
 
 

@@ -17,6 +17,7 @@ _FIXED = {
     "market": "the tasks and the workers exist already",
     "intent": "the workers have their intents already",
     "privacy": "each worker has chosen its ε, and reported with it",
+    "forecast": "it learns from the run's first slot on",
     "solver": "a run states one gap for all of its searches",
 }
 

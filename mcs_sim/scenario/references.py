@@ -6,10 +6,17 @@ from typing import Any
 from mcs_sim.scenario.dropout import DROPOUT_MODELS
 from mcs_sim.scenario.inputs import PATH_KEYS
 from mcs_sim.scenario.settings import Scenario, defaults
-from mcs_sim.scenario.values import TEAM_RULES
+from mcs_sim.scenario.values import FORECASTS, TEAM_RULES
 
 ALL_PATH_KEYS = (*PATH_KEYS, "policies.gdrl.weights")
-MODEL_KEYS = (*DROPOUT_MODELS, "market.pair_model", "market.team_model", "market.bid_model")
+MODEL_KEYS = (
+    *DROPOUT_MODELS,
+    "market.pair_model",
+    "market.team_model",
+    "market.bid_model",
+    "forecast.model",
+)
+_NAMED = {"market.team_model": TEAM_RULES, "forecast.model": FORECASTS}
 CODE_KEYS = (*MODEL_KEYS, "policy")
 
 
@@ -35,9 +42,9 @@ def flatten(scenario: Scenario) -> dict[str, Any]:
 
 
 def references(scenario: Scenario, *keys: str) -> Iterator[tuple[str, Any]]:
-    """Each setting of these keys, in the changes too. Not its own policy, nor a named rule."""
+    """Each setting of these keys, in the changes too. Not its own policy, nor a model of ours."""
     for key, value in flatten(scenario).items():
-        is_ours = key == "policy" or (key == "market.team_model" and value in TEAM_RULES)
+        is_ours = key == "policy" or value in _NAMED.get(key, ())
         if value is not None and not is_ours and plain_key(key) in keys:
             yield key, value
 

@@ -24,6 +24,7 @@ from mcs_sim.scenario.values import (
     Amount,
     AmountSpan,
     Count,
+    ForecastModel,
     Model,
     Numeric,
     Positive,
@@ -157,6 +158,10 @@ class Risk(Section):
     mismatch_measure: Annotated[Literal["paper", "posterior"], Word] = "paper"
 
 
+class Forecast(Section):
+    model: ForecastModel = "constant"
+
+
 class Messaging(Section):
     polling: Annotated[Literal["per-pair", "per-worker"], Word] = "per-pair"
     uplink_ms: AmountSpan = (0.5, 11.0)
@@ -218,6 +223,7 @@ class Scenario(Section):
     intent: Intent = Intent()
     privacy: Privacy = Privacy()
     risk: Risk = Risk()
+    forecast: Forecast = Forecast()
     dropout: Dropout = Dropout()
     messaging: Messaging = Messaging()
     solver: Solver = Solver()

@@ -117,23 +117,23 @@ Stored = PlainSerializer(storable, return_type=Any, when_used="json")
 Model = Annotated[Any, PlainValidator(as_code), Stored]
 """None, the name of a user's function, or its `Code`."""
 TEAM_RULES = ("paper", "best", "sum")
+FORECASTS = ("constant", "learned")
 
 
-def _team_model(value: Any) -> str | Code:
-    if isinstance(value, str) and _folded(value) in TEAM_RULES:
-        return str(_folded(value))
-    if (
-        isinstance(value, Code)
-        or callable(value)
-        or (isinstance(value, str) and {*":<"} & {*value})
-    ):
-        return as_code(value) or ""
-    raise ValueError(
-        'should be "paper", "best", "sum", a function, or its name as "my_file.py:name"'
-    )
+def _named_or_own(names: tuple[str, ...]) -> PlainValidator:
+    def model(value: Any) -> str | Code | None:
+        if isinstance(value, str) and _folded(value) in names:
+            return str(_folded(value))
+        if isinstance(value, Code) or callable(value) or re.search("^<|:", str(value)):
+            return as_code(value)
+        ours = ", ".join(f'"{name}"' for name in names)
+        raise ValueError(f'should be {ours}, a function, or its name as "my_file.py:name"')
+
+    return PlainValidator(model)
 
 
-TeamModel = Annotated[Any, PlainValidator(_team_model), Stored]
+TeamModel = Annotated[Any, _named_or_own(TEAM_RULES), Stored]
+ForecastModel = Annotated[Any, _named_or_own(FORECASTS), Stored]
 Rows = Annotated[Any, PlainValidator(path_or_frame), Stored]
 """None, a path, or a `Frame`."""
 

@@ -1,14 +1,14 @@
 """The platform: it plans each epoch, and in each slot checks in, recruits, keeps books and pays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 import simpy
 
-from mcs_sim.model.market import NOBODY, Floats, Ints, Market, among, no_pairs
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, among, no_pairs
 from mcs_sim.model.quality import task_quality
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.model.transfers import (
@@ -34,6 +34,7 @@ from mcs_sim.simulation.appraisal import Appraisal, appraise
 from mcs_sim.simulation.beliefs import Beliefs
 from mcs_sim.simulation.channel import Channel, Deliveries, Kind, Receipts, Replies, Wait
 from mcs_sim.simulation.clock import Slot
+from mcs_sim.simulation.forecaster import Forecaster
 from mcs_sim.simulation.lineup import Lineup
 from mcs_sim.simulation.referee import Referee
 from mcs_sim.solvers.game import Move
@@ -48,6 +49,8 @@ class Signed:
     plan: Plan
     contracts: Ints
     appraisal: Appraisal
+    risks: Floats
+    """A row of promises for each slot of the epoch, or one row for all."""
     seconds: float
 
 
@@ -121,6 +124,7 @@ class Platform:
     env: simpy.Environment
     channel: Channel
     beliefs: Beliefs
+    forecaster: Forecaster | None
     lineup: Lineup
     log: Log
     largest_team: int = 0
@@ -162,6 +166,13 @@ class Platform:
         return books
 
     def sign(self, slot: Slot, market: MarketView) -> Wait[Signed]:
+        if self.forecaster:
+            outlook, each = self.forecaster.outlook(slot, market), np.arange(len(market.workers))
+            market = replace(
+                market.with_arrival_prob(outlook.chances.mean(axis=0)), outlook=outlook
+            )
+            for index, chances in enumerate(outlook.chances):
+                self.log.write("forecasts", slot=index, worker=each, chance=chances)
         referee = Referee(self.lineup.name, market, slot.epoch, slot.index)
         market.estimates.clear()
         started, compiling = perf_counter(), list[float]()
@@ -174,12 +185,13 @@ class Platform:
         plan, contracts = referee.plan(decision, self.beliefs.may_contract)
         market = with_payments(market, contracts, plan.payment)
         believed = referee.beliefs(plan)
-        appraisal = appraise(believed, plan, contracts)
-        referee.quality_risk(plan, appraisal.quality_risk, contracts)
+        appraisal, risks = appraise(believed, plan, contracts)
+        referee.quality_risk(plan, believed, risks.max(axis=0), contracts)
         self.largest_team = int(appraisal.size.max(initial=self.largest_team))
         self.plan_notes |= dict.fromkeys(plan.notes)
         self._log_moves(market, "move", plan.moves)
         self.log.write("plans", **vars(appraisal) | {"task": market.tasks.number})
+        self.log.write("promised", task=market.tasks.number, risks=risks)
         self._log_prices(market, "contract", contracts, plan.payment)
         yield from self._ask(slot, "contract", market, contracts)
         as_written, posterior = self.beliefs.mismatch(contracts)
@@ -192,7 +204,7 @@ class Platform:
             believed_quality=believed.pairs.quality[contracts],
         )
         self._log_pairs(market, "contract", contracts)
-        signed = Signed(believed, plan, contracts, appraisal, seconds)
+        signed = Signed(believed, plan, contracts, appraisal, risks, seconds)
         if not slot.number:
             self.first_signed.succeed(signed)
         return signed
@@ -205,6 +217,8 @@ class Platform:
         self._log_pairs(market, "no-show", books.missed)
         self._log_pairs(market, "refuse", replies.refused)
         self._log_deficits(books)
+        if self.forecaster:
+            self.forecaster.see_places(books.slot, market, np.concatenate(replies[:2]))
 
     def recruit(self, books: Books, reason: Occasion, setbacks: Ints) -> Wait[None]:
         """Consult the policy, and again for as long as new refusals leave tasks with money."""
@@ -223,12 +237,31 @@ class Platform:
         if len(market.tasks):  # otherwise the policy was not asked, and its feedback waits
             self._past = Past(market, *deliveries)
         self._log_pairs(market, "pay", pairs)
-        return Receipts(
+        receipts = Receipts(
             market.pairs.payment[pairs],
             pairs_of_same_workers(market, pairs, books.contracts),
             pairs_of_same_workers(market, pairs, books.moved_from) != NOBODY,
             books.hired_on[market.pairs.worker[pairs]],
         )
+        if self.forecaster:
+            self.forecaster.see_outcome(books.slot, *self._promises(books, deliveries, receipts))
+        return receipts
+
+    def _promises(
+        self, books: Books, deliveries: Deliveries, receipts: Receipts
+    ) -> tuple[Floats, Bools]:
+        """The slot's promised risks, and which teams, as they were signed, seem to fall short."""
+        market, signed = books.market, self._signed
+        quality = market.pairs.quality.copy()
+        quality[deliveries.pairs] = deliveries.observed
+        seen = replace(market, pairs=replace(market.pairs, quality=quality))
+        came, tasks = (
+            receipts.contract[receipts.contract != NOBODY],
+            np.unique(market.pairs.task[books.contracts]),
+        )
+        is_short = task_quality(seen, came) < sufficient(market.tasks.demand)
+        then = signed.market.tasks.number.searchsorted(market.tasks.number[tasks])
+        return signed.risks[books.slot.index % len(signed.risks), then], is_short[tasks]
 
     def _consult(self, books: Books, view: SlotView, referee: Referee) -> Wait[None]:
         """Carry the policy's requests to the workers until it is done, or the slot is."""
@@ -269,6 +302,9 @@ class Platform:
     def _ask(self, slot: Slot, kind: Kind, market: Market, pairs: Ints) -> Wait[Replies]:
         replies = yield from self.channel.ask(slot, kind, pairs, market.pairs.payment[pairs])
         self.beliefs.hear_replies(kind, replies)
+        if self.forecaster and kind != "contract":
+            worker = market.pairs.worker
+            self.forecaster.see(slot, worker[pairs], worker[np.concatenate(replies[:2])])
         if replies.cut_short:
             self._run_out_of_time()
         return replies

@@ -51,10 +51,13 @@ class Referee:
         # A copy, since later replies change the platform's qualities where workers move.
         pairs = replace(self.market.pairs, quality=self.market.latest_estimate.copy())
         market = with_payments(replace(self.market, pairs=pairs), plan.pairs, plan.payment)
-        if plan.believed_prob is None:
+        own = plan.believed_prob
+        if own is None or (
+            isinstance(own, np.ndarray) and np.array_equal(own, market.workers.arrival_prob)
+        ):
             return market
         try:
-            believed = market.with_arrival_prob(plan.believed_prob)
+            believed = market.with_arrival_prob(own)
             if ((believed.workers.arrival_prob >= 0) & (believed.workers.arrival_prob <= 1)).all():
                 return believed
         except (TypeError, ValueError):
@@ -64,15 +67,14 @@ class Referee:
             "Its beliefs about π need a chance from 0 to 1 a worker.",
         )
 
-    def quality_risk(self, plan: Plan, risk: Floats, contracts: Ints) -> None:
+    def quality_risk(self, plan: Plan, believed: MarketView, risk: Floats, contracts: Ints) -> None:
+        """`risk` is each task's in its worst slot."""
         limit = tolerable(self.market.risk_limit) + 1e-12
         for task, team in self.market.pairs.by_task(contracts).items():
+            if not plan.keeps_risk_bounds or risk[task] <= limit:
+                continue
             # A very large team's stated risk is a ceiling, so only its floor can convict it.
-            if (
-                plan.keeps_risk_bounds
-                and risk[task] > limit
-                and risk_between(self.beliefs(plan), task, team)[0] > limit
-            ):
+            if believed.outlook or risk_between(believed, task, team)[0] > limit:
                 name = self.market.tasks.id[task]
                 detail = f"Task '{name}' has a risk of {risk[task]:g}, over the bound."
                 raise self.foul("quality risk", detail)

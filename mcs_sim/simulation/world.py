@@ -20,12 +20,13 @@ from mcs_sim.scenario.changes import Change
 from mcs_sim.scenario.dropout import assumed_prob
 from mcs_sim.scenario.references import references
 from mcs_sim.scenario.schedule import Schedule
-from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.settings import Scenario, follows_the_trace
 from mcs_sim.scenario.values import shown
 from mcs_sim.simulation.beliefs import Beliefs
 from mcs_sim.simulation.board import Board
 from mcs_sim.simulation.clock import Clock, Slot
 from mcs_sim.simulation.crowd import Crowd
+from mcs_sim.simulation.forecaster import Forecaster
 from mcs_sim.simulation.lineup import BEHAVIOUR, Lineup, follow_models, own
 from mcs_sim.simulation.network import Network
 from mcs_sim.simulation.platform import Books, Platform, Signed
@@ -74,7 +75,15 @@ class World:
             Effort(scenario.solver.work_limit, scenario.solver.approximate),
             np.random.default_rng(Draws(scenario.seed).key("policy")),
         )
-        self.platform = Platform(env, self._network, self.beliefs, self.lineup, log)
+        calendar, forecaster = population.calendar(scenario), None
+        past = len(calendar) - len(self.clock.slots)
+        if scenario.forecast.model != "constant":
+            history = population.built.history if past else np.zeros((0, sizes[1]), dtype=bool)
+            forecaster = Forecaster(scenario, np.asarray(history), calendar)
+        self.platform = Platform(env, self._network, self.beliefs, forecaster, self.lineup, log)
+        if follows_the_trace(scenario):
+            epoch, slot = np.divmod(np.arange(len(calendar) - past), scenario.time.slots_per_epoch)
+            log.write("calendar", epoch=epoch, slot=slot, clock=calendar[past:])
         self._rehearse(self.schedule, -1)
         self._log_cast(scenario)
         self.crowd.start(self.clock)
@@ -128,6 +137,7 @@ class World:
         facts = {"intent": self.crowd.intent, "reports": reports, "in_reach": board.in_reach}
         log.write("board", market=board.truth, **facts)
         log.write("slots", rt_ms=1000 * books.deciding_s, staffing_s=books.staffing_s)
+        log.write("promises", **self.scorer.promises)
         clock.ended += 1
         # What a script logs between two slots belongs to the later one.
         following = clock.slots[min(clock.ended, len(clock.slots) - 1)]

@@ -99,6 +99,7 @@ KEYS = {
     "risk.quality": Quantity("bound on quality risk", _CHANCE),
     "risk.mismatch": Quantity("bound on mismatch risk", _CHANCE),
     "risk.mismatch_measure": Quantity("measure of mismatch"),
+    "forecast.model": Quantity("forecast"),
     "dropout.rate": Quantity("dropout rate", "share of arrivals lost"),
     "dropout.known": Quantity("planner's knowledge of dropout"),
     "dropout.mid_slot": Quantity("leaving in mid-slot", _CHANCE),

@@ -12,7 +12,7 @@ from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Floats, Ints, Tasks, Workers
 from mcs_sim.scenario.inputs import Trace
-from mcs_sim.scenario.settings import Scenario, follows_the_trace
+from mcs_sim.scenario.settings import MOST_WORKERS, Scenario, follows_the_trace
 from mcs_sim.scenario.values import duration_s
 from mcs_sim.sources.arrivals import draw_tasks, with_arrivals
 from mcs_sim.sources.built import Area, Built, build_from_places
@@ -43,7 +43,7 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
     chosen = _one_trip_each(trace, numbers, draws)
 
     flat_map, region = _region(trace, settings)
-    project = partial(_on_the_map, trace, settings, flat_map, region, draws)
+    project = partial(_on_the_map, trace, settings, flat_map, region, draws, numbers)
     start, end = project(chosen)
 
     west, south, east, north = region.shape.bounds
@@ -114,7 +114,13 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
 
 
 def _on_the_map(
-    trace: Reading, settings: Trace, flat_map: FlatMap, region: Region, draws: Draws, trips: Records
+    trace: Reading,
+    settings: Trace,
+    flat_map: FlatMap,
+    region: Region,
+    draws: Draws,
+    vehicles: Ints,
+    trips: Records,
 ) -> tuple[Floats, Floats]:
     start, end = (
         flat_map.project(np.column_stack([trips[lon], trips[lat]])) for lat, lon in SIDES.values()
@@ -122,7 +128,7 @@ def _on_the_map(
     if settings.spread:
         keys = np.arange(len(trips))
         if settings.start:  # by the trip itself, so that no later trip changes an earlier one's
-            keys = pd.util.hash_array(trips["time"] + trips["km"].view(np.int64)).view(np.int64)
+            keys = trips["time"] * MOST_WORKERS + pd.Index(vehicles).get_indexer(trips["vehicle"])
         for side, places in zip(SIDES, (start, end), strict=True):
             if trace.local.by_area:
                 hidden = np.flatnonzero(np.hypot(*places.T) < _SAME_POINT_KM)

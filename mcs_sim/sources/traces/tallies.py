@@ -125,7 +125,7 @@ class Presence:
         if late_s := int(self._start_s - self._origin_s) % self._period_s:
             earlier = np.datetime64(int(self._start_s) - late_s, "s")
             raise InputError(
-                f"market.trace.start is inside a period of {self._period}. That begins at {earlier}."
+                f"market.trace.start is inside a period of {self._period}. It begins at {earlier}."
             )
 
     def _present(self) -> tuple[Ints, Ints]:
