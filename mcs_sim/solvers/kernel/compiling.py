@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Numba compiles a function again for each literal int that it is given, but not for NumPy integers.
 ZERO = cast(int, np.int64(0))
+NO = cast(bool, np.False_)
 
 SOURCES = zlib.crc32(b"".join(f.read_bytes() for f in sorted(Path(__file__).parent.glob("*.py"))))
 """Numba's disk cache notices changes to an entry's own file and to its closure, but not to other

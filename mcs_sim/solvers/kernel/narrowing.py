@@ -9,6 +9,9 @@ apart. This one is close however large the team is. With x = π·q and Π the te
    sum each Π can give way to the end of the slice that is the more favourable.
 
 The result is a sum over the members. Slices are halved until step 3 gives away little.
+
+Every team that is good enough has its Π between the lowest and the highest slice that remain. So
+the sum for that one wide slice bounds them all, and the search can use it at every node.
 """
 
 import numpy as np
@@ -18,7 +21,9 @@ from mcs_sim.solvers.kernel.compiling import ZERO, compiled, lean
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
     CHARGE,
+    CLOSE,
     COLUMN,
+    PAYMENT,
     QUALITY,
     SCORE,
     THRIFT,
@@ -49,8 +54,9 @@ def _bound_slice(
     enough: float,
     goal: Goal,
     top: Columns,
-) -> tuple[float, float, bool]:
-    """Bound a slice, starting from τ = `pivot`. Return the best τ too, and whether to halve it."""
+) -> tuple[float, float, float]:
+    """Bound a slice, starting from τ = `pivot`. Return the best τ too, and about how much halving
+    the slice could gain, or 0 if that is little."""
     size, others = len(top), len(top) - 1
     least, most, stride = 1.0, 0.0, 0.0
     for position in range(count):
@@ -63,7 +69,7 @@ def _bound_slice(
     if fullest > fewest + 1e-9:
         slope = level - share_among(others, fullest / others, ZERO, goal.redundancy)
         slope /= fullest - fewest
-    lowest, best_pivot, bound, loose = np.inf, pivot, np.inf, False
+    lowest, best_pivot, bound, loose = np.inf, pivot, np.inf, 0.0
     for attempt in range(_PIVOTS + 1):
         if attempt == _PIVOTS:  # so that SCORE and `top` go out as the best τ makes them
             pivot = best_pivot
@@ -82,7 +88,8 @@ def _bound_slice(
             supply = table[ARRIVAL, j] * table[QUALITY, j]
             excess += size * table[ARRIVAL, j] - (low if supply > pivot else high)
             spread, total = spread + abs(supply - pivot), total + supply
-        loose = slope * (high - low) * (spread / 2 + total / 50) > _LOOSENESS * level * total
+        loose = slope * (high - low) * (spread / 2 + total / 50)
+        loose = goal.quality_value * loose if loose > _LOOSENESS * level * total else 0.0
         if bound < enough or slope == 0 or attempt == _PIVOTS:
             break
         if bound < lowest:
@@ -94,11 +101,12 @@ def _bound_slice(
 
 @compiled
 def narrow(
-    table: Floats, pool: Columns, count: int, size: int, enough: float, goal: Goal
+    table: Floats, pool: Columns, count: int, size: int, enough: float, goal: Goal, rough: float
 ) -> tuple[float, int]:
     """Bound the teams of `size`, and drop the candidates with whom none can reach `enough`.
 
-    Some team of that size must be affordable, and nobody may be serving already.
+    Some team of that size must be affordable, and nobody may be serving already. A slice is left
+    whole if halving could gain no more than the share `rough` of its lead over `enough`.
     """
     top, cheapest = np.empty(size, COLUMN), np.empty(size, COLUMN)
     select(table, THRIFT, pool, count, size, cheapest)
@@ -113,7 +121,7 @@ def narrow(
     select(table, ARRIVAL, pool, count, size, top)
     slices[0, 1] = row_sum(table, ARRIVAL, top, size)
     slices[0, 2], slices[0, 3] = pivot, 0
-    waiting, ceiling = 1, -np.inf
+    waiting, ceiling, lowest, highest, central = 1, -np.inf, np.inf, -np.inf, pivot
     while waiting:
         waiting -= 1
         low, high, halvings = slices[waiting, 0], slices[waiting, 1], slices[waiting, 3]
@@ -122,7 +130,7 @@ def narrow(
         )
         if bound < enough:
             continue
-        if loose and halvings < _MOST_HALVINGS:
+        if loose > rough * (bound - enough) and halvings < _MOST_HALVINGS:
             for half in range(2):
                 slices[waiting, half], slices[waiting, 1 - half] = (
                     high if half else low,
@@ -131,8 +139,17 @@ def narrow(
                 slices[waiting, 2], slices[waiting, 3] = pivot, halvings + 1
                 waiting += 1
             continue
+        lowest, highest = min(lowest, low), max(highest, high)
+        central = pivot if bound > ceiling else central
         ceiling, least = max(ceiling, bound), table[SCORE, top[size - 1]] - (bound - enough)
         for position in range(count):
             if table[SCORE, pool[position]] >= least:
                 table[WANTED, pool[position]] = 1.0
-    return ceiling, keep_from(table, WANTED, 1.0, pool, count)
+    count = keep_from(table, WANTED, 1.0, pool, count)
+    select(table, THRIFT, pool, count, size, cheapest)
+    if count < size or row_sum(table, PAYMENT, cheapest, size) > goal.budget:
+        return -np.inf, ZERO
+    _bound_slice(table, pool, count, cheapest, lowest, highest, central, -np.inf, goal, top)
+    for position in range(count):
+        table[CLOSE, pool[position]] = table[UTILITY, pool[position]]
+    return ceiling, count

@@ -23,14 +23,14 @@ _GRID = 2048
 
 
 @lean
-def _needed(goal: Goal) -> float:
+def needed_margin(goal: Goal) -> float:
     return (1 + (goal.base_size - 1) * goal.redundancy) * goal.demand - goal.base_total
 
 
 @lean
 def _risk_is_within(scratch: Floats, size: int, goal: Goal, most_steps: int) -> tuple[int, int]:
     """Whether the chance that Σ MARGIN falls short is within the limit, and the steps taken."""
-    needed = _needed(goal)
+    needed = needed_margin(goal)
     scratch[MOST, size] = scratch[LEAST, size] = 0.0
     for item in range(size - 1, -1, -1):
         scratch[MOST, item] = scratch[MOST, item + 1] + max(scratch[MARGIN, item], 0.0)
@@ -79,7 +79,7 @@ def _risk_ceiling(scratch: Floats, size: int, goal: Goal) -> float:
             chance[entry] = (1 - moves) * chance[entry] + moved
     risk = 0.0
     for entry in range(len(chance)):
-        if (lowest + entry) * unit < _needed(goal):
+        if (lowest + entry) * unit < needed_margin(goal):
             risk += chance[entry]
     return risk
 
@@ -134,7 +134,7 @@ def is_safe(
     if goal.risk_limit >= 1:
         return True, 0
     discount = goal.redundancy * goal.demand
-    lead = most = -_needed(goal)
+    lead = most = -needed_margin(goal)
     variance = 0.0
     for seat in range(size):
         margin, arrival = table[QUALITY, team[seat]] - discount, table[ARRIVAL, team[seat]]

@@ -1,10 +1,16 @@
-"""The search itself."""
+"""The search itself.
+
+Closer bounds cost more to set up than most searches take. So each size is first tried without them.
+A try that runs long is broken off, and the size is tried again after the others: with the best team
+so far, for longer, and with bounds as close as that much work pays for.
+"""
 
 import numpy as np
 
 from mcs_sim.model.market import Floats
-from mcs_sim.solvers.kernel.compiling import ZERO, compiled, lean
+from mcs_sim.solvers.kernel.compiling import NO, ZERO, compiled, lean
 from mcs_sim.solvers.kernel.narrowing import narrow
+from mcs_sim.solvers.kernel.outlook import Outlook, first_in_order, look_ahead, sift
 from mcs_sim.solvers.kernel.risk import SAFE, SCRATCH_ROWS, UNDECIDED, UNSAFE, could_be_safe
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
@@ -25,6 +31,15 @@ from mcs_sim.solvers.kernel.value import CHANCE, MASS, bound_node, join, quality
 
 LARGEST_TEAM = 1000
 SOLVED, OUT_OF_WORK, TEAM_TOO_LARGE = range(3)
+
+_FIRST_TRY, _GROWTH = 64, 4  # the first is in steps for each candidate and seat
+_RISK_WEIGHT = 8  # of steps on nodes that prove unsafe, since an outlook saves those so cheaply
+_WORTH_NARROWING, _ROUGH = 30_000, 0.25  # steps of the last try, and how closely to narrow then
+_WORTH_AN_OUTLOOK = 1 / 64  # of the last try's steps, spent on unsafe nodes
+_CELLS_A_STEP = 2
+
+# What is kept of each size's tries. The last two are steps of the last try.
+_TRIES, _PATIENCE, _SPENT, _ON_UNSAFE = range(4)
 
 
 @lean
@@ -63,20 +78,29 @@ def _could_win_tie(
 
 
 @lean
-def _leave_out(table: Floats, left: int, pool: Columns, count: int) -> int:
+def _leave_out(table: Floats, left: int, pool: Columns, count: int, unsafe: bool) -> int:
     """Drop those who are no better than a candidate that has been left out.
 
     Swapping one of them for it gives a team that was searched already, and that wins any tie.
     Their π must be equal, since a weak worker does more harm the more often it arrives.
+
+    `unsafe` says that no team with it was safe, and that its margin is not negative. Then value is
+    no matter and a lower π will do, since the swap makes an affordable team no riskier.
     """
     for position in range(count):
         j = pool[position]
+        if unsafe:
+            dominated = table[ARRIVAL, j] <= table[ARRIVAL, left]
+        else:
+            dominated = (
+                j > left
+                and table[ARRIVAL, j] == table[ARRIVAL, left]
+                and table[CHARGE, j] >= table[CHARGE, left]
+            )
         dominated = (
-            j > left
-            and table[ARRIVAL, j] == table[ARRIVAL, left]
+            dominated
             and table[QUALITY, j] <= table[QUALITY, left]
             and table[PAYMENT, j] >= table[PAYMENT, left]
-            and table[CHARGE, j] >= table[CHARGE, left]
         )
         table[SCORE, j] = -1.0 if dominated else 0.0
     return keep_from(table, SCORE, 0.0, pool, count)
@@ -93,24 +117,39 @@ def _search_size(
     best_value: float,
     goal: Goal,
     work: int,
-) -> tuple[Columns, float, float, int]:
+    narrowed: bool,
+    outlook: Outlook,
+    tries: Floats,
+) -> tuple[Columns, float, float, int, bool]:
     """Improve on the best team so far with teams of exactly `size` members.
 
-    Also returns the highest value of a team that was passed over with its risk undecided.
+    Also returns the highest value of a team that was passed over with its risk undecided, the
+    work, and whether the try was broken off.
     """
     team, top = np.empty(size, COLUMN), np.empty(size, COLUMN)
     counts = np.empty(size + 1, np.int64)
     scratch = np.empty((SCRATCH_ROWS, size + 1))
     counts[0] = count
-    depth, passed_over = ZERO, -np.inf
+    depth, passed_over, start, on_unsafe = ZERO, -np.inf, work, 0
     while depth >= 0 and work <= goal.work_limit:
-        seats, count, choice = size - depth, counts[depth], 0
+        if work - start + (_RISK_WEIGHT - 1) * on_unsafe > tries[_PATIENCE]:
+            tries[_SPENT], tries[_ON_UNSAFE] = work - start, on_unsafe
+            return best, best_value, passed_over, work, True
+        seats, count, choice, before, risky = size - depth, counts[depth], 0, work, False
         work += count + size * seats + 1
+        if 0 < seats <= count and len(outlook.risk):
+            count, steps = sift(table, pool, count, team, depth, seats, goal, outlook)
+            work, risky = work + steps, count < seats
         if seats:
             enough = best_value - goal.tie + goal.haste * seats * (seats - 1)
             bound, count = bound_node(
-                table, pool, count, state, team, depth, seats, enough, goal, top
+                table, pool, count, state, team, depth, seats, enough, goal, top, NO
             )
+            if narrowed and bound > -np.inf:
+                closer, count = bound_node(
+                    table, pool, count, state, team, depth, seats, enough, goal, top, narrowed
+                )
+                bound = min(bound, closer)
             choice = top[0]
         else:
             bound = goal.quality_value * quality_with(state, depth, ZERO, 0.0, goal)
@@ -126,9 +165,12 @@ def _search_size(
             )
             work += steps
             alive = verdict == SAFE or (verdict == UNDECIDED and seats > 0)
+            risky = not alive
             if verdict == UNDECIDED and seats == 0:
                 passed_over = max(passed_over, bound)
         if alive and seats:
+            if len(outlook.risk):  # it tightens only as the first in its order are settled
+                choice = first_in_order(table, pool, count)
             table[SCORE, choice] = -np.inf
             counts[depth] = counts[depth + 1] = keep_from(table, SCORE, -1e308, pool, count)
             team[depth] = choice
@@ -137,10 +179,27 @@ def _search_size(
             continue
         if alive:
             best, best_value = team.copy(), max(bound, best_value)
+        if risky:
+            on_unsafe += work - before
         depth -= 1
         if depth >= 0:
-            counts[depth] = _leave_out(table, team[depth], pool, counts[depth])
-    return best, best_value, passed_over, work
+            # With no value to beat, only risk and money can have ended the branch.
+            unsafe = max(best_value, passed_over) == -np.inf
+            unsafe &= table[QUALITY, team[depth]] >= goal.redundancy * goal.demand
+            counts[depth] = _leave_out(table, team[depth], pool, counts[depth], unsafe)
+    return best, best_value, passed_over, work, False
+
+
+@lean
+def _next_size(bounds: Floats, tries: Floats, enough: float) -> int:
+    """The most promising of the least tried sizes that could reach `enough`, or 0."""
+    chosen, fewest = 0, np.inf
+    for size in range(1, len(bounds)):
+        made = tries[size, _TRIES]
+        sooner = made < fewest or (made == fewest and bounds[size] > bounds[chosen])
+        if sooner and bounds[size] > -np.inf and bounds[size] >= enough:
+            chosen, fewest = size, made
+    return chosen
 
 
 @compiled
@@ -183,25 +242,42 @@ def search(
     state[0, CHANCE, 0], state[0, MASS, 0] = 1.0, goal.base_total
     top = np.empty(largest, COLUMN)
     bounds = np.full(largest + 1, -np.inf)
+    tries = np.empty((largest + 1, 4))
+    # Otherwise no closer bound applies, or the node's own is exact.
+    may_gain = goal.risk_limit < 1 or (goal.base_size == 0 and goal.redundancy > 0)
     for size in range(1, largest + 1):
-        bounds[size], _ = bound_node(table, pool, count, state, best, ZERO, size, value, goal, top)
+        bounds[size], _ = bound_node(
+            table, pool, count, state, best, ZERO, size, value, goal, top, NO
+        )
+        tries[size, _TRIES] = tries[size, _SPENT] = tries[size, _ON_UNSAFE] = 0
+        tries[size, _PATIENCE] = _FIRST_TRY * count * size if may_gain else np.inf
     work, ceiling = ZERO, -np.inf
-    for _ in range(largest):
-        size = int(np.argmax(bounds))
-        if bounds[size] == -np.inf or bounds[size] < value - goal.tie:
+    while True:
+        size = _next_size(bounds, tries, value - goal.tie)
+        if size == 0:
             break
-        hopeful = count
-        if narrowing and goal.base_size == 0 and value > -np.inf:
+        hopeful, own = count, tries[size]
+        narrowed = narrowing or own[_SPENT] > _WORTH_NARROWING
+        narrowed &= goal.base_size == 0 and value > -np.inf
+        if narrowed:
             # Narrowing knows nothing of risk, and is slowest where that rules out every team.
             scratch = np.empty((SCRATCH_ROWS, size + 1))
             if could_be_safe(table, pool, count, best, ZERO, size, goal, top, scratch)[0] == UNSAFE:
                 bounds[size] = -np.inf
                 continue
-            closer, hopeful = narrow(table, pool, count, size, value - goal.tie, goal)
+            rough = _ROUGH if own[_TRIES] else 0.0
+            closer, hopeful = narrow(table, pool, count, size, value - goal.tie, goal, rough)
             bounds[size] = min(bounds[size], closer)
-        best, value, passed_over, work = _search_size(
-            table, pool, hopeful, state, size, best, value, goal, work
+        risky = own[_ON_UNSAFE] > _WORTH_AN_OUTLOOK * own[_SPENT]
+        cells = int(_CELLS_A_STEP * own[_PATIENCE]) if risky else ZERO
+        outlook = look_ahead(table, pool, hopeful, size, goal, cells)
+        work += outlook.risk.size // 16
+        best, value, passed_over, work, broken_off = _search_size(
+            table, pool, hopeful, state, size, best, value, goal, work, narrowed, outlook, own
         )
+        if broken_off:
+            own[_TRIES], own[_PATIENCE] = own[_TRIES] + 1, _GROWTH * own[_PATIENCE]
+            continue
         ceiling = max(ceiling, passed_over, value + goal.haste * size * (size - 1))
         if work > goal.work_limit:
             if not goal.approximate:

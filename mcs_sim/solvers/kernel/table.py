@@ -13,8 +13,8 @@ COLUMN = np.uint32
 Columns: TypeAlias = NDArray[np.uint32]
 
 # The caller fills the first four rows; the rest are the search's own.
-ROWS = 9
-QUALITY, ARRIVAL, PAYMENT, CHARGE, THRIFT, EARLINESS, UTILITY, SCORE, WANTED = (
+ROWS = 11
+QUALITY, ARRIVAL, PAYMENT, CHARGE, THRIFT, EARLINESS, UTILITY, SCORE, WANTED, CLOSE, RANK = (
     ZERO + row for row in range(ROWS)
 )
 

@@ -7,6 +7,7 @@ from mcs_sim.solvers.kernel.compiling import lean
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
     CHARGE,
+    CLOSE,
     PAYMENT,
     QUALITY,
     SCORE,
@@ -128,8 +129,12 @@ def bound_node(
     enough: float,
     goal: Goal,
     top: Columns,
+    narrowed: bool,
 ) -> tuple[float, int]:
-    """Bound the node's value, and drop the candidates with whom it cannot reach `enough`."""
+    """Bound the node's value, and drop the candidates with whom it cannot reach `enough`.
+
+    If `narrowed`, the bound is the sum that `narrow` left in CLOSE.
+    """
     if count < seats:
         return -np.inf, count
     money = goal.budget - row_sum(table, PAYMENT, team, depth)
@@ -139,8 +144,13 @@ def bound_node(
         return -np.inf, count
     # A candidate must be affordable beside the cheapest others.
     count = keep_from(table, THRIFT, table[THRIFT, top[seats - 1]] - spare, pool, count)
-    base = _linearise(table, pool, count, state, depth, seats, goal)
-    base -= row_sum(table, CHARGE, team, depth)
+    if narrowed:
+        base = row_sum(table, CLOSE, team, depth)
+        for position in range(count):
+            table[UTILITY, pool[position]] = table[CLOSE, pool[position]]
+    else:
+        base = _linearise(table, pool, count, state, depth, seats, goal)
+        base -= row_sum(table, CHARGE, team, depth)
     bound = base + price_budget(table, pool, count, seats, money, enough - base, top)[0]
     if bound < enough:
         return -np.inf, count
