@@ -7,6 +7,7 @@ NAMES = (
     "startup",
     "solver",
     "hard_cases",
+    "night",
     "slot",
     "changing",
     "city",

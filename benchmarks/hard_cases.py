@@ -13,10 +13,16 @@ _SAME = {
     "arrival_prob": 0.8,
 }
 _EDGE = {"tasks": 10, "budget": 950, "demand": [60, 90], "redundancy": [0.05, 0.2]}
+_UNLIKELY = {"tasks": 20, "arrival_prob": [0.02, 0.5], "budget": 470}
 CASES = {
     "1,500 identical workers": {"market": {"workers": 1500, **_SAME}, "privacy.cost": 0},
     "demands at the edge of feasibility": {"market.demand": [45, 75]},
     "unreliable workers, π from 0.25 to 0.45": {"market.arrival_prob": [0.25, 0.45]},
+    "π from 0.02 to 0.5": {"market.arrival_prob": [0.02, 0.5]},
+    "the same, budgets for 10": {"market": _UNLIKELY},
+    "π from 0.02 to 0.2, budgets for 15": {
+        "market": {"tasks": 10, "arrival_prob": [0.02, 0.2], "budget": [600, 800]}
+    },
     "budgets for 10 workers": {"market": {"tasks": 20, "budget": 470}},
     "budgets for 20 workers": {"market": {"tasks": 10, "budget": 950}},
     "budgets for 20, demands at the edge": {"market": _EDGE},

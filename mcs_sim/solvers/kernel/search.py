@@ -34,12 +34,12 @@ SOLVED, OUT_OF_WORK, TEAM_TOO_LARGE = range(3)
 
 _FIRST_TRY, _GROWTH = 64, 4  # the first is in steps for each candidate and seat
 _RISK_WEIGHT = 8  # of steps on nodes that prove unsafe, since an outlook saves those so cheaply
-_WORTH_NARROWING, _ROUGH = 30_000, 0.25  # steps of the last try, and how closely to narrow then
-_WORTH_AN_OUTLOOK = 1 / 64  # of the last try's steps, spent on unsafe nodes
+_WORTH_NARROWING, _ROUGH = 30_000, 0.25  # steps of a try, and how closely to narrow then
+_WORTH_AN_OUTLOOK = 1 / 64  # of a try's steps, spent on unsafe nodes
 _CELLS_A_STEP = 2
 
-# What is kept of each size's tries. The last two are steps of the last try.
-_TRIES, _PATIENCE, _SPENT, _ON_UNSAFE = range(4)
+# What is kept of each size: its tries, the next one's length, and which closer bounds they earned.
+_TRIES, _PATIENCE, _NARROW, _LOOK_AHEAD = range(4)
 
 
 @lean
@@ -131,9 +131,13 @@ def _search_size(
     scratch = np.empty((SCRATCH_ROWS, size + 1))
     counts[0] = count
     depth, passed_over, start, on_unsafe = ZERO, -np.inf, work, 0
+    may_narrow = goal.base_size == 0 and goal.redundancy > 0  # at ζ = 0 there is nothing to gain
     while depth >= 0 and work <= goal.work_limit:
-        if work - start + (_RISK_WEIGHT - 1) * on_unsafe > tries[_PATIENCE]:
-            tries[_SPENT], tries[_ON_UNSAFE] = work - start, on_unsafe
+        spent = work - start if may_narrow and best_value > -np.inf else 0
+        if spent + _RISK_WEIGHT * on_unsafe > tries[_PATIENCE]:
+            tries[_TRIES], tries[_PATIENCE] = tries[_TRIES] + 1, _GROWTH * tries[_PATIENCE]
+            tries[_NARROW] += spent > _WORTH_NARROWING
+            tries[_LOOK_AHEAD] += on_unsafe > _WORTH_AN_OUTLOOK * spent
             return best, best_value, passed_over, work, True
         seats, count, choice, before, risky = size - depth, counts[depth], 0, work, False
         work += count + size * seats + 1
@@ -145,7 +149,7 @@ def _search_size(
             bound, count = bound_node(
                 table, pool, count, state, team, depth, seats, enough, goal, top, NO
             )
-            if narrowed and bound > -np.inf:
+            if narrowed and goal.redundancy > 0 and bound > -np.inf:
                 closer, count = bound_node(
                     table, pool, count, state, team, depth, seats, enough, goal, top, narrowed
                 )
@@ -243,40 +247,36 @@ def search(
     top = np.empty(largest, COLUMN)
     bounds = np.full(largest + 1, -np.inf)
     tries = np.empty((largest + 1, 4))
-    # Otherwise no closer bound applies, or the node's own is exact.
-    may_gain = goal.risk_limit < 1 or (goal.base_size == 0 and goal.redundancy > 0)
     for size in range(1, largest + 1):
         bounds[size], _ = bound_node(
             table, pool, count, state, best, ZERO, size, value, goal, top, NO
         )
-        tries[size, _TRIES] = tries[size, _SPENT] = tries[size, _ON_UNSAFE] = 0
-        tries[size, _PATIENCE] = _FIRST_TRY * count * size if may_gain else np.inf
+        tries[size, _TRIES] = tries[size, _NARROW] = tries[size, _LOOK_AHEAD] = 0
+        tries[size, _PATIENCE] = _FIRST_TRY * count * size
     work, ceiling = ZERO, -np.inf
+    rough = 0.0 if goal.approximate else _ROUGH  # if it is cut short, narrowing gives the ceiling
     while True:
         size = _next_size(bounds, tries, value - goal.tie)
         if size == 0:
             break
         hopeful, own = count, tries[size]
-        narrowed = narrowing or own[_SPENT] > _WORTH_NARROWING
-        narrowed &= goal.base_size == 0 and value > -np.inf
+        narrowed = (narrowing or own[_NARROW] > 0) and goal.base_size == 0 and value > -np.inf
         if narrowed:
             # Narrowing knows nothing of risk, and is slowest where that rules out every team.
             scratch = np.empty((SCRATCH_ROWS, size + 1))
             if could_be_safe(table, pool, count, best, ZERO, size, goal, top, scratch)[0] == UNSAFE:
                 bounds[size] = -np.inf
                 continue
-            rough = _ROUGH if own[_TRIES] else 0.0
             closer, hopeful = narrow(table, pool, count, size, value - goal.tie, goal, rough)
             bounds[size] = min(bounds[size], closer)
-        risky = own[_ON_UNSAFE] > _WORTH_AN_OUTLOOK * own[_SPENT]
-        cells = int(_CELLS_A_STEP * own[_PATIENCE]) if risky else ZERO
+        cells = int(_CELLS_A_STEP * own[_PATIENCE]) if own[_LOOK_AHEAD] else ZERO
         outlook = look_ahead(table, pool, hopeful, size, goal, cells)
         work += outlook.risk.size // 16
         best, value, passed_over, work, broken_off = _search_size(
             table, pool, hopeful, state, size, best, value, goal, work, narrowed, outlook, own
         )
         if broken_off:
-            own[_TRIES], own[_PATIENCE] = own[_TRIES] + 1, _GROWTH * own[_PATIENCE]
+            rough = _ROUGH
             continue
         ceiling = max(ceiling, passed_over, value + goal.haste * size * (size - 1))
         if work > goal.work_limit:
