@@ -60,6 +60,8 @@ class Effort:
     """Skips branches that promise little. Only for finding some team, where nothing is claimed."""
     narrowing: bool = False
     """Begins each size with a closer bound, which pays when teams are priced or large."""
+    plain: bool = False
+    """Does without the bounds for long searches, which alter what one that is cut short finds."""
     gaps: list[float] = field(default_factory=list, repr=False)
     """For each search that settled, the most welfare that it may have missed."""
 
@@ -173,6 +175,7 @@ class Responder:
                 effort.work_limit,
                 effort.approximate,
                 effort.narrowing,
+                effort.plain,
             )
         except SystemError as error:
             raise_if_interrupted(error)
@@ -224,7 +227,7 @@ def warm_up() -> None:
     amounts, numbers = _locked(_NO_PRICES, np.float64), _locked(_NO_HOLDERS, np.int64)
     market = numbers, amounts, amounts, amounts, amounts, np.empty((0, 5))
     nothing = _NO_PRICES, _NO_HOLDERS, no_pairs(), np.empty((0, 3), np.int64), _NO_PRICES
-    search_each(*market, *nothing, 1.0, 1.0, NO_GAIN, 0, 0.0, 1, False, False)
+    search_each(*market, *nothing, 1.0, 1.0, NO_GAIN, 0, 0.0, 1, False, False, False)
     load_densest_pair()
 
 

@@ -40,9 +40,9 @@ def dive_for_plan(
 ) -> Planned:
     """The best of ASPIRE-Off's plan and the rounded ones. The limits count work, never seconds."""
     market, risk_limit, effort = responder.market, responder.risk_limit, responder.effort
-    brief = replace(
-        effort, work_limit=min(effort.work_limit, _START_STEPS), approximate=True, gaps=[]
-    )
+    # The start steers the auction, so it stays plain for a seed to keep its plan.
+    steps = min(effort.work_limit, _START_STEPS)
+    brief = replace(effort, work_limit=steps, approximate=True, plain=True, gaps=[])
     start = _teams(aspire_off(Responder(market, risk_limit, brief), usable))
     bonus = _coverage_bonus(market, start) if coverage_first else 0.0
     auction = Auction(market, usable, risk_limit, bonus)

@@ -122,7 +122,7 @@ def test_the_kernels_rounded_risk_only_overstates(seed):
     goal = kernel_risk.Goal(7.0, 0.3, 32.0, 1.0, 0.2, 0, 0.0, 0.0, 0.0, 8, 0.0, 1, True)
     exact = welfare_and_risk(market, 0, range(8))[1]
     with pytest.MonkeyPatch.context() as patch:  # helpers can be called only from compiled code
-        patch.setattr(kernel_risk, "_needed", kernel_risk._needed.py_func)
+        patch.setattr(kernel_risk, "needed_margin", kernel_risk.needed_margin.py_func)
         assert exact - 1e-12 <= kernel_risk._risk_ceiling.py_func(scratch, 8, goal) <= exact + 0.02
 
 

@@ -35,6 +35,7 @@ def _entry(digest: int) -> Callable[..., Answers]:
         work_limit: int,
         approximate: bool,
         narrowing: bool,
+        plain: bool,
     ) -> Answers:
         """Each row of `asked` is a task, and where its `candidates` begin and end. A row of `terms`
         is a task's ζ, demand, budget, and the number and Σq of those who serve it already.
@@ -82,7 +83,7 @@ def _entry(digest: int) -> Callable[..., Answers]:
                 work_limit,
                 approximate,
             )
-            status, team, value, ceiling, steps = search(table, count, goal, narrowing)
+            status, team, value, ceiling, steps = search(table, count, goal, narrowing, plain)
             if status != SOLVED:
                 ends[done] = count
                 break

@@ -188,7 +188,7 @@ def _search_size(
         depth -= 1
         if depth >= 0:
             # With no value to beat, only risk and money can have ended the branch.
-            unsafe = max(best_value, passed_over) == -np.inf
+            unsafe = max(best_value, passed_over) == -np.inf and tries[_PATIENCE] < np.inf
             unsafe &= table[QUALITY, team[depth]] >= goal.redundancy * goal.demand
             counts[depth] = _leave_out(table, team[depth], pool, counts[depth], unsafe)
     return best, best_value, passed_over, work, False
@@ -225,11 +225,12 @@ def _most_affordable(table: Floats, pool: Columns, count: int, goal: Goal) -> in
 
 @compiled
 def search(
-    table: Floats, columns: int, goal: Goal, narrowing: bool
+    table: Floats, columns: int, goal: Goal, narrowing: bool, plain: bool
 ) -> tuple[int, Columns, float, float, int]:
     """Return a status, the best team's columns and value, a value that none exceeds, and the work.
 
-    If no team beats the floor, there are no columns and the value is the floor.
+    If no team beats the floor, there are no columns and the value is the floor. A `plain` search
+    has endless patience: it tries each size once, and leaves nobody out for being riskier.
     """
     pool = np.empty(columns, COLUMN)
     count = ZERO
@@ -252,7 +253,7 @@ def search(
             table, pool, count, state, best, ZERO, size, value, goal, top, NO
         )
         tries[size, _TRIES] = tries[size, _NARROW] = tries[size, _LOOK_AHEAD] = 0
-        tries[size, _PATIENCE] = _FIRST_TRY * count * size
+        tries[size, _PATIENCE] = np.inf if plain else _FIRST_TRY * count * size
     work, ceiling = ZERO, -np.inf
     rough = 0.0 if goal.approximate else _ROUGH  # if it is cut short, narrowing gives the ceiling
     while True:
