@@ -2,11 +2,14 @@
 
 from itertools import combinations, product
 
+import numba
 import numpy as np
 import pytest
 
 import mcs_sim
 from mcs_sim.solvers.best_response import Effort, Responder
+from mcs_sim.solvers.kernel import table as rows
+from mcs_sim.solvers.kernel.outlook import look_ahead, sift
 from tests.oracles import first_best, make_market, welfare_and_risk
 
 
@@ -51,6 +54,44 @@ def test_equals_enumeration_at_the_edge_of_the_risk_limit(seed):
             team = responder.best(0, np.arange(22), floor=floor)
             found = team and (team.pairs.tolist(), pytest.approx(team.value))
             assert found == expected
+
+
+@numba.njit
+def survives_sifting(table, team, goal, cells):
+    """Whether the rest of a team stay in the pool as its members are taken one by one."""
+    count, size = table.shape[1], len(team)
+    pool = np.empty(count, rows.COLUMN)
+    for j in range(count):
+        pool[j] = j
+    outlook = look_ahead(table, pool, count, size, goal, cells)
+    for depth in range(size):
+        count = sift(table, pool, count, team, depth, size - depth, goal, outlook)[0]
+        kept = 0
+        for position in range(count):
+            for seat in range(depth, size):
+                kept += pool[position] == team[seat]
+        if kept < size - depth:
+            return False
+    return True
+
+
+def test_the_outlook_keeps_every_team_at_its_own_risk_and_drops_most_just_below():
+    """A search mostly has its answer before it looks ahead, which would hide a false bound."""
+    kept_below = []
+    for seed in range(30):
+        market, table = unlikely_market(seed, workers=10, seats=4), np.zeros((rows.ROWS, 10))
+        pairs, tasks = market.pairs, market.tasks
+        table[:3] = pairs.quality, market.workers.arrival_prob, pairs.payment
+        terms = 7.0, tasks.redundancy[0], tasks.demand[0], tasks.budget[0]
+        for (team, _, risk), cells in product(every_team(market), (2_000, 40_000)):
+            members = np.array(team, rows.COLUMN)
+            exact, below = (
+                rows.Goal(*terms, limit, 0, 0.0, 0.0, 0.0, 10, 0.0, 1, False)
+                for limit in (risk, risk - 0.01)
+            )
+            assert survives_sifting(table, members, exact, cells)
+            kept_below.append(survives_sifting(table, members, below, cells))
+    assert np.mean(kept_below) < 0.2
 
 
 @pytest.mark.parametrize(
