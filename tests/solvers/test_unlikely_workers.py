@@ -9,7 +9,7 @@ import pytest
 import mcs_sim
 from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.kernel import table as rows
-from mcs_sim.solvers.kernel.outlook import look_ahead, sift
+from mcs_sim.solvers.kernel.floors import look_ahead, sift
 from tests.oracles import first_best, make_market, welfare_and_risk
 
 
@@ -63,9 +63,9 @@ def survives_sifting(table, team, goal, cells):
     pool = np.empty(count, rows.COLUMN)
     for j in range(count):
         pool[j] = j
-    outlook = look_ahead(table, pool, count, size, goal, cells)
+    floors = look_ahead(table, pool, count, size, goal, cells)
     for depth in range(size):
-        count = sift(table, pool, count, team, depth, size - depth, goal, outlook)[0]
+        count = sift(table, pool, count, team, depth, size - depth, goal, floors)[0]
         kept = 0
         for position in range(count):
             for seat in range(depth, size):
@@ -75,7 +75,7 @@ def survives_sifting(table, team, goal, cells):
     return True
 
 
-def test_the_outlook_keeps_every_team_at_its_own_risk_and_drops_most_just_below():
+def test_the_floors_keep_every_team_at_its_own_risk_and_drop_most_just_below():
     """A search mostly has its answer before it looks ahead, which would hide a false bound."""
     kept_below = []
     for seed in range(30):

@@ -10,7 +10,7 @@ import numpy as np
 from mcs_sim.model.market import Floats
 from mcs_sim.solvers.kernel.compiling import NO, ZERO, compiled, lean
 from mcs_sim.solvers.kernel.narrowing import narrow
-from mcs_sim.solvers.kernel.outlook import Outlook, first_in_order, look_ahead, sift
+from mcs_sim.solvers.kernel.floors import Floors, first_in_order, look_ahead, sift
 from mcs_sim.solvers.kernel.risk import SAFE, SCRATCH_ROWS, UNDECIDED, UNSAFE, could_be_safe
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
@@ -33,9 +33,9 @@ LARGEST_TEAM = 1000
 SOLVED, OUT_OF_WORK, TEAM_TOO_LARGE = range(3)
 
 _FIRST_TRY, _GROWTH = 64, 4  # the first is in steps for each candidate and seat
-_RISK_WEIGHT = 8  # of steps on nodes that prove unsafe, since an outlook saves those so cheaply
+_RISK_WEIGHT = 8  # of steps on nodes that prove unsafe, since floors save those so cheaply
 _WORTH_NARROWING, _ROUGH = 30_000, 0.25  # steps of a try, and how closely to narrow then
-_WORTH_AN_OUTLOOK = 1 / 64  # of a try's steps, spent on unsafe nodes
+_WORTH_FLOORS = 1 / 64  # of a try's steps, spent on unsafe nodes
 _CELLS_A_STEP = 2
 
 # What is kept of each size: its tries, the next one's length, and which closer bounds they earned.
@@ -118,7 +118,7 @@ def _search_size(
     goal: Goal,
     work: int,
     narrowed: bool,
-    outlook: Outlook,
+    floors: Floors,
     tries: Floats,
 ) -> tuple[Columns, float, float, int, bool]:
     """Improve on the best team so far with teams of exactly `size` members.
@@ -137,12 +137,12 @@ def _search_size(
         if spent + _RISK_WEIGHT * on_unsafe > tries[_PATIENCE]:
             tries[_TRIES], tries[_PATIENCE] = tries[_TRIES] + 1, _GROWTH * tries[_PATIENCE]
             tries[_NARROW] += spent > _WORTH_NARROWING
-            tries[_LOOK_AHEAD] += on_unsafe > _WORTH_AN_OUTLOOK * spent
+            tries[_LOOK_AHEAD] += on_unsafe > _WORTH_FLOORS * spent
             return best, best_value, passed_over, work, True
         seats, count, choice, before, risky = size - depth, counts[depth], 0, work, False
         work += count + size * seats + 1
-        if 0 < seats <= count and len(outlook.risk):
-            count, steps = sift(table, pool, count, team, depth, seats, goal, outlook)
+        if 0 < seats <= count and len(floors.risk):
+            count, steps = sift(table, pool, count, team, depth, seats, goal, floors)
             work, risky = work + steps, count < seats
         if seats:
             enough = best_value - goal.tie + goal.haste * seats * (seats - 1)
@@ -173,7 +173,7 @@ def _search_size(
             if verdict == UNDECIDED and seats == 0:
                 passed_over = max(passed_over, bound)
         if alive and seats:
-            if len(outlook.risk):  # it tightens only as the first in its order are settled
+            if len(floors.risk):  # it tightens only as the first in its order are settled
                 choice = first_in_order(table, pool, count)
             table[SCORE, choice] = -np.inf
             counts[depth] = counts[depth + 1] = keep_from(table, SCORE, -1e308, pool, count)
@@ -271,10 +271,10 @@ def search(
             closer, hopeful = narrow(table, pool, count, size, value - goal.tie, goal, rough)
             bounds[size] = min(bounds[size], closer)
         cells = int(_CELLS_A_STEP * own[_PATIENCE]) if own[_LOOK_AHEAD] else ZERO
-        outlook = look_ahead(table, pool, hopeful, size, goal, cells)
-        work += outlook.risk.size // 16
+        floors = look_ahead(table, pool, hopeful, size, goal, cells)
+        work += floors.risk.size // 16
         best, value, passed_over, work, broken_off = _search_size(
-            table, pool, hopeful, state, size, best, value, goal, work, narrowed, outlook, own
+            table, pool, hopeful, state, size, best, value, goal, work, narrowed, floors, own
         )
         if broken_off:
             rough = _ROUGH

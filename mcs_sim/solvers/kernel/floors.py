@@ -34,7 +34,7 @@ _MOST_UNITS, _MOST_COINS, _UNITS_A_COIN = 256, 64, 8
 _ROUNDING = 1e-6  # more risk than single precision loses with each recruit
 
 
-class Outlook(NamedTuple):
+class Floors(NamedTuple):
     risk: NDArray[np.float32]
     """The least risk, by the first RANK that is open, free seats, coins and units still lacking."""
     lacking: Floats
@@ -65,11 +65,11 @@ def _recruit(own: Floats, passed: Floats, hired: Floats, units: int, arrival: fl
 @compiled
 def look_ahead(
     table: Floats, pool: Columns, count: int, size: int, goal: Goal, cells: int
-) -> Outlook:
+) -> Floors:
     """A table of about so many cells for teams of `size`, or an empty one if those are too few."""
     room = min(cells, _MOST_CELLS) // ((count + 1) * (size + 1))
     if room < _COARSEST or count < size or needed_margin(goal) <= 0:
-        return Outlook(np.empty((0, 0, 0, 0), np.float32), np.empty((0, 0)), 0.0, 0.0)
+        return Floors(np.empty((0, 0, 0, 0), np.float32), np.empty((0, 0)), 0.0, 0.0)
     cheapest, dearest = np.inf, 0.0
     for position in range(count):
         j = pool[position]
@@ -103,7 +103,7 @@ def look_ahead(
                 else:
                     hired = risk[rank + 1, seats - 1, purse - coins]
                     _recruit(own, passed, hired, units, table[ARRIVAL, j])
-    return Outlook(risk, lacking, cheapest, coin)
+    return Floors(risk, lacking, cheapest, coin)
 
 
 @lean
@@ -134,14 +134,14 @@ def sift(
     depth: int,
     seats: int,
     goal: Goal,
-    outlook: Outlook,
+    floors: Floors,
 ) -> tuple[int, int]:
     """Drop the candidates with whom no completion is safe, and return the steps taken too.
 
     A team with a candidate has no less risk than that candidate with the recruiter's best play for
     the other seats. The node's parent must have been sifted.
     """
-    risk, lacking, cheapest, coin = outlook
+    risk, lacking, cheapest, coin = floors
     needed, chances = lacking.shape[1] - 1, lacking[depth]
     if depth:
         newest = team[depth - 1]
