@@ -1,12 +1,11 @@
 """The replay's Matplotlib charts: a figure by slot, a task's quality, and the plan forming."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mcs_sim.errors import InputError, suggest
-from mcs_sim.model.teams import discounted
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.pairing import labels
@@ -41,31 +40,41 @@ def plot_slots(timelines: Sequence[Timeline], figure: str, ax: "Axes | None") ->
 def plot_task(timeline: Timeline, name: str, ax: "Axes | None") -> "Axes":
     task = timeline.number_of("task", name)
     name, clock = timeline.ids["task"][task], timeline.clock
-    redundancy, slots = float(timeline.tasks["redundancy"].iloc[task]), np.arange(clock.slots)
+    slots = np.arange(clock.slots)
     by_epoch = timeline.run.table("terms", task=name).set_index("epoch")["demand"]
     is_open = (timeline.tasks["opens"].iloc[task] <= slots) & (slots <= timeline.last_slot[task])
     demand = np.where(is_open, by_epoch.reindex(slots // clock.slots_per_epoch), np.nan)
     delivered = timeline.run.table("deliveries", task=name)
-    qualities = []
-    for rows in (delivered[delivered["stage"] == "contract"], delivered):
-        number = (rows["epoch"] * clock.slots_per_epoch + rows["slot"]).to_numpy()
-        total = np.bincount(number, rows["quality"], clock.slots)
-        qualities.append(discounted(total, np.bincount(number, minlength=clock.slots), redundancy))
-    contracted, final = qualities
+    signed = delivered[delivered["stage"] == "contract"]
+    final, contracted, believed = (
+        timeline.team_quality(
+            np.full(clock.slots, task), timeline.numbers(rows), rows[of].to_numpy()
+        )
+        for rows, of in (
+            (delivered, "quality"),
+            (signed, "quality"),
+            (delivered, "believed_quality"),
+        )
+    )
+    if timeline.team_rule is None:
+        teams, final = timeline.run.table("teams", task=name), np.zeros(clock.slots)
+        final[timeline.numbers(teams)] = teams["quality"]
     ax, met = _slot_axes([timeline], ax), final >= sufficient(demand)
     if met.any():
         ax.bar(slots[met], final[met], color="#8FD3BF", label="met")
     if (short := is_open & ~met).any():
         ax.bar(slots[short], final[short], color=COLOURS[1], label="short")
-    if (delivered["stage"] == "contract").any():
-        ax.plot(
-            slots[is_open],
-            contracted[is_open],
-            "o",
-            color=COLOURS[0],
-            ms=4,
-            label="contracts alone",
-        )
+    if len(signed) and timeline.team_rule:
+        dots: dict[str, Any] = {"color": COLOURS[0], "ms": 4, "label": "contracts alone"}
+        ax.plot(slots[is_open], contracted[is_open], "o", **dots)
+    if (~np.isclose(believed, final) & ~np.isnan(believed)).any():
+        rings: dict[str, Any] = {
+            "color": "black",
+            "mfc": "none",
+            "ms": 5,
+            "label": "estimate when hired",
+        }
+        ax.plot(slots[is_open], believed[is_open], "D", **rings)
     edges = np.column_stack([slots - 0.5, slots + 0.5]).ravel()
     ax.plot(edges, demand.repeat(2), color="black", linestyle="--", linewidth=1, label="demand")
     ax.set_ylabel(f"Quality of {shown(short_id(name))}")

@@ -16,8 +16,8 @@ from mcs_sim.views.replay.timeline import Timeline
 
 NEVER = 2**31 - 1
 STATUSES = {"contract": "contracted", "recruit": "recruited", "transfer": "transferred"}
-OTHER_LOSS = "too far or unheard"
-LOSSES = (ORDINARY, ADDED, EITHER, OTHER_LOSS)
+OTHER_LOSS, UNDERPAID = "too far or unheard", "underpaid"
+LOSSES = (ORDINARY, ADDED, EITHER, OTHER_LOSS, UNDERPAID)
 _CAUSES = {
     "not joined": "had not joined the pool",
     "quit": "had left the pool",
@@ -99,10 +99,11 @@ def declined_moves(timeline: Timeline, number: int) -> set[tuple[float, int, int
 def losses(timeline: Timeline, number: int, jobs: Rows) -> Any:
     """For each job, which of LOSSES it is if its worker drops out."""
     events, worker = timeline.slot_events(number), jobs["worker"]
-    missed, too_far = (first_steps(timeline, events, k)[worker] for k in ("no-show", "too-far"))
-    # Leaving early and refusing a check-in are both dropout settings.
-    by_accident = (missed < NEVER) | (too_far < jobs["written_off"]) & _refused(events, jobs)
-    came = np.where(by_accident, OTHER_LOSS, ADDED)
+    came = np.full(len(jobs), ADDED, dtype=object)  # leaving early or refusing by choice
+    for kind, loss in (("too-far", OTHER_LOSS), ("underpaid", UNDERPAID)):
+        unable = first_steps(timeline, events, kind)[worker] < jobs["written_off"]
+        came[unable & _refused(events, jobs)] = loss
+    came[first_steps(timeline, events, "no-show")[worker] < NEVER] = OTHER_LOSS
     absence = timeline.absences.kinds(number)[worker]
     return np.where(timeline.rows("presence", number)["present"][worker], came, absence)
 

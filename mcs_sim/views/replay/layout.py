@@ -56,7 +56,7 @@ class Layout:
     note: str
 
     def spots(self, places: Rows, prefix: str = "") -> Floats:
-        """Where to draw workers who move."""
+        """Where to draw workers who move, or whose places are blurred."""
         points = np.column_stack([places[f"{prefix}x"], places[f"{prefix}y"]])
         return _fanned(points, self.worker_radius * self.region.side)
 
@@ -84,9 +84,12 @@ def lay_out(timeline: Timeline) -> Layout:
         tasks, workers = _diagram(timeline)
         notes = ["This market has no places. Each worker is drawn beside its best task."]
     visited = workers
-    if timeline.workers_move:
-        visited = timeline.run.table("places")[["x", "y"]].to_numpy()
+    if timeline.has_places:
+        places = timeline.run.table("places")
+        visited = places[["x", "y"]].to_numpy()
     framed = np.concatenate([tasks, *(ground.outline or [visited])])
+    if timeline.is_blurred:  # the platform's view has the workers where they said
+        visited = np.concatenate([visited, places[["told_x", "told_y"]].to_numpy()])
     region = whole = Square.around(framed, _EDGE)
     if ground.areas or not region.holds(visited).all():
         region = whole = Square.around(framed, _SURROUNDINGS)

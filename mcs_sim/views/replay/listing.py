@@ -42,12 +42,27 @@ WORDING = {
     "open": "{task} opens.",
     "close": "{task} closes.",
     "too-far": "{worker} is too far from {task} by now. Serving it would cost {value}.",
-    "underpaid": "{worker} is not paid enough by {task}. Serving it would cost {value}.",
+    "underpaid": "{task} pays {worker} less than the {value} that serving it would truly cost.",
     "change": "A setting changes: {detail}.",
     "script": "The script notes: {detail}",
 }
 _DECLINED_MOVE = "{worker} refuses to move to {task}, and stays where it was."
 _SHORT = ("deficit", "unmet")
+
+
+def wording(timeline: Timeline) -> dict[str, str]:
+    """A deficit is the platform's opinion, and a blurred worker need not have moved."""
+    words = dict(WORDING)
+    if timeline.misjudges_quality:
+        words["deficit"] = (
+            "{task} seems short: the platform puts its quality at {value}, against a demand of "
+            "{demand}."
+        )
+    if timeline.is_blurred:
+        words["too-far"] = (
+            "{worker} is in truth too far from {task}. Serving it would cost {value}."
+        )
+    return words
 
 
 def details(events: Rows) -> list[str | None]:
@@ -108,7 +123,8 @@ def _events_before(timeline: Timeline, number: int) -> int:
 
 class _Narrator:
     def __init__(self, timeline: Timeline) -> None:
-        self._timeline = timeline
+        self._timeline, self._wording = timeline, wording(timeline)
+        self._surprises = lru_cache(1)(partial(_surprises, timeline))
         self._tasks, self._workers = ([*map(short_id, ids), ""] for ids in timeline.ids.values())
         self._shortfalls = lru_cache(1)(partial(Shortfalls, timeline))
         self._absences = lru_cache(1)(partial(absences_in_words, timeline))
@@ -122,7 +138,7 @@ class _Narrator:
         ):
             demand = self._timeline.tasks_in(number)["demand"][task] if kind in _SHORT else 0
             stays = kind == "refuse" and (time, task, worker) in self._declined_moves(number)
-            sentence = (_DECLINED_MOVE if stays else WORDING.get(kind, "")).format(
+            sentence = (_DECLINED_MOVE if stays else self._wording.get(kind, "")).format(
                 task=self._tasks[task],
                 worker=self._workers[worker],
                 value=f"{value:,.2f}",
@@ -133,7 +149,22 @@ class _Narrator:
                 sentence += f" {self._shortfalls(number).reason(task).text}"
             elif kind == "no-show":
                 sentence += f" It {self._absences(number)[worker] or 'came but went unheard'}."
+            elif kind == "pay":
+                sentence += self._surprises(number).get(worker, "")
             yield sentence
+
+
+def _surprises(timeline: Timeline, number: int) -> dict[int, str]:
+    """By worker, for each delivery that was not as it was estimated or as it was observed."""
+    rows, told = timeline.rows("deliveries", number), {}
+    columns = (rows[name].tolist() for name in ("quality", "believed_quality", "observed"))
+    for worker, *amounts in zip(rows["worker"].tolist(), *columns, strict=True):
+        true, believed, observed = (f"{amount:,.2f}" for amount in amounts)
+        hired = f"was hired on an estimate of {believed}, and " * (believed not in (true, "nan"))
+        seen = f", which was observed as {observed}" * (observed != true)
+        if hired or seen:
+            told[worker] = f" It {hired}delivered {true}{seen}."
+    return told
 
 
 def messages(timeline: Timeline, wanted: Filter) -> Iterator[pd.DataFrame]:

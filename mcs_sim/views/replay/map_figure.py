@@ -9,7 +9,7 @@ import numpy as np
 from mcs_sim.model.market import Floats
 from mcs_sim.record.absence import ADDED, EITHER, ORDINARY
 from mcs_sim.views.replay.clock import Moment
-from mcs_sim.views.replay.jobs import OTHER_LOSS, jobs_of
+from mcs_sim.views.replay.jobs import OTHER_LOSS, UNDERPAID, jobs_of
 from mcs_sim.views.replay.layout import Layout, Square, lines_that_matter
 from mcs_sim.views.replay.state import State, state_at
 from mcs_sim.views.replay.timeline import Timeline
@@ -28,11 +28,12 @@ _WORKERS: dict[str, dict[str, Any]] = {
     ADDED: {"marker": "X", "color": "#B3261E", "ms": 6, "mew": 0},
     EITHER: {"marker": "x", "color": "#222222", "ms": 4.5},
     OTHER_LOSS: {"marker": "+", "color": "#222222", "ms": 5.5},
+    UNDERPAID: {"marker": "v", "color": "#222222", "ms": 4.5, "mfc": "white"},
     "present": {"marker": "o", "color": GREY, "ms": 3.5},
     "absent": {"marker": "o", "color": "#A9B0B7", "ms": 3.5, "mfc": "white"},
 }
 _LINES = {"contract": BLUE, "recruit": ORANGE, "transfer": VIOLET}
-_TASKS = {"met": GREEN, "short": VERMILION, "waiting": GREY}
+_TASKS = {"met": GREEN, "short": VERMILION, "waiting": GREY, "unknown": GREY}
 
 
 def plot_map(timeline: Timeline, layout: Layout, moment: Moment, ax: "Axes | None") -> "Axes":
@@ -44,6 +45,8 @@ def plot_map(timeline: Timeline, layout: Layout, moment: Moment, ax: "Axes | Non
     for count, zone in enumerate(layout.zones(timeline.slot_disruptions(number))):
         ax.fill(*zone.T, color=PURPLE, alpha=0.22, label=None if count else "outage or shock")
     notes = [layout.note, "A task's fill is its quality, and its line the demand."]
+    if "unknown" in set(state.tasks["status"]):
+        notes[1] = "Under your team model, a task's quality is known only at the slot's end."
     if "waiting" not in set(state.tasks["status"]):
         notes.append(_draw_lines(ax, timeline, moment, layout.tasks, spots))
     _draw_workers(ax, spots, state)
@@ -108,7 +111,7 @@ def _draw_workers(ax: "Axes", spots: Floats, state: State) -> None:
     shrink = min(1.0, (500 / len(marks)) ** 0.4)
     for name, style in _WORKERS.items():
         own = spots[marks == name]
-        if len(own) or name not in ("transferred", EITHER, OTHER_LOSS):
+        if len(own) or name not in ("transferred", EITHER, OTHER_LOSS, UNDERPAID):
             sized = style | {"ms": style["ms"] * shrink}
             ax.plot(*own.T, linestyle="", label=f"{name} ({len(own):,})", **sized)
 
@@ -118,7 +121,7 @@ def _draw_tasks(ax: "Axes", places: Floats, size: float, state: State) -> None:
 
     tasks, corners = state.tasks, places - size / 2
     unit = size * np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
-    quality, demand = tasks["quality"].to_numpy(), tasks["demand"].to_numpy()
+    quality, demand = tasks["quality"].fillna(0).to_numpy(), tasks["demand"].to_numpy()
     height = np.divide(quality, 3 * demand, out=np.ones(len(tasks)), where=demand > 0).clip(0, 1)
     colours = [_TASKS[status] for status in tasks["status"]]
     fills = [PALE_GREEN if colour == GREEN else colour for colour in colours]
@@ -135,7 +138,7 @@ def _draw_tasks(ax: "Axes", places: Floats, size: float, state: State) -> None:
         collection.set_zorder(3)
         ax.add_collection(collection)
     counts = tasks["status"].value_counts()
-    for status in ("waiting",) if "waiting" in counts else ("met", "short"):
+    for status in {"waiting", "unknown"} & set(counts.index) or ("met", "short"):
         fill, edge = {"met": (PALE_GREEN, 0.8), "short": ("white", 1.8)}.get(status, ("white", 0.8))
         label = f"task {status} ({counts.get(status, 0):,})"
         ax.plot([], [], "s", ms=8, color=_TASKS[status], mfc=fill, mew=edge, label=label)

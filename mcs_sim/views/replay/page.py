@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mcs_sim.errors import InputError
-from mcs_sim.views.replay.listing import WORDING, Filter
+from mcs_sim.views.replay.listing import Filter
 from mcs_sim.views.replay.pairing import cautions, labels, parting
 from mcs_sim.views.replay.payload import CHARTS, run_data, slots_that_fit
 from mcs_sim.views.replay.timeline import Timeline
@@ -54,7 +54,6 @@ def build_page(timelines: Sequence[Timeline], wanted: Filter) -> tuple[str, list
         "runs": runs,
         "notes": notes,
         "charts": CHARTS,
-        "wording": WORDING,
         "opening": {
             "slot": opening,
             **{key: first.ids[key][number] for key, number in chosen.items()},

@@ -11,9 +11,10 @@ from mcs_sim.model.market import Floats
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.by_slot import Rows
 from mcs_sim.scenario.dropout import assumed_prob
+from mcs_sim.views.replay.beliefs import Believed
 from mcs_sim.views.replay.jobs import STATUSES, absences_in_words, first_steps, jobs_of, losses
 from mcs_sim.views.replay.layout import Layout, lay_out, lines_that_matter
-from mcs_sim.views.replay.listing import details
+from mcs_sim.views.replay.listing import details, wording
 from mcs_sim.views.replay.mailbag import Mailbag
 from mcs_sim.views.replay.names import labels_of
 from mcs_sim.views.replay.shortfall import Shortfalls
@@ -84,6 +85,10 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
     return {
         "seed": timeline.scenario.seed,
         "checkIn": timeline.scenario.time.check_in_s,
+        "wording": wording(timeline),
+        "teamRule": timeline.team_rule,
+        "misjudges": timeline.misjudges_quality,
+        "blurred": timeline.is_blurred,
         "task": {
             **_people(timeline, "task", layout.tasks),
             **_columns(timeline.tasks[["redundancy", "opens", "once"]]),
@@ -170,23 +175,36 @@ def _epoch(timeline: Timeline, epoch: int) -> Data:
 
 
 def _moved(timeline: Timeline, layout: Layout, number: int) -> Data:
-    """Where the workers are, and where they were last known to be."""
+    """Where the workers are, and where they were last known to be, and where replies put them."""
     places = timeline.places(number)
     true, known = layout.spots(places), layout.spots(places, "known_")
     off_km = np.hypot(places["x"] - places["known_x"], places["y"] - places["known_y"])
     known[off_km == 0] = true[off_km == 0]
     spots = {"x": true[:, 0], "y": true[:, 1], "knownX": known[:, 0], "knownY": known[:, 1]}
+    replied = {"reported": timeline.heard(number)[0], "told": timeline.told(number)}
+    for name, said in replied.items():
+        if (said["x"] != places["x"]).any() or (said["y"] != places["y"]).any():
+            spots[f"{name}X"], spots[f"{name}Y"] = layout.spots(said).T
     return {**spots, "offKm": off_km}
 
 
 def _slot(timeline: Timeline, layout: Layout, number: int) -> Data:
     events, struck = timeline.slot_events(number), timeline.slot_disruptions(number)
     unmet, jobs = events.of_kind("unmet")["task"].tolist(), jobs_of(timeline, number)
+    jobs = Believed(timeline, number).of_jobs(jobs)
+    delivered, observed = timeline.rows("deliveries", number), np.zeros(len(timeline.workers))
+    observed[delivered["worker"]] = delivered["observed"]
     shortfalls = Shortfalls(timeline, number) if unmet else None
     lines, lines_in_words = lines_that_matter(jobs, events)
-    jobs_shown = {name: column for name, column in _columns(jobs).items() if name != "pair"}
+    jobs_shown = {n: own for n, own in _columns(jobs).items() if n not in ("pair", "by_policy")}
+    if timeline.scenario.market.observation_noise:
+        jobs_shown["observed"] = observed[jobs["worker"]]
+    for name in ("estimate", "belief"):  # most runs need neither
+        if not (np.abs(jobs[name] - jobs["quality"]) > 1e-9).any():
+            del jobs_shown[name]
     return {
-        "moved": _moved(timeline, layout, number) if timeline.workers_move else None,
+        "moved": _moved(timeline, layout, number) if timeline.has_places else None,
+        "scored": None if timeline.team_rule else timeline.scored(number),
         "sharedPolls": timeline.shares_polls(number),
         "events": {
             **{name: events[name] for name in ("time", "task", "worker", "value")},

@@ -8,12 +8,15 @@ import numpy as np
 from mcs_sim.model.market import Bools, Floats, Ints
 from mcs_sim.model.tolerance import spendable, sufficient
 from mcs_sim.record.by_slot import Rows
+from mcs_sim.record.wording import short_id
+from mcs_sim.views.replay.beliefs import Believed
 from mcs_sim.views.replay.jobs import NEVER, jobs_of
 from mcs_sim.views.replay.timeline import Timeline
 
 _MOST_CHOICES = 20_000
 _TAKEN, _SILENT = "candidates went to other tasks", "no free candidate answered"
 _UNDECIDED = "free candidates were not hired"
+_LEFT_LATE = "worker left too late for the platform to notice before the slot's end."
 
 
 class Reason(NamedTuple):
@@ -26,7 +29,9 @@ class Shortfalls:
     """The facts of one slot, from which `reason` explains each of its unmet tasks."""
 
     def __init__(self, timeline: Timeline, number: int) -> None:
-        self._tasks, self._jobs = timeline.tasks_in(number), jobs_of(timeline, number)
+        self._timeline, self._believed = timeline, Believed(timeline, number)
+        self._tasks = timeline.tasks_in(number)
+        self._jobs = self._believed.of_jobs(jobs_of(timeline, number))
         self._pairs = pairs = timeline.pairs(number)
         self._events = events = timeline.slot_events(number)
         self._out_of_time = bool((events["kind"] == "out-of-time").any())
@@ -48,6 +53,7 @@ class Shortfalls:
         self._serving = by_worker(jobs.where(_counted_on(jobs, NEVER)))
         self._left = by_worker(events.of_kind("leave"))
         self._refused = mark(events.of_kind("refuse"))
+        self._unable = mark(events.of_kind("too-far", "underpaid"))
         self._recalled = mark(events.of_kind("recall"))
         self._asked_to_move = mark(exchanges.of_kind("transfer"))
         asked = exchanges.of_kind("poll", "offer")
@@ -60,41 +66,93 @@ class Shortfalls:
             self._answered |= by_worker(answered.of_kind("poll"))
         self._offer_lost = mark(asked.of_kind("offer")) & ~mark(answered.of_kind("offer"))
 
-        self._workers_move = timeline.workers_move
         self._terms_are_known = not timeline.workers_move or not timeline.scenario.market.pair_model
+        # Without a formula, only the platform's deficit events say what a team seemed to be.
+        self._can_value = bool(timeline.team_rule) and (
+            self._terms_are_known or not timeline.is_blurred
+        )
 
     def reason(self, task: int) -> Reason:
         pairs, own = self._pairs, self._pairs.of_task(task)
         jobs = self._jobs.where(self._jobs["task"] == task)
-        if unnoticed := self._gap(task, jobs, NEVER) <= 0:
-            cause = "a worker left too late to be replaced"
-            parts = ["A worker left too late for the platform to notice before the slot's end."]
+        team = jobs.where(_counted_on(jobs, NEVER))
+        seemed_enough = self._seemed_enough(task, jobs, NEVER)
+        one_left, misjudges = self._left[team["pair"]].any(), self._timeline.misjudges_quality
+        had_enough = self._gap(task, team["quality"]) <= 0 if self._timeline.team_rule else None
+        if one_left and (had_enough or (seemed_enough and not misjudges)):
+            cause, parts = "a worker left too late to be replaced", [f"A {_LEFT_LATE}"]
+        elif seemed_enough and (had_enough is False or not one_left):
+            cause, parts = "the team seemed enough, and was not", [self._overrated(task, team)]
+            parts += [f"Besides, a {_LEFT_LATE}"] * int(one_left)
+        elif seemed_enough is not False and (one_left or misjudges):
+            cause = "the run cannot tell without your model"
+            parts = [f"A {_LEFT_LATE}"] * int(one_left)
+            doubt = "would have been" if seemed_enough or not misjudges else "seemed"
+            parts.append(f"Only your own model could tell whether its team {doubt} enough.")
         else:
             cause, *parts = self._recruiting(task, jobs)
+            seemed_enough = had_enough = False
         # Those who were moved away and did not come back.
         gone = np.setdiff1d(jobs["worker"], jobs["worker"][jobs["moved"] == NEVER])
         if len(gone):
             workers = f"{len(gone):,} of its workers {'was' if len(gone) == 1 else 'were'} moved"
-            if not unnoticed and self._short_by_transfer(task, jobs):
+            if seemed_enough is False and not had_enough and self._short_by_transfer(task, jobs):
                 cause = "a worker was moved away"
-                parts.insert(0, f"It had enough quality until {workers} away.")
+                had = "seemed to have" if misjudges else "had"
+                parts.insert(0, f"It {had} enough quality until {workers} away.")
             else:
                 parts.append(f"Besides, {workers} away.")
         if self._asked_to_move.any():  # a policy that moves workers could have had these too
             parts += self._moves_not_made(task, jobs)
-        far = (pairs.reported[own] & (pairs.payment[own] < pairs.cost[own])).sum()
-        if far and self._workers_move:
-            parts.append(f"Distance ruled out {far:,} more who reported willing.")
+        far = (pairs.reported[own] & ~self._believed.able[own]).sum()
+        if far and self._timeline.has_places:
+            distance = "The distance that they told" if self._timeline.is_blurred else "Distance"
+            parts.append(f"{distance} ruled out {far:,} more who reported willing.")
         return Reason(cause, " ".join(parts))
 
-    def _gap(self, task: int, jobs: Rows, step: int) -> float:
-        """What the team lacked after this many events, as far as the platform knew.
+    def _gap(self, task: int, quality: Floats) -> float:
+        """What a team with these qualities lacks, in a measure that is linear in who is added.
 
-        Σq / (1 + (n − 1)ζ) ≥ D is linear in who is added: each brings q − ζD towards this gap.
+        Σq / (1 + (n − 1)ζ) ≥ D has each bring q − ζD. For the best member, one is enough or not.
         """
-        quality = jobs["quality"][_counted_on(jobs, step)]
         demand, redundancy = self._demand(task)
-        return demand * (1 + (len(quality) - 1) * redundancy) - float(quality.sum())
+        start = 1 if self._timeline.team_rule == "best" else demand * (1 - redundancy)
+        return float(start - self._gains(task, quality).sum())
+
+    def _gains(self, task: int, quality: Floats) -> Floats:
+        demand, redundancy = self._demand(task)
+        if self._timeline.team_rule == "best":
+            return (quality >= demand).astype(float)
+        return quality - redundancy * demand
+
+    def _seemed_enough(self, task: int, jobs: Rows, step: int) -> bool | None:
+        """Whether the team was believed to meet the demand after this many events, if known."""
+        counted = _counted_on(jobs, step)
+        if not counted.any():
+            return False
+        if self._can_value:
+            return self._gap(task, jobs["belief"][counted]) <= 0
+        # The platform looks at a team after its check-in and after each loss, and not otherwise.
+        events = self._events.where(slice(step))
+        deficits = np.flatnonzero((events["kind"] == "deficit") & (events["task"] == task))
+        changes = np.concatenate([jobs["hired"][jobs["stage"] != "contract"], jobs["moved"]])
+        changed = changes[changes < step].max(initial=-1)
+        lost = jobs["written_off"][jobs["written_off"] < step].max(initial=-1)
+        return None if changed > lost else bool(deficits.max(initial=-2) < lost)
+
+    def _overrated(self, task: int, team: Rows) -> str:
+        if not self._can_value:
+            return "The platform believed its team to be enough."
+        whose = "policy" if team["by_policy"].any() else "platform"
+        as_one = np.array([task]), np.zeros(len(team), dtype=np.int64)
+        believed = self._timeline.team_quality(*as_one, team["belief"])[0]
+        worst = np.argmax(team["belief"] - team["quality"])
+        name = short_id(self._timeline.ids["worker"][team["worker"][worst]])
+        return (
+            f"Its team seemed enough: by the {whose}'s estimates it had {believed:,.2f}. The most "
+            f"overrated was {name}, put at {team['belief'][worst]:,.2f} and in truth "
+            f"{team['quality'][worst]:,.2f}."
+        )
 
     def _demand(self, task: int) -> tuple[float, float]:
         return sufficient(float(self._tasks["demand"][task])), self._tasks["redundancy"][task]
@@ -106,13 +164,14 @@ class Shortfalls:
         for step in np.unique(steps[(steps >= 0) & (steps < NEVER)])[::-1]:
             # A wave takes effect as a whole, so look at the team before its first event.
             wave = (kinds[:step] == kinds[step]) & (times[:step] == times[step])
-            if self._gap(task, jobs, step - int(np.cumprod(wave[::-1]).sum())) <= 0:
-                return bool(kinds[step] == "transfer")
+            before = self._seemed_enough(task, jobs, step - int(np.cumprod(wave[::-1]).sum()))
+            if before is not False:
+                return bool(before and kinds[step] == "transfer")
         return False
 
     def _willing(self, task: int) -> Ints:
         pairs, own = self._pairs, self._pairs.of_task(task)
-        return np.asarray(own[pairs.reported[own] & (pairs.payment[own] >= pairs.cost[own])])
+        return np.asarray(own[pairs.reported[own] & self._believed.able[own]])
 
     def _moves_not_made(self, task: int, jobs: Rows) -> list[str]:
         own, willing = (
@@ -145,7 +204,8 @@ class Shortfalls:
         spent = float(jobs["payment"][_counted_on(jobs, NEVER)].sum())
         money, left = spendable(budget) - spent, f"{max(budget - spent, 0):,.2f}"
         if not len(willing):
-            text = "No worker reported willing at a payment that covers its cost."
+            covers = "seemed to cover" if self._timeline.is_misinformed else "covers"
+            text = f"No worker reported willing at a payment that {covers} its cost."
             return Reason("no willing worker", text)
         idle = willing[~self._engaged[willing]]
         if not len(idle):
@@ -154,7 +214,8 @@ class Shortfalls:
         if (cheapest := pairs.payment[idle].min()) > money:
             text = f"Its budget had {left} left, and the cheapest candidate asks {cheapest:,.2f}."
             return Reason("too little budget left to hire", text)
-        cause, text = self._asking(task, idle, self._gap(task, jobs, NEVER), money, left)
+        gap = self._gap(task, jobs["belief"][_counted_on(jobs, NEVER)])
+        cause, text = self._asking(task, idle, gap, money, left)
         text += self._unasked(idle[~self._asked[idle]])
         if self._out_of_time:
             return Reason(
@@ -173,9 +234,11 @@ class Shortfalls:
         (cause, answers), free = self._answers(asked, len(idle))
         if not len(free):
             return Reason(cause, answers)
-        if not self._terms_are_known:
+        # The run holds neither a user's formula, nor a policy's estimates of those not hired.
+        if not (self._terms_are_known and self._can_value) or self._jobs["by_policy"].any():
             return Reason(_UNDECIDED, answers)
-        demand, redundancy = self._demand(task)
+        gains = self._gains(task, self._believed.quality[free])
+        could = can_close(gains, pairs.payment[free], gap, money)
         cause, verdict = {
             True: (
                 "the policy passed over a team that would do",
@@ -189,7 +252,12 @@ class Shortfalls:
                 _UNDECIDED,
                 "Those have too many combinations to tell whether one meets the demand.",
             ),
-        }[can_close(pairs.quality[free] - redundancy * demand, pairs.payment[free], gap, money)]
+        }[could]
+        if self._timeline.misjudges_quality and could is not None:
+            cause = "the free candidates seemed too weak"
+            if could:
+                cause = "the policy passed over a team that seemed enough"
+            verdict = f"By the platform's estimates, {verdict[0].lower()}{verdict[1:]}"
         return Reason(cause, f"{answers} {verdict}")
 
     def _unasked(self, pairs: Ints) -> str:
@@ -215,7 +283,9 @@ class Shortfalls:
         if not len(free):
             return Reason(_SILENT, f"{opening} none answered."), free
         opening, fates, causes = f"{opening} {len(free):,} answered", [], Counter[str]()
+        unable = "too far or underpaid"
         for fate, cause, marks in (
+            (f"turned out {unable}", f"candidates were {unable}", self._unable),
             ("refused", "candidates refused", self._refused),
             ("went to other tasks", _TAKEN, self._hired),
             ("left early", "candidates left early", self._left),

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.model.market import NOBODY
-from mcs_sim.model.teams import discounted
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.by_slot import Rows
 from mcs_sim.record.cards import card
+from mcs_sim.views.replay.beliefs import estimates
 from mcs_sim.views.replay.clock import Moment
 from mcs_sim.views.replay.jobs import STATUSES, first_steps, jobs_of, losses
 from mcs_sim.views.replay.timeline import Timeline
@@ -26,14 +26,16 @@ class State:
     slot: int
     tasks: pd.DataFrame = field(repr=False)
     """The open ones: task, x, y, budget, demand, and the `size`, `quality` and `payment` of the
-    team at work. `status` is waiting (until check-in), met or short."""
+    team at work. `status` is waiting (until check-in), met or short. Under a user's team model
+    it is unknown, and the quality NaN, until the slot ends."""
     workers: pd.DataFrame = field(repr=False)
     """worker, x, y, `on_site`, and the `task` that it is hired for. `status` is absent, present,
     contracted, recruited, transferred or dropped out. For the last, `lost_to` tells ordinary
     absence from added dropout."""
     assignments: pd.DataFrame = field(repr=False)
     """task, worker, `stage` (contract, recruit or transfer), `at_work`, the agreed `payment`, and
-    the pair's quality, cost, intent and reported. A worker has one row, for its latest task."""
+    the pair's quality, cost, intent and reported. `believed_quality` is the estimate that it was
+    hired on, if the run holds it. A worker has one row, for its latest task."""
 
     def graph(self) -> "nx.Graph":
         """The assignment as a bipartite graph. Nodes are ("task", id) and ("worker", id)."""
@@ -70,6 +72,7 @@ def state_at(timeline: Timeline, moment: Moment) -> State:
         {name: jobs[name] for name in ("task", "worker", "stage")}
         | {"at_work": at_work, "quality": jobs["quality"], "payment": jobs["payment"]}
         | {name: getattr(pairs, name)[jobs["pair"]] for name in ("cost", "intent", "reported")}
+        | {"believed_quality": estimates(timeline, number, jobs)}
     )
     status = np.where(arrived & ~left, "present", "absent").astype(object)
     status[worker] = np.where(dropped, "dropped out", [STATUSES[stage] for stage in jobs["stage"]])
@@ -93,12 +96,14 @@ def state_at(timeline: Timeline, moment: Moment) -> State:
 def _tasks(timeline: Timeline, moment: Moment, at_work: Rows) -> pd.DataFrame:
     tasks, task = pd.DataFrame(timeline.tasks_in(moment.number).columns), at_work["task"]
     size = np.bincount(task, minlength=len(tasks))
-    total = np.bincount(task, at_work["quality"], len(tasks))
-    quality = discounted(total, size, tasks.pop("redundancy"))
+    quality = timeline.team_quality(np.arange(len(tasks)), task, at_work["quality"])
+    if timeline.team_rule is None and moment == timeline.clock.end_of(moment.number):
+        quality = timeline.scored(moment.number)
     status = np.where(quality >= sufficient(tasks["demand"].to_numpy()), "met", "short")
+    status = np.where(np.isnan(quality), "unknown", status)
     time = timeline.scenario.time
     waiting = moment.time < moment.number * time.slot_s + time.check_in_s
-    return tasks.assign(
+    return tasks.drop(columns="redundancy").assign(
         size=size,
         quality=quality,
         payment=np.bincount(task, at_work["payment"], len(tasks)).astype(float),

@@ -4,20 +4,27 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.market import Bools, Floats, Ints
+from mcs_sim.model.teams import Teams, best_member, papers_rule
 from mcs_sim.record.absence import Absences
 from mcs_sim.record.by_slot import Rows, SlotTables
 from mcs_sim.record.folder import Run
 from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, amounts_at
 from mcs_sim.record.wording import short_id, some_ids
 from mcs_sim.scenario.schedule import Schedule
+from mcs_sim.scenario.settings import places_are_uncertain
+from mcs_sim.scenario.values import TEAM_RULES
 from mcs_sim.views.replay.clock import Clock, Moment
 from mcs_sim.views.replay.names import labels_of
+
+_PLACE = ("x", "y", "end_x", "end_y", "trip_km")
+_OFFLINE = ("report", "contract")
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,9 @@ class Pairs:
     cost: Floats
     intent: Bools
     reported: Bools
+    believed_quality: Floats
+    believed_cost: Floats
+    """These two are the platform's as the pair was first reported in the epoch."""
 
     @cached_property
     def _keys(self) -> Ints:
@@ -62,7 +72,17 @@ class Timeline(SlotTables):
         self.slots, self.disruptions = run.table("slots"), run.table("disruptions")
         self.schedule = Schedule(self.scenario)
         self.absences = Absences(self, self.schedule)
-        self.workers_move = self.scenario.market.mobility != "none"
+        market = self.scenario.market
+        self.workers_move = market.mobility != "none"
+        self.is_blurred = self.scenario.privacy.place_epsilon is not None
+        self.has_places = places_are_uncertain(self.scenario)
+        self.is_misinformed = self.is_blurred or bool(market.hidden)
+        """Whether the platform can be wrong even about a worker who has just replied."""
+        self.misjudges_quality = self.is_blurred or "quality" in market.hidden
+        self.team_rule = market.team_model if market.team_model in TEAM_RULES else None
+        """None for a user's function, which a view must not run."""
+        self._report_lag = int(market.mobility == "trace" and run.manifest["format"] > 2)
+        self._heard: tuple[int, Rows, Rows] | None = None
         self.first_slot: Ints = self.tasks["opens"].to_numpy()
         self.last_slot = np.full(len(self.tasks), self.clock.slots - 1)
         """For each task, the last slot in which it was open."""
@@ -135,7 +155,42 @@ class Timeline(SlotTables):
 
     def places(self, number: int) -> Rows:
         """A row for each worker."""
-        return self.rows("places", number) if self.workers_move else self._homes
+        return self.rows("places", number) if self.has_places else self._homes
+
+    def heard(self, number: int) -> tuple[Rows, Rows]:
+        """The places that workers had last told, after the slot's reports and at its end."""
+        if not self.workers_move:
+            return (self.told(number),) * 2
+        first = number - self.clock.locate(number)[1]  # in which the whole pool reports
+        if self._heard is None or not first <= self._heard[0] <= number:
+            self._heard = first - 1, *(self.told(first, self._report_lag),) * 2
+        for later in range(self._heard[0] + 1, number + 1):
+            replies, places = self.exchanges(later), [self._heard[2]]
+            offline = np.isin(replies["kind"], _OFFLINE)
+            for stage, lag in ((offline, self._report_lag), (~offline, 0)):
+                workers = replies["worker"][stage & replies["answered"]]
+                places.append(Rows(**{name: places[-1][name].copy() for name in _PLACE}))
+                for name, told in self.told(later, lag).columns.items() if len(workers) else ():
+                    places[-1][name][workers] = told[workers]
+            self._heard = later, places[1], places[2]
+        return self._heard[1:]
+
+    def told(self, number: int, lag: int = 0) -> Rows:
+        places = self.places(max(number - lag, 0))
+        return Rows(**{name: places[f"told_{name}"] for name in _PLACE})
+
+    def team_quality(self, tasks: Ints, team: Ints, quality: Floats) -> Floats:
+        """For a team at each of `tasks`, given each member's. NaN under a user's function."""
+        if self.team_rule is None:
+            return np.full(len(tasks), np.nan)
+        rule = best_member if self.team_rule == "best" else papers_rule
+        return rule(Teams(tasks, self._first_terms["redundancy"][tasks], team, team, quality))
+
+    def scored(self, number: int) -> Floats:
+        """Under a user's function, each task's quality at the slot's end. NaN if it is closed."""
+        teams, quality = self.rows("teams", number), np.full(len(self.tasks), np.nan)
+        quality[teams["task"]] = teams["quality"]
+        return quality
 
     @cached_property
     def _homes(self) -> Rows:
@@ -170,18 +225,22 @@ class Timeline(SlotTables):
             pairs = replace(pairs, reported=reported)
         return self._moved(pairs, number) if self.workers_move else pairs
 
+    def amounts_at(self, pairs: Pairs, places: Rows, traits: dict[str, float]) -> dict[str, Any]:
+        """With the workers at these places, and these traits for their own."""
+        rows = {name: self.tasks[own].to_numpy()[pairs.task] for own, name in TASK_TRAITS.items()}
+        rows |= {name: places[name][pairs.worker] for name in _PLACE}
+        rows |= {name: self.workers[name].to_numpy()[pairs.worker] for name in WORKER_TRAITS}
+        variance_per_km = self.run.manifest["source"]["variance_per_km"]
+        return amounts_at(rows | traits, self.scenario.market, variance_per_km)
+
     def _moved(self, pairs: Pairs, number: int) -> Pairs:
         """A user's pair model is not run, so with one only what was logged in the slot is new."""
-        market = self.scenario.market
-        rows = {name: self.tasks[own].to_numpy()[pairs.task] for own, name in TASK_TRAITS.items()}
-        of_workers = self.places(number).columns | Rows.of(self.workers[WORKER_TRAITS]).columns
-        rows |= {name: column[pairs.worker] for name, column in of_workers.items()}
-        due = amounts_at(rows, market, self.run.manifest["source"]["variance_per_km"])
+        due = self.amounts_at(pairs, self.places(number), {})
         quality, cost = due["quality_due"], due["cost_due"]
-        if market.pair_model is not None:
+        if self.scenario.market.pair_model is not None:
             quality, cost = pairs.quality.copy(), pairs.cost.copy()
         delivered = self.rows("deliveries", number)
-        declined = self.slot_events(number).of_kind("too-far")
+        declined = self.slot_events(number).of_kind("too-far", "underpaid")
         quality[pairs.find(delivered)] = delivered["quality"]
         cost[pairs.find(delivered)] = delivered["cost"]
         cost[pairs.find(declined)] = declined["value"]

@@ -1,5 +1,6 @@
 """Runs to replay, and what their tables say, worked out without the events that replay uses."""
 
+import math
 from collections import Counter
 from functools import cache
 from itertools import combinations
@@ -37,6 +38,10 @@ class Shuffler:
             slot = slot.after((yield mcs_sim.Transfer(wave)))
 
 
+def root_of_squares(team):
+    return float(np.sqrt(np.square(team.quality).sum()))
+
+
 ROUGH = {
     "dropout": {
         "rate": 0.1,
@@ -50,6 +55,11 @@ ROUGH = {
     },
     "messaging.loss": 0.25,
 }
+HIDDEN = {
+    "market": {"hidden": ["quality", "cost"], "capability": [5, 100], "cost_per_km": [0, 16]},
+    "market.observation_noise": 0.2,
+}
+BLURRED = {"privacy.place_epsilon": 2, "market.reach_km": 1.2}
 CASES = {
     "plain": ("iparts", {}),
     "rough": ("iparts", ROUGH),
@@ -68,6 +78,14 @@ CASES = {
     "transfers": ("iparts-flex", ROUGH),
     "shuffled": (Shuffler, {**ROUGH, "market": {"mobility": "waypoint", "cost_per_km": [2, 9]}}),
     "no time": ("iparts", {"time.slot_s": 0.06, "time.check_in_share": 0.6}),
+    "hidden": ("iparts", HIDDEN),
+    "learning": ("iparts-flex", {**HIDDEN, **ROUGH}),
+    "blurred": ("iparts", BLURRED),
+    "blurred, moving": ("greedy", {**BLURRED, **HIDDEN, "market.mobility": "waypoint"}),
+    "best": ("greedy", {"market.team_model": "best", "market.demand": [18, 30]}),
+    "sum": ("iparts", {"market.team_model": "sum", "dropout.rate": 0.5}),
+    "own rule": ("greedy", {**ROUGH, "market.team_model": root_of_squares}),
+    "own rule, hidden": (Shuffler, {**HIDDEN, **ROUGH, "market.team_model": root_of_squares}),
 }
 
 HIRED = {"contract": "contracted", "recruit": "recruited", "transfer": "transferred"}
@@ -94,8 +112,10 @@ def slots_of(run):
     return run.table("slots")[["epoch", "slot"]].to_numpy().tolist()
 
 
-def quality_of(qualities, redundancy):
-    return sum(qualities) / (1 + (len(qualities) - 1) * redundancy) if qualities else 0.0
+def quality_of(qualities, redundancy, rule="paper"):
+    if rule == "paper":
+        return sum(qualities) / (1 + (len(qualities) - 1) * redundancy) if qualities else 0.0
+    return {"sum": sum, "best": max}.get(rule, lambda own: math.hypot(*own))([0, *qualities])
 
 
 @cache
@@ -109,7 +129,8 @@ def outcomes(run, epoch, slot):
     tasks = tasks[(tasks["opens"] <= number) & ~(tasks["closes"] < number)].set_index("task")
     teams = [served[served["task"] == task] for task in tasks.index]
     tasks["qualities"] = [list(team["quality"]) for team in teams]
-    tasks["quality"] = list(map(quality_of, tasks["qualities"], tasks["redundancy"]))
+    rules = [run.scenario.market.team_model] * len(tasks)
+    tasks["quality"] = list(map(quality_of, tasks["qualities"], tasks["redundancy"], rules))
     tasks["spent"] = [team["payment"].sum() for team in teams]
     tasks["met"] = tasks["quality"] >= tasks["demand"]
     return tasks

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from urllib.parse import urlencode
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -17,6 +18,7 @@ from tests.views.replay.samples import (
     ODD_WORKER,
     in_slot,
     outcomes,
+    quality_of,
     slots_of,
     statuses,
     tally,
@@ -73,6 +75,8 @@ def choose(page, kind, name):
         ("shared polls", "one by one"),
         ("changing", "plain"),
         ("transfers", "shuffled"),
+        ("learning", "best"),
+        ("blurred, moving", "own rule"),
     ],
 )
 def test_two_runs_show_their_tables_in_every_slot(show, sample, cases):
@@ -431,3 +435,60 @@ def test_a_recall_is_told_by_its_task_and_its_worker(show, sample):
     choose(page, "worker", recall.worker)
     told = re.search(r"agreed to move to (.+?), but another move failed, so it", story_of(page))
     assert recall.task in re.findall(r"t\d+", told[1])
+
+
+def test_stories_tell_estimates_from_the_truth(show, sample):
+    run = sample("hidden")
+    underpaid = run.table("events", kind="underpaid", slot=1).iloc[0]
+    place = underpaid.epoch, underpaid.slot
+    page = show(run, link=f"#slot={3 * place[0] + place[1]}&worker={underpaid.worker}")
+    assert f"{underpaid.task} pays less than its true cost of {underpaid.value:.2f}" in story_of(
+        page
+    )
+    served = in_slot(run, "deliveries", *place)
+    job = served.iloc[0]
+    choose(page, "task", job.task)
+    assert set(
+        re.findall(r"(w\d+) was hired on an estimate of ([\d.]+), and de", story_of(page))
+    ) == {
+        (own.worker, f"{own.believed_quality:.2f}")
+        for own in served[served["task"] == job.task].itertuples()
+    }
+    choose(page, "worker", job.worker)
+    expect(page.locator(".verdict")).to_contain_text(f"It delivered quality {job.quality:.2f}")
+    page.click("#view-platform")
+    expect(page.locator(".verdict")).to_contain_text(
+        f"seemed to deliver quality {job.observed:.2f}"
+    )
+    choose(page, "task", job.task)
+    page.locator("#seek").fill(str(900 * (3 * place[0] + place[1]) + 800))
+    task = outcomes(run, *place).loc[job.task]
+    believed = quality_of(
+        list(served["believed_quality"][served["task"] == job.task]), task.redundancy
+    )
+    assert f"as believed: quality {believed:.2f}" in story_of(page)
+    page.click("#view-truth")
+    assert f"So far: quality {task.quality:.2f}" in story_of(page)
+
+
+def test_a_blurred_worker_is_where_it_said_in_the_platforms_view(show, sample):
+    run = sample("blurred")
+    timeline, place = Timeline(run), run.table("places").iloc[7]
+    page = show(run, link=f"#slot=0&worker={place.worker}")
+    off_km = np.hypot(place.x - place.told_x, place.y - place.told_y)
+    assert f"It is {off_km:.2f} km from where it last said it was." in story_of(page)
+    page.keyboard.press("Escape")
+    page.click("#view-platform")
+    region, box = lay_out(timeline).region, page.locator("canvas").first.bounding_box()
+    scale = min(box["width"], box["height"]) / region.side
+    page.mouse.click(
+        box["x"] + box["width"] / 2 + scale * (place.told_x - region.x),
+        box["y"] + box["height"] / 2 - scale * (place.told_y - region.y),
+    )
+    expect(page.locator("#panel h2")).to_have_text(f"Worker {place.worker}")
+
+
+def test_a_users_team_rule_gives_no_quality_before_the_slots_end(show, sample):
+    page = show(sample("own rule"), link="#time=800&task=t3")
+    assert legend(page)["unknown"] == 8 and "known only at the slot's end" in story_of(page)
+    assert "NaN" not in page.inner_text("body")

@@ -41,9 +41,10 @@ def test_exactly_the_tasks_that_fell_short_are_explained(sample, case):
     assert told["text"].str.contains(r"demand of [\d.]+\. [A-Z].+\.$").all()
 
 
-@pytest.mark.parametrize("case", ["plain", "greedy"])
+@pytest.mark.parametrize("case", ["plain", "greedy", "best", "sum"])
 def test_the_counts_and_the_verdict_follow_from_the_tables(sample, case):
     run, checked = sample(case), 0
+    rule = run.scenario.market.team_model
     for event in unmet(run).itertuples():
         epoch, slot, name = event.epoch, event.slot, event.task
         told = re.search(
@@ -66,7 +67,9 @@ def test_the_counts_and_the_verdict_follow_from_the_tables(sample, case):
         task = outcomes(run, epoch, slot).loc[name]
         could = any(
             task.spent + sum(pairs["payment"][w] for w in chosen) <= task.budget
-            and quality_of(task.qualities + [pairs["quality"][w] for w in chosen], task.redundancy)
+            and quality_of(
+                task.qualities + list(pairs["quality"][[*chosen]]), task.redundancy, rule
+            )
             >= task.demand
             for chosen in subsets(free)
         )

@@ -6,14 +6,14 @@ import { legendOf, mapNotes } from "./legend.js";
 import { drawMap, nearest } from "./map.js";
 import { UNSEEN } from "./state.js";
 
-function captionOf(data, state) {
+function captionOf(state) {
   if (!state) return "This slot is not embedded in the page.";
   if (state.settled) return "The slot has ended, and those who delivered are paid.";
   const hidden = (kind) => ["take", "release"].includes(kind) || (!state.truth && UNSEEN.has(kind));
   const latest = state.events.findLast((event) => !hidden(event.kind));
-  if (latest?.kind !== "transfer") return latest && sentence(data.wording, state.run, latest);
+  if (latest?.kind !== "transfer") return latest && sentence(state.run, latest);
   const wave = state.events.filter(({ kind, time }) => kind === "transfer" && time === latest.time);
-  return wave.map((event) => [sentence(data.wording, state.run, event), " "]);
+  return wave.map((event) => [sentence(state.run, event), " "]);
 }
 
 function button(text, label, act) {
@@ -60,7 +60,7 @@ export function addCard(parent, data, run, change) {
     shown = { state, camera: app.camera };
     canvas.dataset.steered = app.camera === HOME ? "" : "yes";
     refill(legend, state && legendOf(state));
-    refill(caption, captionOf(data, state));
+    refill(caption, captionOf(state));
     const drawn = drawMap(canvas, state?.run ?? run, state, focus, app);
     refill(notes, state && mapNotes(state, focus, drawn));
   };

@@ -51,7 +51,7 @@ export function listOf(items, show, most = 12) {
 }
 
 /** An event in the terminal's words. */
-export function sentence(wording, run, event) {
+export function sentence(run, event) {
   const words = {
     task: () => nameOf(run, "task", event.task),
     worker: () => nameOf(run, "worker", event.worker),
@@ -59,6 +59,6 @@ export function sentence(wording, run, event) {
     detail: () => event.detail,
     demand: () => fixed(run.task.demand[event.task]),
   };
-  const template = wording[event.kind] ?? event.kind;
+  const template = run.wording[event.kind] ?? event.kind;
   return template.split(/\{(\w+)\}/).map((part, i) => (i % 2 ? words[part]() : part));
 }

@@ -119,7 +119,7 @@ function drawMarks(pen, scene, state, focus, lit) {
       mark(pen, ...scene.at("worker", i), scene.radius);
     });
   }
-  tasks(["met", "waiting"]);
+  tasks(["met", "waiting", "unknown"]);
   tasks(["short"]);
   pen.globalAlpha = 1;
   for (const job of state.truth && focus ? lit : []) {

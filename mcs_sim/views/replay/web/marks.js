@@ -11,9 +11,10 @@ export const INK = {
   met: "#009e73",
   short: "#d55e00",
   waiting: "#7a838c",
+  unknown: "#7a838c",
 };
 
-const FILL = { met: "#7fcfb6", short: INK.short, waiting: "#b9c1c9" };
+const FILL = { met: "#7fcfb6", short: INK.short, waiting: "#b9c1c9", unknown: "white" };
 
 export function paint(pen, fill, stroke, width = 1) {
   if (fill) {
@@ -73,6 +74,7 @@ export const WORKER_MARKS = {
   "absence or dropout": missing,
   "ordinary absence": (pen, x, y, r) => cross(pen, x, y, [0.8 * r, 0.8 * r], INK.grey, 0.35 * r),
   "too far or unheard": (pen, x, y, r) => cross(pen, x, y, [1.3 * r, 0], INK.dark, 0.45 * r),
+  underpaid: (pen, x, y, r) => polygon(pen, x, y, -1.4 * r, 3, "white", INK.dark),
   "added dropout": (pen, x, y, r) => cross(pen, x, y, [0.9 * r, 0.9 * r], INK.red, 0.65 * r),
   transferred: (pen, x, y, r) => polygon(pen, x, y, 1.55 * r, 3, INK.violet),
   recruited: (pen, x, y, r) => polygon(pen, x, y, 1.5 * r, 4, INK.orange, "#6b4a00"),
@@ -83,7 +85,7 @@ export const unwillingMark = (pen, x, y, r) => disc(pen, x, y, 1.75 * r, null, I
 /** A box that fills with quality. Its line is the demand, a third of the way up. */
 export function taskMark(pen, x, y, size, status, share) {
   const half = size / 2;
-  const height = (size / 3) * Math.min(share, 3);
+  const height = (size / 3) * Math.min(share || 0, 3);
   pen.beginPath();
   pen.rect(x - half, y - half, size, size);
   paint(pen, "white", INK[status], status === "short" ? size / 3 : 2);

@@ -1,22 +1,22 @@
 // What the panel tells while nobody is chosen: the plan's moves, or the slot's troubles.
 
 import { counted, el, fixed, listOf, nameOf, sentence } from "./dom.js";
-import { ADDED, EITHER, ORDINARY, OTHER_LOSS } from "./state.js";
-import { aside, line, tableOf, truthLine, verdict } from "./story.js";
+import { ADDED, EITHER, ORDINARY, OTHER_LOSS, UNDERPAID } from "./state.js";
+import { aside, line, tableOf, truthLine, UNSCORED, verdict } from "./story.js";
 
 const MOST_MOVES_SHOWN = 9;
 const MOST_TROUBLES = 100;
 
 /** A run that has the panel `alone` has room to explain each short task. */
-export const overview = (wording, run, state, alone) => [
-  news(wording, run, state),
+export const overview = (run, state, alone) => [
+  news(run, state),
   state.planning ? planMoves(run, state) : slotTroubles(run, state, alone),
 ];
 
 const openCount = (state) => state.tasks.filter((task) => task.status !== "closed").length;
 
 /** What a script did in this slot, and the tasks that came and went. */
-function news(wording, run, state) {
+function news(run, state) {
   const of = (...kinds) => state.events.filter((event) => kinds.includes(event.kind));
   const tasks = (label, events) =>
     events.length > 0 &&
@@ -28,7 +28,7 @@ function news(wording, run, state) {
   return [
     of("change", "script")
       .slice(0, MOST_TROUBLES)
-      .map((event) => el("p", { class: "change" }, sentence(wording, run, event))),
+      .map((event) => el("p", { class: "change" }, sentence(run, event))),
     tasks("Opened: ", of("open")),
     tasks("Closed: ", of("close")),
   ];
@@ -71,7 +71,7 @@ function lossesOf(jobs) {
   for (const { loss } of jobs) counts.set(loss, (counts.get(loss) ?? 0) + 1);
   if (counts.has(EITHER) && !counts.get(ADDED)) counts.delete(ADDED);
   const words = ([loss, count]) =>
-    `${fixed(count, 0)} ${loss === OTHER_LOSS ? "as" : "through"} ${loss}`;
+    `${fixed(count, 0)} ${[OTHER_LOSS, UNDERPAID].includes(loss) ? "as" : "through"} ${loss}`;
   return listOf([...counts], words);
 }
 
@@ -104,22 +104,27 @@ function slotTroubles(run, state, explain) {
   const met = `${fixed(openCount(state) - short.length, 0)} of ${counted(openCount(state), "task")}`;
   const moved = new Set(moves.map((job) => job.worker)).size;
   return [
-    verdict(
-      !short.length,
-      el("b", {}, met),
-      state.ended ? " met their demand." : " are on course.",
-      short.length > 0 && [" Short: ", names(short), "."],
-    ),
+    run.teamRule || state.ended
+      ? verdict(
+          !short.length,
+          el("b", {}, met),
+          state.ended ? " met their demand." : ` ${state.believing ? "seem" : "are"} on course.`,
+          short.length > 0 && [" Short: ", names(short), "."],
+        )
+      : aside(UNSCORED),
     struck,
     line(
       contracts.length
         ? [`Of ${signed}, ${fixed(failed.length, 0)} fell through`, why, ". "]
         : "There are no contracts. ",
-      `The platform found ${counted(deficits.size, "task")} short, `,
+      `The platform ${run.misjudges ? "believed" : "found"} ${counted(deficits.size, "task")} short, `,
       moved > 0 && `moved ${counted(moved, "worker")} `,
       `and recruited ${counted(recruits.length, "worker")}.`,
     ),
-    explain && mended.length > 0 && contracts.length > 0 && line("That saved ", names(mended), "."),
+    explain &&
+      mended.length > 0 &&
+      contracts.length > 0 &&
+      line(run.misjudges ? "Helped, and met: " : "That saved ", names(mended), "."),
     explain && rows,
     explain && more > 0 && aside(`${fixed(more, 0)} more are short.`),
   ];

@@ -35,7 +35,7 @@ export function fillPanel(panel, { data, cursor, chosen }, states, focuses) {
       panel,
       !planning && ranked.cloneNode(true),
       el("h2", {}, planning ? "The plan forms" : "This slot"),
-      sections("overview", "", (run, state) => overview(data.wording, run, state, !pair)),
+      sections("overview", "", (run, state) => overview(run, state, !pair)),
       aside("Choose a task or a worker, here or on the map, for its story."),
     );
     return;

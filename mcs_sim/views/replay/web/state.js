@@ -3,15 +3,17 @@
 
 import { happened, slotStart } from "./cursor.js";
 import { NOBODY, rowsOf } from "./data.js";
+import { total } from "./dom.js";
 
 /** The platform learns of these only through messages, if at all. */
-export const UNSEEN = new Set(["arrive", "leave", "join", "quit", "too-far"]);
+export const UNSEEN = new Set(["arrive", "leave", "join", "quit", "too-far", "underpaid"]);
 
 /** Why a hired worker is missing, as in jobs.py. */
 export const ORDINARY = "ordinary absence";
 export const ADDED = "added dropout";
 export const EITHER = "absence or dropout";
 export const OTHER_LOSS = "too far or unheard";
+export const UNDERPAID = "underpaid";
 
 export const isOpen = (run, task, slot) =>
   run.task.opens[task] <= slot && slot <= run.task.last[task];
@@ -55,6 +57,7 @@ export function stateAt(data, side, cursor, truth) {
     truth,
     checkedIn,
     ended,
+    believing: run.misjudges && !truth && !ended,
     planning,
     open: (task) => isOpen(whole, task, cursor.slot),
     onSite: (worker) => past(detail.arrived[worker]) && !past(detail.left[worker]),
@@ -67,13 +70,16 @@ export function stateAt(data, side, cursor, truth) {
   return { ...state, workers: workerStatuses(run, state), tasks: taskStates(run, state) };
 }
 
-/** The platform has a worker where it was at its last reply. */
+/** The platform has a worker where its last reply put it. */
 function placesOf(moved, messages, truth) {
   if (!moved) return {};
   if (truth) return { x: moved.x, y: moved.y };
   const [x, y] = [moved.knownX.slice(), moved.knownY.slice()];
-  for (const { worker, answered } of messages) {
-    if (answered && worker !== NOBODY) [x[worker], y[worker]] = [moved.x[worker], moved.y[worker]];
+  for (const { kind, worker, answered } of messages) {
+    if (!answered || worker === NOBODY) continue;
+    const said = kind === "report" || kind === "contract" ? "reported" : "told";
+    x[worker] = (moved[`${said}X`] ?? moved.x)[worker];
+    y[worker] = (moved[`${said}Y`] ?? moved.y)[worker];
   }
   return { x, y };
 }
@@ -106,19 +112,22 @@ function workerStatuses(run, state) {
   return statuses;
 }
 
+/** Until a slot ends, the platform's view has what was believed. The outcome is the truth. */
 function taskStates(run, state) {
-  const tasks = run.task.id.map(() => ({ size: 0, sum: 0, payment: 0 }));
-  for (const job of state.jobs) {
-    if (!job.atWork) continue;
-    tasks[job.task].size += 1;
-    tasks[job.task].sum += job.quality;
-    tasks[job.task].payment += job.payment;
-  }
-  tasks.forEach((task, i) => {
-    task.quality = task.sum / (1 + Math.max(task.size - 1, 0) * run.task.redundancy[i]);
-    const outcome = task.quality >= run.task.enough[i] ? "met" : "short";
-    task.status = state.checkedIn ? outcome : "waiting";
-    if (!state.open(i)) task.status = "closed";
+  const teams = run.task.id.map(() => []);
+  for (const job of state.jobs) if (job.atWork) teams[job.task].push(job);
+  return teams.map((team, i) => {
+    const qualities = team.map((job) => (state.believing ? job.belief : null) ?? job.quality);
+    let quality = state.ended ? state.detail.scored?.[i] : Number.NaN;
+    if (run.teamRule === "best") quality = Math.max(0, ...qualities);
+    else if (run.teamRule) {
+      const sum = qualities.reduce((all, own) => all + own, 0);
+      quality = sum / (1 + Math.max(team.length - 1, 0) * run.task.redundancy[i]);
+    }
+    let status = quality >= run.task.enough[i] ? "met" : "short";
+    if (Number.isNaN(quality)) status = "unknown";
+    if (!state.checkedIn) status = "waiting";
+    if (!state.open(i)) status = "closed";
+    return { size: team.length, payment: total(team, "payment"), quality, status };
   });
-  return tasks;
 }

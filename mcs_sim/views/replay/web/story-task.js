@@ -3,9 +3,10 @@
 import { reportsOf } from "./data.js";
 import { counted, el, fixed, listOf, nameOf, percent, total } from "./dom.js";
 import { isOpen } from "./state.js";
-import { aside, at, jobAfter, line, tell, truthLine, verdict } from "./story.js";
+import { aside, at, differs, jobAfter, line, tell, truthLine, UNSCORED, verdict } from "./story.js";
 
 const MOST_CELLS = 90;
+const RULES = { best: "its best member counts", sum: "qualities add up", null: "your team model" };
 
 /** How the slot ended, which comes first so that it needs no scrolling. */
 export function taskOutcome(data, run, state, task, cursor) {
@@ -22,13 +23,27 @@ export function taskStory(data, run, state, task, cursor) {
   return [
     aside(
       `Demand ${fixed(demand[task])} · budget ${fixed(budget[task])} · `,
-      `redundancy ${fixed(redundancy[task])}`,
+      RULES[run.teamRule] ?? `redundancy ${fixed(redundancy[task])}`,
     ),
     lifetimeLine(data, run, task),
     reportsLine(run, state, task),
     planLines(data, run, state, task, cursor),
     tell(state, "task", task, taskTellers(run, state, task)),
+    state.ended && surprises(run, state, task),
   ];
+}
+
+function surprises(run, state, task) {
+  const own = (job) => job.task === task && job.atWork && differs(job.estimate, job.quality);
+  return state.jobs
+    .filter(own)
+    .map((job) =>
+      truthLine(
+        state,
+        nameOf(run, "worker", job.worker),
+        ` was hired on an estimate of ${fixed(job.estimate)}, and delivered ${fixed(job.quality)}.`,
+      ),
+    );
 }
 
 function lifetimeLine({ clock }, run, task) {
@@ -103,7 +118,7 @@ function planLines(data, run, state, task, cursor) {
       ["Its team for the epoch is ", workersOf(run, team), ". "],
       Number.isNaN(risk)
         ? "That is too large for its risk to be worked out."
-        : `${promise} a ${percent(risk)} risk of falling short.`,
+        : `${promise} a ${percent(risk)} risk of falling short${run.misjudges ? ", if its estimates were right" : ""}.`,
     ),
     unwilling.length > 0 &&
       truthLine(state, "In truth unwilling, despite the report: ", workersOf(run, unwilling), "."),
@@ -138,12 +153,15 @@ function taskTellers(run, state, task) {
       state.truth
         ? line("At check-in, ", absences(events), ".")
         : line(who(events), " did not answer the check-in."),
-    "too-far": (events) => truthLine(state, "Too far away by now: ", who(events), "."),
+    "too-far": (events) =>
+      truthLine(state, `Too far away ${run.blurred ? "in truth" : "by now"}: `, who(events), "."),
+    underpaid: (events) => truthLine(state, "Paid less than the true cost: ", who(events), "."),
     refuse: (events) => line(who(events), " refused to serve."),
     deficit: (events) => {
       const [quality, demand] = [events.at(-1).value, run.task.demand[task]];
       const deficit = el("b", {}, `a deficit of ${fixed(demand - quality)}`);
-      return line(`Its quality stood at ${fixed(quality)}, `, deficit, ".");
+      const stood = run.misjudges ? "The platform put its quality" : "Its quality stood";
+      return line(`${stood} at ${fixed(quality)}, `, deficit, ".");
     },
     "poll sent": asked("poll"),
     "offer sent": asked("offer"),
@@ -177,7 +195,9 @@ function outcomeLine(run, state, task) {
   const against = `quality ${fixed(quality)} against a demand of ${fixed(run.task.demand[task])}`;
   const money = `${fixed(payment)} of its budget of ${fixed(run.task.budget[task])}`;
   if (!state.checkedIn) return aside("Check-in is still to come.");
-  if (!state.ended) return aside(`So far: ${against}, with ${money} committed.`);
+  if (status === "unknown") return aside(`So far: ${money} committed. ${UNSCORED}`);
+  const soFar = state.believing ? "So far, as believed" : "So far";
+  if (!state.ended) return aside(`${soFar}: ${against}, with ${money} committed.`);
   const met = status === "met";
   return [
     verdict(

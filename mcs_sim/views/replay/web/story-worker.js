@@ -2,7 +2,7 @@
 
 import { reportsOf } from "./data.js";
 import { counted, fixed, listOf, nameOf, percent, total } from "./dom.js";
-import { aside, at, jobAfter, line, tell, truthLine, verdict } from "./story.js";
+import { aside, at, differs, jobAfter, line, tell, truthLine, verdict } from "./story.js";
 
 const latestJob = (state, worker) => state.jobs.findLast((job) => job.worker === worker);
 
@@ -10,10 +10,15 @@ export function workerOutcome(_data, run, state, worker) {
   const job = latestJob(state, worker);
   if (!state.ended) return aside("The slot has not ended yet.");
   if (!job?.atWork) return verdict(false, "It delivered nothing, and was not paid.");
+  const noisy = differs(job.observed, job.quality);
+  const shown = noisy && !state.truth ? job.observed : job.quality;
   return verdict(
     true,
-    ["It delivered quality ", fixed(job.quality), " to ", nameOf(run, "task", job.task)],
+    differs(job.estimate, shown) && `It was hired on an estimate of ${fixed(job.estimate)}. `,
+    noisy && !state.truth ? "It seemed to deliver" : "It delivered",
+    [" quality ", fixed(shown), " to ", nameOf(run, "task", job.task)],
     `, and was paid ${fixed(job.payment)}.`,
+    noisy && state.truth && ` The platform observed ${fixed(job.observed)}.`,
   );
 }
 
@@ -25,7 +30,8 @@ export function workerStory(_data, run, state, worker) {
     state.detail.moved?.offKm[worker] > 0 &&
       truthLine(
         state,
-        `It is ${fixed(state.detail.moved.offKm[worker])} km from where it last replied.`,
+        `It is ${fixed(state.detail.moved.offKm[worker])} km from where it last `,
+        run.blurred ? "said it was." : "replied.",
       ),
     contractLine(run, state, worker),
     cause && truthLine(state, `In this slot it ${cause}.`),
@@ -85,7 +91,12 @@ function workerTellers(run, state) {
     quit: () => line("It left the pool."),
     arrive: ([event]) => line(`${at(event)}, it arrived.`),
     "no-show": () => line("The platform heard no answer to its check-in."),
-    "too-far": (events) => truthLine(state, "By now it is too far from ", tasks(events), "."),
+    "too-far": (events) =>
+      truthLine(state, run.blurred ? "In truth" : "By now", " it is too far from ", tasks(events), "."),
+    underpaid: (events) =>
+      events.map((event) =>
+        truthLine(state, tasks([event]), ` pays less than its true cost of ${fixed(event.value)}.`),
+      ),
     refuse: (events) => line("It refused to serve ", tasks(events), "."),
     "poll sent": asked("poll"),
     "offer sent": asked("offer"),

@@ -6,6 +6,11 @@ import { UNSEEN } from "./state.js";
 
 const MOST_MESSAGES = 400;
 
+export const UNSCORED = "Under your team model, quality is known only at the slot's end.";
+
+/** Whether two qualities would be shown as different numbers. A missing one differs from none. */
+export const differs = (a, b) => Number.isFinite(a) && fixed(a) !== fixed(b);
+
 export const line = (...parts) => el("p", {}, parts);
 export const aside = (...parts) => el("p", { class: "muted" }, parts);
 export const truthLine = (state, ...parts) => state.truth && el("p", { class: "truth" }, parts);
