@@ -38,6 +38,12 @@ def compare(
     bound: Annotated[
         bool, typer.Option("--bound", help="Add the welfare that no policy can exceed. Slow.")
     ] = False,
+    regret: Annotated[
+        bool,
+        typer.Option(
+            "--regret", help="Add the welfare lost to what is hidden or blurred, over time."
+        ),
+    ] = False,
     html: Html = None,
 ) -> None:
     """Compare policies on the same markets.
@@ -54,12 +60,14 @@ def compare(
         seeds=seeds,
         reference=reference,
         bound=bound,
+        regret=regret,
         html=html,
     )
     options.tell_notes(result.notes)
     if study.as_json:
         tables = {"means": _by_policy(result.means), "differences": _by_policy(result.differences)}
-        options.show_json({"reference": result.reference, "seeds": seeds, **tables})
+        lost = {} if result.regret is None else {"regret": options.records(result.regret)}
+        options.show_json({"reference": result.reference, "seeds": seeds, **tables, **lost})
         return
     options.show(comparison_summary(result))
     options.show(

@@ -61,6 +61,10 @@ class Comparison:
     reference: str
     notes: list[str] = field(default_factory=list, repr=False)
     setup: Setup | None = field(default=None, repr=False)
+    regret: pd.DataFrame | None = field(default=None, repr=False)
+    """If asked for: the columns of `means`, for each `epoch` and `slot`. The metric `regret` is the
+    policy's welfare when it knows, minus its welfare here. `epoch_regret` is its mean over the
+    epoch, and `cumulative_regret` its sum so far."""
 
     def _repr_html_(self) -> str:
         own = set(self.means["metric"]) - set(METRICS)

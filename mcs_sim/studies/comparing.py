@@ -19,6 +19,7 @@ from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import Grid, make_grid
 from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
 from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.regret import knowing, regrets, welfare_by_slot
 from mcs_sim.views.comparison import comparison_plots
 from mcs_sim.views.pages.api import page_writer
 from mcs_sim.views.pictures import pictures
@@ -27,6 +28,8 @@ PAPER_POLICIES = ("iparts", *BASELINES)
 _COMPARISON = Kind(
     "compare.json", ("results.parquet", "results.csv", "means.csv", "differences.csv")
 )
+_WITH_REGRET = replace(_COMPARISON, numbers=(*_COMPARISON.numbers, "regret.csv"))
+_KNOWING = "With nothing hidden or blurred: "
 
 
 def compare(
@@ -37,6 +40,7 @@ def compare(
     seeds: int = 10,
     reference: str | None = None,
     bound: bool = False,
+    regret: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     time_limit: float | None = None,
@@ -58,6 +62,8 @@ def compare(
         reference: The policy to subtract. By default it is the first.
         bound: Add `sw_bound`, a welfare that no policy could exceed even in hindsight, and each
             policy's `share_of_bound`. This is slow.
+        regret: Run each policy again with nothing hidden or blurred, and add the DataFrame
+            `regret`: the welfare that it loses by not knowing, slot by slot.
         out: A folder to save the tables and plots in.
 
     Examples:
@@ -80,13 +86,25 @@ def compare(
         )
     write_page = page_writer(html, out, force=force)
     grid = make_grid(scenario, {}, entered, seeds, own_metrics(metrics, scenario.sweep.metrics))
+    kind, informed = _COMPARISON, None
+    if regret:
+        kind, grid = _WITH_REGRET, replace(grid, tally=welfare_by_slot)
+        informed = replace(make_grid(knowing(grid.scenario), {}, entered, seeds), tally=grid.tally)
     with (
-        claim_if_given(out, _COMPARISON, force=force, inputs=grid.inputs) as output,
+        claim_if_given(out, kind, force=force, inputs=grid.inputs) as output,
         executor(jobs, scheduler, time_limit) as execute,
     ):
-        done = Runner(execute, None, progress=progress).complete(grid)
+        runner = Runner(execute, None, progress=progress)
+        done = runner.complete(grid)
         refuse_failures(done)
         runs, names = done.results.drop(columns="error"), done.metrics
+        notes, lost = done.notes, None
+        if informed:
+            again = Runner(execute, None, progress=progress)
+            known = again.complete(informed)
+            refuse_failures(known, _KNOWING)
+            notes = notes + [f"{_KNOWING}{note}" for note in known.notes if note not in notes]
+            lost = regrets(runner, again)
         if bound:
             runs["sw_bound"] = _hindsight(grid, Runner(execute, None, progress=progress))
             runs["share_of_bound"] = runs["sw"] / runs["sw_bound"]
@@ -95,7 +113,7 @@ def compare(
             intervals(runs, ["policy"], names),
             paired_differences(runs, reference, (), names),
         )
-        result = Comparison(runs, means, gaps, reference, done.notes, grid.setup)
+        result = Comparison(runs, means, gaps, reference, notes, grid.setup, lost)
         if output:
             _save(result, grid, output)
     write_page(result)
@@ -112,9 +130,9 @@ def _save(result: Comparison, grid: Grid, output: Output) -> None:
         "made_from": {label: made_from for (_, label), made_from in grid.made_from.items()},
         "versions": versions(),
     }
-    tables = map(to_csv, (result.runs, result.means, result.differences))
-    contents = (result.runs.to_parquet(index=False), *tables)
-    output.replace(about, dict(zip(_COMPARISON.numbers, contents, strict=True)))
+    tables = result.runs, result.means, result.differences, result.regret
+    contents = result.runs.to_parquet(index=False), *(to_csv(t) for t in tables if t is not None)
+    output.replace(about, dict(zip(_WITH_REGRET.numbers, contents, strict=False)))
     output.add(pictures(comparison_plots(result)))
 
 
@@ -128,11 +146,11 @@ def _hindsight(grid: Grid, runner: Runner) -> list[float]:
     return [bounds[stand_ins[modes[cell.policy]].label, cell.seed] for cell in grid.cells()]
 
 
-def refuse_failures(done: Sweep) -> None:
+def refuse_failures(done: Sweep, where: str = "") -> None:
     """Means over only the runs that survived would flatter a policy."""
     for failure in done.failures.to_dict("records"):
         point = "".join(f", {key}={failure[key]}" for key in done.keys)
         raise InputError(
-            f"Policy '{failure['policy']}' failed with seed {failure['seed']}{point}: "
+            f"{where}Policy '{failure['policy']}' failed with seed {failure['seed']}{point}: "
             f"{failure['error']}\nRun it alone with that seed to see where."
         )

@@ -11,7 +11,16 @@ from mcs_sim.record.schema import RISKS
 from mcs_sim.record.study_results import Comparison
 from mcs_sim.record.wording import plus_minus
 from mcs_sim.views.labels import METRICS, value_label
-from mcs_sim.views.style import axes, axis_text, literal, panel_grid, plain_log_scale, series_styles
+from mcs_sim.views.style import (
+    axes,
+    axis_text,
+    literal,
+    new_figure,
+    panel_grid,
+    plain_log_scale,
+    series_styles,
+    side_legend,
+)
 from mcs_sim.views.text import plain, table
 
 if TYPE_CHECKING:
@@ -20,6 +29,9 @@ if TYPE_CHECKING:
 
 _HEADLINES = ("sw", "completion", "paid", "ni", "il_ms", "iec_mj")
 _MOST_PANELS = 12
+_MOST_EPOCHS = 6
+REGRETS = ("regret", "cumulative_regret")
+REGRET_IS = "A policy's welfare when it knows the truth, minus its welfare here."
 
 
 def comparison_summary(comparison: Comparison) -> RenderableType:
@@ -39,7 +51,55 @@ def comparison_summary(comparison: Comparison) -> RenderableType:
     title = f"Means a slot over {seeds} seed{'s' * (seeds > 1)}"
     title += ", ± their 95% intervals" if seeds > 1 else "; intervals need at least 2"
     headers = ["Metric", "Policy", "Mean", f"Paired difference from {comparison.reference}"]
-    return Group(plain(title, "bold"), table(headers, rows[:-1], right=[2, 3]))
+    regret = () if comparison.regret is None else _regret_summary(comparison.regret)
+    return Group(plain(title, "bold"), table(headers, rows[:-1], right=[2, 3]), *regret)
+
+
+def _regret_summary(regret: pd.DataFrame) -> list[RenderableType]:
+    """Epochs are thinned most towards the end, where a learner changes least."""
+    count = regret["epoch"].nunique()
+    epochs = np.arange(count)
+    if count > _MOST_EPOCHS:
+        epochs = np.r_[0, 1, np.geomspace(3, count, _MOST_EPOCHS - 2).round() - 1]
+    ends = regret[regret["epoch"].isin(epochs) & (regret["slot"] == regret["slot"].max())]
+    mean, total = (
+        ends[ends["metric"] == metric].to_dict("records")
+        for metric in ("epoch_regret", "cumulative_regret")
+    )
+    rows = [
+        ("" if own["epoch"] else own["policy"], str(own["epoch"]), *map(plus_minus, (own, so_far)))
+        for own, so_far in zip(mean, total, strict=True)
+    ]
+    which = f" in {len(epochs)} of {count:,} epochs" if len(epochs) < count else " by epoch"
+    headers = ["Policy", "Epoch", "Regret a slot", "Cumulative, at its end"]
+    title = plain(f"Regret{which}", "bold")
+    return ["", title, plain(REGRET_IS), table(headers, rows, right=[1, 2, 3])]
+
+
+def over_the_run(regret: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """One metric's rows, with slots counted over the whole run."""
+    rows = regret[regret["metric"] == metric]
+    return rows.assign(slot=rows.groupby("policy").cumcount())
+
+
+def plot_regret(regret: pd.DataFrame) -> "Figure":
+    picture = new_figure(9.6, 3.8)
+    styles = series_styles(list(regret["policy"].unique()))
+    for metric, ax in zip(REGRETS, map(axes, picture.subplots(1, 2)), strict=True):
+        ax.axhline(0, color="#777777", linewidth=0.8)
+        for policy, rows in over_the_run(regret, metric).groupby("policy", sort=False):
+            style, slots = styles[str(policy)], rows["slot"]
+            ax.fill_between(
+                slots, rows["low"], rows["high"], color=style["color"], alpha=0.15, lw=0
+            )
+            marks = {"markersize": 4, "markevery": len(rows) // 12 or 1, **style}
+            ax.plot(slots, rows["mean"], linewidth=1.2, label=literal(policy), **marks)
+        ax.set(xlabel="Slot of the run", ylabel=axis_text(f"slot.{metric}"))
+        ax.locator_params(axis="x", integer=True)
+    side_legend(ax)
+    bands = ", with 95% intervals" if regret["seeds"].max() > 1 else ""
+    picture.suptitle(f"Welfare lost against the same policy when it knows{bands}", fontsize=11)
+    return picture
 
 
 def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
@@ -107,3 +167,5 @@ def plot_metrics(comparison: Comparison) -> "Figure":
 def comparison_plots(comparison: Comparison) -> Iterator[tuple[str, Any]]:
     yield "welfare-messages", plot_comparison(comparison).figure
     yield "metrics", plot_metrics(comparison)
+    if comparison.regret is not None:
+        yield "regret", plot_regret(comparison.regret)

@@ -42,7 +42,9 @@ METRICS = {
     "mismatch_risk": Quantity("mismatch risk by the paper", _CHANCE, True),
     "mismatch_posterior": Quantity("risk of an unwilling contractor", _CHANCE, True),
     "unwilling": Quantity("unwilling work", "share of deliveries", True),
-    # The columns of `hotspots`. They have a dot, which a user's own metric cannot.
+    # Those of regret and of `hotspots`. They have a dot, which a user's own metric cannot.
+    "slot.regret": Quantity("regret", _MONEY, True),
+    "slot.cumulative_regret": Quantity("cumulative regret", "money", True),
     "task.failure_rate": Quantity("failure rate", "% of the task's slots"),
     "task.never_met": Quantity("runs in which it always failed", "%"),
     "worker.failures": Quantity("failures charged to it", "a run"),
@@ -53,6 +55,7 @@ METRICS = {
 
 KEYS = {
     "policy": Quantity("policy"),
+    "run.slot": Quantity("slot of the run"),
     "time.epochs": Quantity("number of epochs"),
     "time.slots_per_epoch": Quantity("epoch length", "slots"),
     "time.slot_s": Quantity("slot length", "s"),

@@ -106,7 +106,7 @@ class Shortfalls:
             parts += self._moves_not_made(task, jobs)
         far = (pairs.reported[own] & ~self._believed.able[own]).sum()
         if far and self._timeline.has_places:
-            distance = "The distance that they told" if self._timeline.is_blurred else "Distance"
+            distance = "Distance, as told," if self._timeline.is_blurred else "Distance"
             parts.append(f"{distance} ruled out {far:,} more who reported willing.")
         return Reason(cause, " ".join(parts))
 
@@ -143,13 +143,15 @@ class Shortfalls:
     def _overrated(self, task: int, team: Rows) -> str:
         if not self._can_value:
             return "The platform believed its team to be enough."
-        whose = "policy" if team["by_policy"].any() else "platform"
+        whose = (
+            "policy's estimates at hiring" if team["by_policy"].any() else "platform's estimates"
+        )
         as_one = np.array([task]), np.zeros(len(team), dtype=np.int64)
         believed = self._timeline.team_quality(*as_one, team["belief"])[0]
         worst = np.argmax(team["belief"] - team["quality"])
         name = short_id(self._timeline.ids["worker"][team["worker"][worst]])
         return (
-            f"Its team seemed enough: by the {whose}'s estimates it had {believed:,.2f}. The most "
+            f"Its team seemed enough: by the {whose} it had {believed:,.2f}. The most "
             f"overrated was {name}, put at {team['belief'][worst]:,.2f} and in truth "
             f"{team['quality'][worst]:,.2f}."
         )

@@ -184,3 +184,13 @@ def test_a_remedy_shows_its_trials_its_frontier_and_its_check(show, tiny):
     tab.get_by_label("Metric", exact=True).select_option("Online traffic")
     assert tab.locator(".drawing").first.evaluate("plot => plot.data[0].x") == []
     fits_a_phone(tab)
+
+
+def test_regret_is_drawn_over_the_slots_of_the_run(show, small):
+    hidden = small.with_values({"market.hidden": "quality", "time.slots_per_epoch": 2})
+    result = mcs_sim.compare(hidden, "greedy,ucb", seeds=2, regret=True, jobs=1)
+    drawn = show(result).locator("figure.along").evaluate(DRAWN)
+    rows = result.regret.query("metric == 'regret'").groupby("policy")["mean"]
+    assert [(trace["x"], trace["y"]) for trace in drawn] == [
+        ([0, 1, 2, 3], pytest.approx(list(means))) for _, means in rows
+    ]

@@ -92,8 +92,8 @@ def test_a_team_is_said_to_have_seemed_enough_exactly_when_it_did(sample, case):
     assert seen == {True, False}
 
 
-def test_a_learners_own_estimates_are_named_as_such(sample):
-    run = sample("learning")
+def test_a_learners_own_estimates_are_named_as_such(small):
+    run = mcs_sim.run(small.with_values(HIDDEN), policy="iparts-flex")
     events = told(run, "unmet")
     own = events[events["text"].str.contains("policy's estimates")]
     assert len(own)
@@ -154,6 +154,6 @@ def test_hotspots_names_overrated_teams_and_follows_a_users_rule(small):
     causes = mcs_sim.hotspots(hidden, seeds=1, jobs=1).causes.set_index("cause")["failed"]
     texts = told(mcs_sim.run(hidden.with_values({"market.seed": hidden.seed})), "unmet")["text"]
     assert causes["the team seemed enough, and was not"] == texts.str.contains("team seemed").sum()
-    own = small.with_values({"market.team_model": root_of_squares, "time.epochs": 1})
+    own = small.with_values({"market.team_model": root_of_squares, "dropout.rate": 0.7})
     found = mcs_sim.hotspots(own, policy="greedy", seeds=1, jobs=1)
     assert found.failure_rate > 0 and not found.causes["cause"].str.contains("meet|would do").any()

@@ -92,7 +92,13 @@ function workerTellers(run, state) {
     arrive: ([event]) => line(`${at(event)}, it arrived.`),
     "no-show": () => line("The platform heard no answer to its check-in."),
     "too-far": (events) =>
-      truthLine(state, run.blurred ? "In truth" : "By now", " it is too far from ", tasks(events), "."),
+      truthLine(
+        state,
+        run.blurred ? "In truth" : "By now",
+        " it is too far from ",
+        tasks(events),
+        ".",
+      ),
     underpaid: (events) =>
       events.map((event) =>
         truthLine(state, tasks([event]), ` pays less than its true cost of ${fixed(event.value)}.`),
