@@ -16,7 +16,8 @@ from mcs_sim.views.replay.timeline import Timeline
 
 NEVER = 2**31 - 1
 STATUSES = {"contract": "contracted", "recruit": "recruited", "transfer": "transferred"}
-OTHER_LOSS, UNDERPAID = "too far or unheard", "underpaid"
+OTHER_LOSS = "too far or unheard"
+UNDERPAID = "underpaid"
 LOSSES = (ORDINARY, ADDED, EITHER, OTHER_LOSS, UNDERPAID)
 _CAUSES = {
     "not joined": "had not joined the pool",
