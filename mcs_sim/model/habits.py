@@ -2,7 +2,7 @@
 
 A worker's *habit* at a time is how often it came at that time of day. What it did less its habit
 is its *surprise*. The regression weighs the habit against a few means of surprises, and is fitted
-afresh, for each distance into the epoch, to the past as it would have looked from that far away.
+afresh for each slot: to past periods at about its time of day, as they looked from as far ahead.
 """
 
 from dataclasses import dataclass
@@ -13,8 +13,6 @@ from mcs_sim.model.market import Floats, ReadOnly
 
 _HOUR, _DAY = 3600, 86_400
 _MOST_PERIODS, _MOST_ROWS = 1008, 30_000  # six weeks of hours, and enough for ten weights
-_FARTHEST = 12
-"""From this many slots into an epoch, one regression serves all."""
 _RIDGE = 10.0
 
 
@@ -57,28 +55,31 @@ def learned(past: AttendanceSoFar) -> Floats:
     surprise = np.where(is_known, present - habit[:count], 0)
     steady = [logit(habit) - usual, usual + 0 * habit, *_by_day(surprise, known, seconds)]
     latest = _latest(surprise, known)
-    period, worker = (own[-_MOST_ROWS * 4 :] for own in np.nonzero(is_known))
-    rows = np.linspace(0, len(period) - 1, min(len(period), _MOST_ROWS)).astype(int)
-    period, worker, each = period[rows], worker[rows], np.arange(present.shape[1])
+    each = np.arange(present.shape[1])
 
     def features(period: np.ndarray | int, worker: np.ndarray, step: int) -> Floats:
-        origin, is_near = np.maximum(period - step, 0), step < _FARTHEST
-        recent = (own[origin, worker] * is_near for own in latest)
+        recent = (own[np.maximum(period - step, 0), worker] for own in latest)
         return np.column_stack([*(own[period, worker] for own in steady), *recent, worker * 0 + 1])
 
     chances = np.empty((ahead, len(each)))
     for step in range(ahead):
-        if step <= _FARTHEST:
-            weights = _fit(features(period, worker, step), usual[worker], present[period, worker])
+        # What carries over from one hour to the next differs between 3 a.m. and 3 p.m.
+        is_alike = _off(seconds[count + step] - seconds[:count], _DAY) <= 2 * _HOUR
+        period, worker = (own[-_MOST_ROWS:] for own in np.nonzero(is_known & is_alike[:, None]))
+        weights = _fit(features(period, worker, step), usual[worker], present[period, worker])
         chances[step] = logistic(usual + features(count + step, each, step) @ weights)
     return chances
+
+
+def _off(seconds: np.ndarray, cycle: int) -> np.ndarray:
+    """From a whole number of cycles."""
+    return np.asarray(np.minimum(seconds % cycle, -seconds % cycle))
 
 
 def _alike(seconds: np.ndarray, count: int, cycle: int, width: float) -> Floats:
     """For every time, a weight on each past period that is about one or more cycles away."""
     apart = np.abs(seconds[:, None] - seconds[:count])
-    off = np.minimum(apart % cycle, -apart % cycle)
-    weight: Floats = np.exp(-0.5 * (off / width) ** 2) * (apart > _DAY / 2)
+    weight: Floats = np.exp(-0.5 * (_off(apart, cycle) / width) ** 2) * (apart > _DAY / 2)
     return weight
 
 

@@ -23,6 +23,10 @@ class Outlook(ReadOnly):
     """The standard deviation of a shift in log-odds that all workers share in a slot."""
     stays: Floats
     """For each slot, the chance that a worker is as well placed as now, and not like any other."""
+    tasks: Ints
+    """The open ones, by their numbers in the run."""
+    tide: Floats
+    """By slot and open task: the pool's usual quality at that time of day, over its quality now."""
     reach_km: float | None
     correction: Floats
     """For each slot, what is added to the log-odds of a risk, from how earlier promises went."""
@@ -33,6 +37,7 @@ class Outlook(ReadOnly):
         It is a sum over who comes. Where workers move, or in a team of over 10, it rests on a fixed
         sample of 1,024 outcomes.
         """
+        team = np.asarray(team, dtype=np.int64)
         if not len(team):
             return np.ones(len(self.chances))
         team = np.sort(team)
@@ -46,7 +51,11 @@ class Outlook(ReadOnly):
             stay, where = _dice(size)[1:]
             other = (where * len(pool)).astype(int)
             moved = stay >= self.stays[:, None, None]
-            quality = np.where(moved, pool[other], market.pairs.quality[team])
+            quality = np.where(
+                moved,
+                self._tide(market)[:, task, None, None] * pool[other],
+                market.pairs.quality[team],
+            )
             came = came & (is_able[other] | ~moved)
         outcome, member = np.nonzero(came.reshape(-1, size))
         of_task = (
@@ -59,16 +68,23 @@ class Outlook(ReadOnly):
         return self._corrected(np.minimum((weight * is_short).sum(axis=1), 1), 1)
 
     def cautious(self, market: AnyMarket) -> AnyMarket:
-        """For a search that knows one slot only: each worker and pair at about their worst."""
+        """For a search of one slot: pairs at their worst, and workers halfway to it."""
         quality = market.pairs.quality
         if (self.stays < 1).any() and len(quality):
             usual = quality.reshape(len(market.tasks), -1).mean(axis=1)[market.pairs.task]
-            quality = usual + self.stays.min() * (quality - usual)
-        workers = replace(market.workers, arrival_prob=self.chances.min(axis=0))
+            moved = self._tide(market).min(axis=0)[market.pairs.task] * usual
+            quality = moved + self.stays.min() * (quality - moved)
+        workers = replace(
+            market.workers, arrival_prob=(self.chances.min(axis=0) + self.chances.mean(axis=0)) / 2
+        )
         return replace(market, workers=workers, pairs=replace(market.pairs, quality=quality))
 
     def limit_before_correction(self, risk_limit: float) -> float:
         return float(self._corrected(np.full(len(self.chances), risk_limit), -1).min())
+
+    def _tide(self, market: Market) -> Floats:
+        """For each task of a market, which may list those that are not open too."""
+        return self.tide.take(self.tasks.searchsorted(market.tasks.number), axis=1, mode="clip")
 
     def _corrected(self, risks: Floats, sign: int) -> Floats:
         shift = sign * self.correction

@@ -87,7 +87,24 @@ class _Mender:
                     teams[donor] = np.setdiff1d(teams[donor], spare[donor])
                     spare[donor] = self._spare(teams[donor])
                 teams[task], spare[task] = team, self._spare(team)
+        for task, team in teams.items():
+            if not np.array_equal(team, searched.get(task, no_pairs())):
+                idle = ~np.isin(worker[candidates[task]], worker[np.concatenate([*teams.values()])])
+                teams[task] = self._filled(task, team, candidates[task][idle])
         return teams
+
+    def _filled(self, task: int, team: Ints, idle: Ints) -> Ints:
+        """A team that was mended or gave a member up may have money left for more welfare."""
+        market, table = self._market, self._market.pairs
+        worth = market.workers.arrival_prob[table.worker[idle]] * self._quality[idle]
+        for pair in idle[np.argsort(-worth, kind="stable")]:
+            more = np.sort(np.append(team, pair))
+            if table.payment[more].sum() <= spendable(market.tasks.budget[task]):
+                gains = expected_welfare(market, task, more) > expected_welfare(market, task, team)
+                if not gains or self._risks(more).max() > self._limit:
+                    break
+                team = more
+        return team
 
     def _risks(self, team: Ints) -> Floats:
         return self._outlook.risks(self._market, team)

@@ -118,7 +118,7 @@ def promises(_: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
     teams = came.groupby(keys)["quality"].agg(total="sum", members="size", known="count")
     rows = rows.join(teams, on=keys).merge(read("tasks")[["task", "redundancy"]])
     quality = discounted(rows["total"].fillna(0), rows["members"].fillna(0), rows["redundancy"])
-    is_short = (quality < sufficient(rows["demand"])).astype("boolean")
+    is_short = pd.Series(quality < sufficient(rows["demand"].to_numpy()), rows.index, "boolean")
     rows["fell_short"] = is_short.mask(rows["known"] < rows["members"])
     return rows.rename(columns={"quality_risk": "risk"}).sort_values(_SLOT, kind="stable")
 

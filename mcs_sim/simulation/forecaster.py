@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mcs_sim.model.habits import AttendanceSoFar, learned
-from mcs_sim.model.market import Bools, Floats, Ints, Market
+from mcs_sim.model.market import Bools, Floats, Ints, Market, Tasks
 from mcs_sim.model.outlook import Outlook
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Slot
@@ -14,24 +14,31 @@ from mcs_sim.usercode.models import Each, UsersModel, own_copy
 _QUARTER_S = 6 * 3600
 # After each epoch the correction makes up this share of its miss: in all slots, and by quarter.
 _GAIN, _QUARTER_GAIN = 0.2, 0.4
+_TIDE_DAYS = 7
 _DAMPING = 3.0
 """Teams that are added to both sides of a miss, so that a few cannot swing the correction."""
 _WIDEST_CORRECTION = 4.0
 
 
 class Forecaster:
-    def __init__(self, scenario: Scenario, history: Bools, calendar: np.ndarray) -> None:
-        """`calendar` has the times of the periods of `history`, and then of the run's slots."""
+    def __init__(
+        self,
+        scenario: Scenario,
+        history: Bools,
+        calendar: np.ndarray,
+        market_then: Callable[[Tasks, int, int], Market],
+    ) -> None:
+        """`calendar` has the times of the periods of `history`, and then of the run's slots.
+
+        `market_then` pairs tasks, in some slot, with the workers as they were in such a period.
+        """
         given, self._market = scenario.forecast.model, scenario.market
         self._model: Callable[[AttendanceSoFar], Floats] = learned
         if given != "learned":
             self._model = _Users(UsersModel(given, "forecast.model"))
-        self._first, self._calendar, self._ahead = (
-            len(history),
-            calendar,
-            scenario.time.slots_per_epoch,
-        )
-        self._present = np.full((len(calendar), history.shape[1]), np.nan, np.float32)
+        self._first, self._ahead = len(history), scenario.time.slots_per_epoch
+        self._calendar, self._market_then = calendar, market_then
+        self._present = np.full((len(calendar), history.shape[1]), np.nan)
         self._present[: self._first] = history
         self._quarters = calendar[self._first :].astype(np.int64) // _QUARTER_S % 4
         self._correction = np.zeros(4)
@@ -56,7 +63,13 @@ class Forecaster:
         together = np.sqrt(max(self._excess, 0) / (self._scale + 100))
         correction = self._correction[self._quarters[slot.number : slot.number + self._ahead]]
         return Outlook(
-            self._chances, float(together), self._stays(), self._market.reach_km, correction
+            self._chances,
+            float(together),
+            self._stays(),
+            market.tasks.number,
+            self._tide(slot, market, past.ahead),
+            self._market.reach_km,
+            correction,
         )
 
     def see(self, slot: Slot, asked: Ints, replied: Ints) -> None:
@@ -91,6 +104,28 @@ class Forecaster:
         step += _GAIN * np.log((fell.sum() + _DAMPING) / (promised.sum() + _DAMPING))
         self._correction = np.clip(self._correction + step, -_WIDEST_CORRECTION, _WIDEST_CORRECTION)
         self._fell, self._promised = np.zeros((2, 4))
+
+    def _tide(self, slot: Slot, market: Market, ahead: np.ndarray) -> Floats:
+        """Trips at night are not those of the evening before, and history shows by how much."""
+        tide = np.ones((len(ahead), len(market.tasks)))
+        if self._market.mobility != "trace" or not len(market.tasks):
+            return tide
+        by_task = len(market.tasks), -1
+        now = market.pairs.quality.reshape(by_task).mean(axis=1)
+        for index, time in enumerate(ahead):
+            is_alike = (time - self._calendar[: self._first]).astype(np.int64) % (
+                4 * _QUARTER_S
+            ) == 0
+            then = [
+                self._market_then(market.tasks, slot.number, period).pairs.quality.reshape(by_task)[
+                    :, came
+                ]
+                for period in np.flatnonzero(is_alike)[-_TIDE_DAYS:].tolist()
+                if (came := self._present[period] == 1).any()
+            ]
+            if then:
+                np.divide(np.hstack(then).mean(axis=1), now, out=tide[index], where=now > 0)
+        return tide
 
     def _stays(self) -> Floats:
         if self._market.mobility == "none":

@@ -79,7 +79,9 @@ class World:
         past = len(calendar) - len(self.clock.slots)
         if scenario.forecast.model != "constant":
             history = population.built.history if past else np.zeros((0, sizes[1]), dtype=bool)
-            forecaster = Forecaster(scenario, np.asarray(history), calendar)
+            forecaster = Forecaster(
+                scenario, np.asarray(history), calendar, board.disclosure.market_then
+            )
         self.platform = Platform(env, self._network, self.beliefs, forecaster, self.lineup, log)
         if follows_the_trace(scenario):
             epoch, slot = np.divmod(np.arange(len(calendar) - past), scenario.time.slots_per_epoch)

@@ -47,6 +47,7 @@ class Built:
     intent: Bools | None = None  # of listed pairs; otherwise it is drawn from the prior
     recorded_presence: Bools | None = None  # of a trace: its periods from slot 0 on × workers
     history: Bools | None = None  # the same for the periods before its start
+    past_places: Callable[[int], Places] | None = None  # in each of those, if workers move
     period_starts: np.ndarray | None = None  # the clock time of each of both, in order
     shifts: tuple[Floats, Floats] | None = None  # each worker's first and last slot in the pool
     journeys: Journeys | None = None

@@ -79,6 +79,12 @@ class Disclosure:
             means["cost"] += self._population.privacy_cost[worker]
         return replace(market, pairs=replace(market.pairs, **means))
 
+    def market_then(self, tasks: Tasks, slot: int, period: int) -> Market:
+        """As it would seem with the workers where a period of a trace's history has them."""
+        built = self._population.built
+        assert built.past_places and built.history is not None and period < len(built.history)
+        return self.market(tasks, slot, built.past_places(period))
+
     def _means_of(self, tasks: Tasks, slot: int) -> dict[str, Floats]:
         """With the workers where they began, so that a mean tells nothing of where they are."""
         new = tasks.subset(np.flatnonzero(np.isnan(self._means[self._averaged[0]][tasks.number])))

@@ -43,7 +43,7 @@ class Population:
         """
         built, slots = self.built, np.arange(scenario.time.epochs * scenario.time.slots_per_epoch)
         if built.period_starts is None or built.history is None or not follows_the_trace(scenario):
-            return _A_MONDAY + (slots * scenario.time.slot_s).astype("m8[s]")
+            return np.asarray(_A_MONDAY + (slots * scenario.time.slot_s).astype("m8[s]"))
         past, future = np.split(built.period_starts, [len(built.history)])
         return np.concatenate([past, future[slots % len(future)]])
 

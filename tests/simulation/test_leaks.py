@@ -30,6 +30,7 @@ FEATURES = [
     {"dropout.accept_model": lambda offers: np.where(offers.intent, 0.9, 0.5)},
     {"dropout.quit_model": lambda crowd: 0.3 * (crowd.earnings > 90)},
     {"messaging": {"loss": 0.15, "reply_s": [1, 9], "polling": "per-worker"}},
+    {"forecast.model": "learned"},
     {"changes": [{"slot": 2, "set": {"market.budget": 120, "dropout.rate": 0.2}}]},
 ]
 MOBILITIES = ("none", "waypoint", "trace")

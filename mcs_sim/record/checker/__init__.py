@@ -17,6 +17,7 @@ from mcs_sim.record.checker import (
     files,
     lifetimes,
     messages,
+    promises,
     scenario,
     transfers,
 )
@@ -31,6 +32,7 @@ _RULES = {
     "budgets hold": decisions.overspending,
     "only eligible pairs are used": decisions.ineligible_pairs,
     "risk bounds hold": decisions.broken_risk_bounds,
+    "promises are those of the plans": promises.wrong_promises,
     "deliveries match presence": decisions.impossible_deliveries,
     "only open tasks are served": lifetimes.closed_tasks,
     "workers keep to their shifts": lifetimes.off_shift,

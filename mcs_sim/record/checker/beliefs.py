@@ -34,13 +34,16 @@ def _wrong_places(tables: Tables) -> Problems:
         ~rows.index.isin(absent_from(rows, replies[replies["stage"] == stage], keys).index)
         for stage in ("online", "offline")
     )
-    online |= tables.number(rows) == 0
+    is_first = tables.number(rows) == 0
     wrong = np.zeros(len(rows), dtype=bool)
     for axis in ("x", "y"):
         told = rows[f"told_{axis}"]
-        reported = told.groupby(rows["worker"]).shift(tables.report_lag)
-        latest = told.where(online, reported.where(offline)).groupby(rows["worker"]).ffill()
-        wrong |= differs(rows[f"known_{axis}"], latest.groupby(rows["worker"]).shift().fillna(told))
+        began = (rows[f"known_{axis}"] if tables.has_history else told).where(is_first)
+        reported = told.groupby(rows["worker"]).shift(tables.report_lag).where(offline)
+        latest = told.where(online, reported).fillna(began).groupby(rows["worker"]).ffill()
+        wrong |= differs(
+            rows[f"known_{axis}"], latest.groupby(rows["worker"]).shift().fillna(began)
+        )
     yield found(rows[wrong], "The platform knew a place that no message gave", keys)
 
 
@@ -51,7 +54,9 @@ def _wrong_amounts(tables: Tables) -> Problems:
     due = {name: rows[name] for name in ("quality", "cost") if not is_misplaced}
     if is_ours and is_misplaced:
         opens = rows["task"].map(tables["tasks"].set_index("task")["opens"])
-        number = (opens.clip(lower=tables.number(rows)) - tables.report_lag).clip(lower=0)
+        number = (opens.clip(lower=tables.number(rows)) - tables.report_lag).clip(
+            lower=-int(tables.has_history)
+        )
         epoch, slot = divmod(number, tables.scenario.time.slots_per_epoch)
         told = tables.at_told_places(rows[PAIR].assign(epoch=epoch, slot=slot))
         due = {name: told[f"{name}_due"] for name in ("quality", "cost")}

@@ -103,9 +103,9 @@ def broken_risk_bounds(tables: Tables) -> Problems:
         stated = plans[(plans["epoch"] == epoch) & (plans["task"] == task)]
         if tables.team_rule and len(team) <= _LARGEST_ENUMERATED:
             welfare, risk = _enumerate(team, tables.team_rule, tables.scenario.market.quality_value)
-            wrong = differs(stated["expected_welfare"], welfare) | differs(
-                stated["quality_risk"], risk
-            )
+            wrong = differs(stated["expected_welfare"], welfare)
+            if tables.scenario.forecast.model == "constant":
+                wrong |= differs(stated["quality_risk"], risk)
             if wrong.any():
                 yield found(stated, "A plan misstates its welfare or risk", keys)
                 break

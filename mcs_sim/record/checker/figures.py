@@ -54,9 +54,8 @@ def _recompute(tables: Tables) -> pd.DataFrame:
             "absent": 1 - mean(pool, "present"),
             "rounds": tables.waves.groupby(SLOT).size().reindex(index, fill_value=0),
             "planned": mean(plans, "planned"),
-            "promised_risk": mean(promised, "quality_risk"),
-            "contract_failure": 1
-            - mean(_as_signed(tables).merge(promised[[*SLOT, "task"]]), "met"),
+            "promised_risk": mean(tables["promises"], "risk"),
+            "contract_failure": 1 - mean(as_signed(tables).merge(promised[[*SLOT, "task"]]), "met"),
             "mismatch_risk": mean(contracts, "mismatch_risk"),
             "mismatch_posterior": mean(contracts, "mismatch_posterior"),
             "unwilling": 1 - mean(deliveries, "intent"),
@@ -64,7 +63,7 @@ def _recompute(tables: Tables) -> pd.DataFrame:
     )
 
 
-def _as_signed(tables: Tables) -> pd.DataFrame:
+def as_signed(tables: Tables) -> pd.DataFrame:
     """The open tasks, had each contracted worker who delivered done so for its contract's task."""
     deliveries = tables.deliveries
     moved = deliveries.query("stage == 'transfer'")[[*SLOT, "worker"]]

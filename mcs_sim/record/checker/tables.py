@@ -38,6 +38,8 @@ class Tables:
             self.scenario.market.mobility == "trace" and run.manifest["format"] > 2
         )
         """How many slots old the place in a report is."""
+        self.has_history = bool(self.report_lag and self.scenario.market.trace.start)
+        """If so, the workers begin at places from before slot 0, which the record lacks."""
         rule = self.scenario.market.team_model
         self.team_rule = rule if rule in TEAM_RULES else None
         """None for a user's function, which cannot be run from a record."""

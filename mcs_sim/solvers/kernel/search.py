@@ -9,8 +9,8 @@ import numpy as np
 
 from mcs_sim.model.market import Floats
 from mcs_sim.solvers.kernel.compiling import NO, ZERO, compiled, lean
-from mcs_sim.solvers.kernel.narrowing import narrow
 from mcs_sim.solvers.kernel.floors import Floors, first_in_order, look_ahead, sift
+from mcs_sim.solvers.kernel.narrowing import narrow
 from mcs_sim.solvers.kernel.risk import SAFE, SCRATCH_ROWS, UNDECIDED, UNSAFE, could_be_safe
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,

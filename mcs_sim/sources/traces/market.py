@@ -55,16 +55,22 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
         tasks, said = listed_tasks(scenario, draws, TablePlaces(flat_map))
         notes += said + _tasks_outside(tasks, region)
         tasks = with_arrivals(tasks, area.sample, scenario, draws)
-    journeys = homes = None
+    journeys = homes = past_places = None
     past = trace.presence.periods if settings.start else 0
     period_s, periods = duration_s(settings.period), trace.presence.observed
     if scenario.market.mobility == "trace":
         own_trips = map(partial(trips_of, read_whereabouts(settings)), numbers.tolist())
         tracks = Tracks(map(trace.presence.aligned, own_trips), periods, period_s, project)
-        journeys, homes = partial(tracks.journeys, past), tracks.places(past - 1) if past else None
+        journeys, past_places = partial(tracks.journeys, past), tracks.places
+        homes = past_places(past - 1) if past else None
     if follows_the_trace(scenario) and (journeys or past):
         notes += _clock_notes(scenario, period_s, len(periods) - past)
-    elif past:
+    if follows_the_trace(scenario) and not past:
+        notes.append(
+            "Each worker's chance to come is taken from the same periods that the run replays, so "
+            "a promised risk looks better than it is. Set market.trace.start to part them."
+        )
+    elif past and not follows_the_trace(scenario):
         notes.append(
             "Workers come at random, at their rates before market.trace.start. To have them come "
             "as they did after it, set dropout.replay = true."
@@ -109,7 +115,11 @@ def trace_market(scenario: Scenario, draws: Draws) -> Built:
     )
     presence, starts = trace.presence.of(numbers), trace.presence.starts_s.astype("M8[s]")
     return replace(
-        built, history=presence[:past], recorded_presence=presence[past:], period_starts=starts
+        built,
+        history=presence[:past],
+        recorded_presence=presence[past:],
+        past_places=past_places,
+        period_starts=starts,
     )
 
 
@@ -128,7 +138,9 @@ def _on_the_map(
     if settings.spread:
         keys = np.arange(len(trips))
         if settings.start:  # by the trip itself, so that no later trip changes an earlier one's
-            keys = trips["time"] * MOST_WORKERS + pd.Index(vehicles).get_indexer(trips["vehicle"])
+            keys = trips["time"] * MOST_WORKERS + pd.Index(vehicles).get_indexer(
+                pd.Index(trips["vehicle"])
+            )
         for side, places in zip(SIDES, (start, end), strict=True):
             if trace.local.by_area:
                 hidden = np.flatnonzero(np.hypot(*places.T) < _SAME_POINT_KM)
