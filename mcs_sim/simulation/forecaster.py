@@ -7,7 +7,7 @@ import numpy as np
 from mcs_sim.model.habits import AttendanceSoFar, learned
 from mcs_sim.model.market import Bools, Floats, Ints, Market, Tasks
 from mcs_sim.model.outlook import Outlook
-from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.settings import Scenario, follows_the_trace
 from mcs_sim.simulation.clock import Slot
 from mcs_sim.usercode.models import Each, UsersModel, own_copy
 
@@ -41,6 +41,7 @@ class Forecaster:
         self._present = np.full((len(calendar), history.shape[1]), np.nan)
         self._present[: self._first] = history
         self._quarters = calendar[self._first :].astype(np.int64) // _QUARTER_S % 4
+        self._quarters *= follows_the_trace(scenario)  # a generated crowd has no day and night
         self._correction = np.zeros(4)
         self._fell, self._promised = np.zeros((2, 4))  # teams in this epoch, by quarter of the day
         self._excess = self._scale = 0.0  # whose ratio is the variance of the shared shift

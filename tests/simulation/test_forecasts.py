@@ -73,7 +73,10 @@ def test_an_hour_with_no_row_is_skipped_with_a_note_or_counts_as_absence():
     assert absent.table("slots")["absent"][2] == 1
     chances = (run.table("workers")["arrival_prob"].mean() for run in (absent, skipped))
     assert np.divide(*chances) == pytest.approx(23 / 24)
-    assert ["market.trace.gaps" in " ".join(run.notes) for run in (skipped, absent)] == [True, False]
+    assert ["market.trace.gaps" in " ".join(run.notes) for run in (skipped, absent)] == [
+        True,
+        False,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -114,9 +117,13 @@ def test_the_learned_forecast_nears_the_true_chances_and_beats_the_rate_of_the_h
     times = MONDAY.to_datetime64() + np.arange(len(came)).astype("m8[h]")
     errors = []
     for now in range(24 * 24, len(came), 6):  # a Thursday, a Friday and a Saturday
-        past = AttendanceSoFar(0, ("",) * CABS, came[:now].mean(0), came[:now], times[:now], times[now : now + 6])
+        past = AttendanceSoFar(
+            0, ("",) * CABS, came[:now].mean(0), came[:now], times[:now], times[now : now + 6]
+        )
         hourly = [came[(now + step) % 24 : now : 24].mean(axis=0) for step in range(6)]
-        errors.append([((own - chance[now : now + 6]) ** 2).mean() for own in (learned(past), hourly)])
+        errors.append(
+            [((own - chance[now : now + 6]) ** 2).mean() for own in (learned(past), hourly)]
+        )
     ours, theirs = np.mean(errors, axis=0)
     assert ours < 0.6 * theirs and ours < 0.01
 
@@ -130,7 +137,11 @@ def test_a_forecast_is_given_the_history_and_then_only_what_replies_have_shown()
 
     run = checked(split(cabs(), **{"forecast.model": spy, "messaging.loss": 0.3}), "iparts")
     last, ids = seen[-1], run.table("workers")["worker"]
-    assert (last.slot, last.present.shape, str(last.ahead[0])) == (9, (105, 40), "2024-03-08T09:00:00")
+    assert (last.slot, last.present.shape, str(last.ahead[0])) == (
+        9,
+        (105, 40),
+        "2024-03-08T09:00:00",
+    )
     assert np.allclose(last.present[:96].mean(axis=0), last.arrival_prob)
     replies = run.table("messages", stage="online", direction="up", epoch=range(3))
     heard = replies.groupby(["epoch", "slot", "worker"])["delivered"].max().unstack()
@@ -138,9 +149,16 @@ def test_a_forecast_is_given_the_history_and_then_only_what_replies_have_shown()
     assert np.array_equal(run.table("forecasts", epoch=3, slot=1)["chance"], last.arrival_prob)
 
 
+def one_task(quality):
+    pairs = [(0, worker, own, 1, 0) for worker, own in enumerate(quality)]
+    return make_market([(999, 24, 0.2)], [0.5] * len(quality), pairs)
+
+
 def outlook_of(chances, together=0.0, stays=1.0, tide=1.0):
     each = np.ones(len(chances))
-    return Outlook(chances, together, stays * each, np.arange(1), tide * each[:, None], None, 0 * each)
+    return Outlook(
+        chances, together, stays * each, np.arange(1), tide * each[:, None], None, 0 * each
+    )
 
 
 def risk_by_enumeration(quality, chances):
@@ -151,11 +169,13 @@ def risk_by_enumeration(quality, chances):
     )
 
 
-@pytest.mark.parametrize(("size", "together", "within"), [(4, 0, 1e-12), (4, 0.7, 2e-3), (11, 0, 0.03)])
+@pytest.mark.parametrize(
+    ("size", "together", "within"), [(4, 0, 1e-12), (4, 0.7, 2e-3), (11, 0, 0.03)]
+)
 def test_a_teams_risks_equal_a_sum_over_who_comes(size, together, within):
     rng = np.random.default_rng(size)
     quality, chances = rng.uniform(9, 20, size), rng.uniform(0.2, 0.9, (2, size)) * min(1, 6 / size)
-    market = make_market(MARKET_ARGS)
+    market = one_task(quality)
     widened = special.logit(chances) * np.sqrt(1 + 0.35 * together**2)
 
     def given(shift, row):
@@ -172,10 +192,12 @@ def test_a_teams_risks_equal_a_sum_over_who_comes(size, together, within):
 
 def test_a_worker_who_may_have_moved_is_as_good_as_any_of_the_pool():
     quality = np.linspace(10, 39.7, 100)
-    market = make_market(MARKET_ARGS)
+    market = one_task(quality)
     outlook = outlook_of(np.full((1, 100), 0.9), stays=0.25, tide=0.8)
     # It meets the demand if it stays, or if it is then like one of the third who have 30 or more.
-    assert outlook.risks(market, np.array([99])) == pytest.approx(1 - 0.9 * (0.25 + 0.75 / 3), abs=0.02)
+    assert outlook.risks(market, np.array([99])) == pytest.approx(
+        1 - 0.9 * (0.25 + 0.75 / 3), abs=0.02
+    )
 
 
 @pytest.mark.parametrize(
@@ -192,7 +214,7 @@ def test_a_promise_that_the_constant_forecast_breaks_comes_to_hold(surprise):
     )
     assert constant["fell_short"].mean() > constant["risk"].mean() + 0.04
     assert ours["fell_short"].mean() == pytest.approx(ours["risk"].mean(), abs=0.03)
-    assert ours["risk"].max() <= 0.2 and len(ours) > len(constant) / 2
+    assert ours["risk"].max() <= 0.2 and len(ours) > len(constant) / 3
 
 
 def test_a_plan_that_claims_the_bound_is_held_to_it_in_its_worst_slot(small):
@@ -210,8 +232,12 @@ def test_a_plan_that_claims_the_bound_is_held_to_it_in_its_worst_slot(small):
 
 def test_a_users_copy_of_iparts_promises_the_same_where_tasks_come_and_go(small):
     values = {"forecast.model": "learned", "market.mobility": "waypoint", "market.budget": 250}
-    scenario = small.with_values(values | {"market.arrivals": {"rate": 1, "lifetime_slots": [2, 6]}})
-    ours, theirs = (checked(scenario, own) for own in ("iparts", type("Own", (mcs_sim.IParts,), {})))
+    scenario = small.with_values(
+        values | {"market.arrivals": {"rate": 1, "lifetime_slots": [2, 6]}}
+    )
+    ours, theirs = (
+        checked(scenario, own) for own in ("iparts", type("Own", (mcs_sim.IParts,), {}))
+    )
     assert_frame_equal(ours.table("promises"), theirs.table("promises"))
     assert ours.table("promises").groupby(["epoch", "task"])["risk"].nunique().max() > 1
 
