@@ -23,6 +23,7 @@ from .record.sweep_folder import open_sweep as open_sweep
 from .scenario.loading import load_scenario as load_scenario
 from .scenario.settings import Scenario as Scenario
 from .sources.traces.report import trace as trace
+from .studies.backtesting import backtest as backtest
 from .studies.breaking import breaking_point as breaking_point
 from .studies.comparing import compare as compare
 from .studies.failures import hotspots as hotspots
@@ -34,6 +35,7 @@ from .studies.starting import init as init
 from .studies.sweeping import rerun as rerun
 from .studies.sweeping import sweep as sweep
 from .studies.verifying import verify_policy as verify_policy
+from .views.backtest import plot_backtest as plot_backtest
 from .views.comparison import plot_comparison as plot_comparison
 from .views.dropout_plots import plot_hotspots as plot_hotspots
 from .views.pages.api import write_page as write_page

@@ -67,6 +67,7 @@ _add(
     studies.sweep,
     dropout.hotspots,
     dropout.remedy,
+    dropout.backtest,
     studies.breaking_point,
     studies.rerun,
 )

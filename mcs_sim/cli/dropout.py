@@ -1,4 +1,4 @@
-"""The commands that ask where dropout hurts, and what mends it."""
+"""The commands that ask where dropout hurts, what mends it, and whether promises hold."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -10,7 +10,7 @@ import mcs_sim
 from mcs_sim.cli import options
 from mcs_sim.cli.options import Html, PolicyName, ScenarioName, Seeds
 from mcs_sim.cli.shared import Study, study_command
-from mcs_sim.cli.studies import AtLeast, AtMost, MetricName
+from mcs_sim.cli.studies import AtLeast, AtMost, MetricName, PolicyNames
 
 _NOT_IN_JSON = ("scenario", "outline", "path", "runs", "setup")
 
@@ -109,3 +109,36 @@ def remedy(
         options.show(remedy_summary(result))
         _conclude(result, study, html)
     options.tell_notes(result.notes)
+
+
+@study_command(without=("metrics",))
+def backtest(
+    study: Study,
+    scenario: ScenarioName,
+    forecasts: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="constant, learned or FILE.py:FUNCTION; else the first two and the scenario's.",
+        ),
+    ] = None,
+    policies: PolicyNames = None,
+    seeds: Seeds = 5,
+    html: Html = None,
+) -> None:
+    """Test the promised risk against what happened.
+
+    For each forecast, shows how often contracted teams fell short, overall and by time of day, with
+    welfare and Brier scores. A trace needs market.trace.start, and five days or more after it.
+    """
+    from mcs_sim.views.backtest import backtest_summary
+
+    result = study.ask(
+        mcs_sim.backtest, scenario, forecasts=forecasts, policies=policies, seeds=seeds, html=html
+    )
+    options.tell_notes(result.notes)
+    if study.as_json:
+        options.show_json(_as_json(result))
+    else:
+        options.show(backtest_summary(result))
+        _conclude(result, study, html)

@@ -42,13 +42,17 @@ METRICS = {
     "mismatch_risk": Quantity("mismatch risk by the paper", _CHANCE, True),
     "mismatch_posterior": Quantity("risk of an unwilling contractor", _CHANCE, True),
     "unwilling": Quantity("unwilling work", "share of deliveries", True),
-    # The columns of `hotspots`. They have a dot, which a user's own metric cannot.
+    # The columns of `hotspots` and `backtest`. They have a dot, which a user's own metric cannot.
     "task.failure_rate": Quantity("failure rate", "% of the task's slots"),
     "task.never_met": Quantity("runs in which it always failed", "%"),
     "worker.failures": Quantity("failures charged to it", "a run"),
     "worker.missed": Quantity("contracted slots missed", "a run"),
     "worker.contracted": Quantity("slots under contract", "a run"),
     "worker.earnings": Quantity("earnings", "money a run"),
+    "team.promised": Quantity("promised risk", "% of teams"),
+    "team.realised": Quantity("realised risk", "% of teams"),
+    "team.gap": Quantity("realised less promised risk", "points"),
+    "team.cover": Quantity("cover by promises", "% of open tasks' slots"),
 }
 
 KEYS = {

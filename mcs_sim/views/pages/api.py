@@ -8,17 +8,19 @@ from typing import TypeAlias
 from mcs_sim.digests import digest
 from mcs_sim.errors import InputError, tell
 from mcs_sim.output.files import claim_files, write_file
+from mcs_sim.record.backtest_result import Backtest
 from mcs_sim.record.dropout_results import Hotspots, Remedy
 from mcs_sim.record.study_results import Comparison, Sweep
 from mcs_sim.views.pages.content import Page
 from mcs_sim.views.pages.document import document
+from mcs_sim.views.pages.of_backtest import backtest_page
 from mcs_sim.views.pages.of_comparison import comparison_page
 from mcs_sim.views.pages.of_hotspots import hotspots_page
 from mcs_sim.views.pages.of_remedy import remedy_page
 from mcs_sim.views.pages.of_sweep import sweep_page
 
 PathLike: TypeAlias = str | os.PathLike[str]
-Result: TypeAlias = Sweep | Comparison | Hotspots | Remedy
+Result: TypeAlias = Sweep | Comparison | Hotspots | Remedy | Backtest
 
 _HEAD_BYTES = 1000
 
@@ -29,7 +31,7 @@ def write_page(result: Result, path: PathLike, *, force: bool = False) -> None:
     The page has the answer in a sentence, charts, and the command that replays any point.
 
     Args:
-        result: What `sweep`, `open_sweep`, `compare`, `hotspots` or `remedy` returns.
+        result: What `sweep`, `open_sweep`, `compare`, `hotspots`, `remedy` or `backtest` returns.
         path: The file, whose name ends in .html.
         force: Replace a file that is there.
 
@@ -103,7 +105,9 @@ def _page(result: Result) -> Page:
             return hotspots_page(result, setup)
         case Remedy(setup=setup) if setup:
             return remedy_page(result, setup)
+        case Backtest(setup=setup) if setup:
+            return backtest_page(result, setup)
     raise InputError(
-        f"A {type(result).__name__} has no page. Give what sweep, open_sweep, compare, hotspots "
-        "or remedy returns."
+        f"A {type(result).__name__} has no page. Give what sweep, open_sweep, compare, hotspots, "
+        "remedy or backtest returns."
     )

@@ -84,6 +84,8 @@ class Chart:
     path: Sequence[int] = ()
     """Points to join with a line of their own, such as a frontier."""
     caption: str = ""
+    diagonal: bool = False
+    """For `against`: a line on which the two metrics are equal."""
 
 
 @dataclass(frozen=True)

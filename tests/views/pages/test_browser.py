@@ -157,6 +157,24 @@ def test_hotspots_shows_each_task_in_its_place_with_its_id_as_text(show, tables)
     fits_a_phone(tab)
 
 
+def test_a_backtest_shows_its_diagram_with_names_as_text(show, tiny):
+    def own(past):
+        return 0.7
+
+    own.__name__ = ODD[1]
+    policies = {"greedy": "greedy", ODD[0]: "iparts"}
+    result = mcs_sim.backtest(tiny, forecasts=["constant", own], policies=policies, seeds=2, jobs=1)
+    tab, bands = show(result), result.reliability
+    assert tab.inner_text("h1") == result.answer and list(result.forecasts)[1] == ODD[1]
+    drawn = tab.locator("figure.against").evaluate(DRAWN)
+    for axis, column in (("x", "promised"), ("y", "realised")):
+        assert [at for marks in drawn for at in marks[axis]] == list(100 * bands[column])
+    above = [reach for marks in drawn for reach in marks["error_y"]["array"]]
+    assert above == pytest.approx(list(100 * (bands["high"] - bands["realised"])))
+    holds_no_markup(tab)
+    fits_a_phone(tab)
+
+
 def test_a_remedy_shows_its_trials_its_frontier_and_its_check(show, tiny):
     levers = {"market.budget": (60, 200), "policy": ["iparts", "greedy"]}
     metric = ODD[0]

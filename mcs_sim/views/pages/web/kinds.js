@@ -119,8 +119,8 @@ function against(view, chart, all) {
   const up = view.metric === across ? view.firstMetric : view.metric;
   const [x, y, points] = [meanOf(across), meanOf(up), having(across, having(up, all))];
   const [xs, ys] = [points.map(x), points.map(y)];
-  const isWide =
-    !chart.path.length && Math.max(...xs) > 10 * Math.min(...xs) && xs.every((v) => v > 0);
+  const hasLine = chart.diagonal || chart.path.length > 0;
+  const isWide = !hasLine && Math.max(...xs) > 10 * Math.min(...xs) && xs.every((v) => v > 0);
   const isNear = (values) => {
     const reach = 0.02 * (Math.max(...values) - Math.min(...values));
     return (m, n) => Math.abs(values[m] - values[n]) <= reach;
@@ -132,12 +132,16 @@ function against(view, chart, all) {
   const traces = groups.map((series) => {
     const size = isSparse ? 10 + 7 * covered(points.indexOf(series.points[0])) : 7;
     const trace = hollow(dots(view, series, x, y, [up, across], size));
-    if (!isSparse) return trace;
+    if (!isSparse && !chart.diagonal) return trace;
     return { ...trace, error_x: bars(across, series), error_y: bars(up, series) };
   });
   // In steps, since a slope would promise points that were never tried.
   const path = up === view.firstMetric ? chart.path : [];
   traces.unshift(stroke(path, x, y, { color: INK, width: 1.2, shape: "hv" }));
+  const equal = (value) => value;
+  const ends = chart.diagonal ? [0, Math.max(0, ...xs)] : [];
+  if (ends.length)
+    traces.unshift(stroke(ends, equal, equal, { color: INK, width: 1, dash: "dash" }));
   const scale = isWide ? { type: "log", dtick: "D2", tickformat: ",~r" } : {};
   const layout = {
     xaxis: axisOf(across, scale),
@@ -150,7 +154,7 @@ function against(view, chart, all) {
   return {
     panels: [{ traces, layout }],
     legend: groups.length > 1,
-    caption: path.length ? chart.caption : "",
+    caption: path.length || chart.diagonal ? chart.caption : "",
   };
 }
 
