@@ -7,7 +7,7 @@ import pandas as pd
 from rich.console import Group, RenderableType
 
 from mcs_sim.errors import InputError
-from mcs_sim.record.backtest_result import SCORES, Backtest
+from mcs_sim.record.backtest_result import ALL_HOURS, SCORES, Backtest
 from mcs_sim.views.labels import title
 from mcs_sim.views.pages.content import Table, spread
 from mcs_sim.views.style import axes, literal, new_figure, series_styles
@@ -34,6 +34,7 @@ def backtest_tables(result: Backtest) -> Iterator[Table]:
         rows = [
             [row["forecast"], row["hours"], f"{row['cover']:.0%}", *_risks(row), row["verdict"]]
             for row in risk.to_dict("records")
+            if row["hours"] == ALL_HOURS or risk["teams"].any()
         ]
         headers = ["Forecast", "Hours", "Cover", "Promised", "Realised", "Verdict"]
         yield Table(f"Promised and realised risk: {policy}", headers, rows)

@@ -144,7 +144,7 @@ def _rows(
     slots, bands = [], []
     for cell, own in tallies:
         run = {"policy": cell.policy, "forecast": names[cell.point[_KEY]], "seed": cell.seed}
-        rows = pd.DataFrame(own["slots"]).assign(**run)
+        rows = pd.DataFrame(own["slots"] | run)
         rows["block"] = rows.get("day", cell.seed)
         slots.append(rows)
         if own["bands"]["band"]:
@@ -175,8 +175,9 @@ def _answer(overall: pd.DataFrame, slots: pd.DataFrame) -> Iterator[str]:
         if row["teams"]:
             words = (
                 "With '{forecast}' it promised a risk of {promised:.1%} in {cover:.0%} of tasks' "
-                "slots, and {realised:.1%} fell short" + " ({verdict})" * (blocks >= FEWEST_BLOCKS)
+                "slots, and {realised:.1%} fell short"
             )
+            words += " ({low:.1%} to {high:.1%}: {verdict})" * (blocks >= FEWEST_BLOCKS)
         yield f"{words.format(**row)}."
 
 

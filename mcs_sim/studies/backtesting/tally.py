@@ -51,7 +51,10 @@ def tally(scenario: Scenario, run: Run) -> dict[str, Any]:
     if follows_the_trace(scenario):
         # A run's tables begin at the start, so the history has to come from the trace again.
         built = build_population(scenario.with_values({"seed": run.scenario.seed})).built
-        past, starts = pd.DataFrame(built.history), pd.DatetimeIndex(built.period_starts)
+        past, starts = (
+            pd.DataFrame(built.history),
+            pd.DatetimeIndex(np.asarray(built.period_starts)),
+        )
         clock, periods = run.table("calendar")["clock"], len(starts) - len(past)
         hourly = past.groupby(starts.hour[: len(past)]).mean().reindex(clock.dt.hour).to_numpy()
         chances["hourly_brier"] = np.where(np.isnan(hourly), usual, hourly)
