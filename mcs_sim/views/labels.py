@@ -42,7 +42,7 @@ METRICS = {
     "mismatch_risk": Quantity("mismatch risk by the paper", _CHANCE, True),
     "mismatch_posterior": Quantity("risk of an unwilling contractor", _CHANCE, True),
     "unwilling": Quantity("unwilling work", "share of deliveries", True),
-    # Those of regret and of `hotspots` and `backtest`. They have a dot, which a user's own metric cannot.
+    # Of regret, `hotspots` and `backtest`. They have a dot, which a user's own metric cannot.
     "slot.regret": Quantity("regret", _MONEY, True),
     "slot.cumulative_regret": Quantity("cumulative regret", "money", True),
     "task.failure_rate": Quantity("failure rate", "% of the task's slots"),
