@@ -42,7 +42,7 @@ METRICS = {
     "mismatch_risk": Quantity("mismatch risk by the paper", _CHANCE, True),
     "mismatch_posterior": Quantity("risk of an unwilling contractor", _CHANCE, True),
     "unwilling": Quantity("unwilling work", "share of deliveries", True),
-    # Those of regret and of `hotspots`. They have a dot, which a user's own metric cannot.
+    # Of regret, `hotspots` and `backtest`. They have a dot, which a user's own metric cannot.
     "slot.regret": Quantity("regret", _MONEY, True),
     "slot.cumulative_regret": Quantity("cumulative regret", "money", True),
     "task.failure_rate": Quantity("failure rate", "% of the task's slots"),
@@ -51,6 +51,10 @@ METRICS = {
     "worker.missed": Quantity("contracted slots missed", "a run"),
     "worker.contracted": Quantity("slots under contract", "a run"),
     "worker.earnings": Quantity("earnings", "money a run"),
+    "team.promised": Quantity("promised risk", "% of teams"),
+    "team.realised": Quantity("realised risk", "% of teams"),
+    "team.gap": Quantity("realised less promised risk", "points"),
+    "team.cover": Quantity("cover by promises", "% of open tasks' slots"),
 }
 
 KEYS = {
