@@ -25,11 +25,10 @@ def bare(slots: int) -> None:
             due.succeed()
 
     def worker() -> ProcessGenerator:
-        for opened, _, due in marks:
+        for opened, *_ in marks:
             yield opened
             if rng.random() < 0.76:
                 yield env.timeout(90 * rng.random())
-                yield due
 
     def platform() -> ProcessGenerator:
         for _, check_in, due in marks:

@@ -65,6 +65,7 @@ class Driver:
         self.running = self.interrupted = False
         self.stopped_by: str | None = None
         """What left the world in the middle of a slot, from where it cannot go on."""
+        self._step = self.world.env.step
         for name in ("run", "step"):
             setattr(self.world.env, name, self._ours_alone(getattr(self.world.env, name)))
 
@@ -135,7 +136,14 @@ class Driver:
                     "Only the simulation moves its clock. Call sim.step() in place of env.run() "
                     "or env.step(), and in a process yield env.timeout(seconds)."
                 )
-            return advance(*arguments, **options)
+            env = self.world.env
+            guard = env.step
+            if not self.processes:  # then nobody else can call it, and a slot has hundreds of steps
+                env.step = self._step  # type: ignore[method-assign]
+            try:
+                return advance(*arguments, **options)
+            finally:
+                env.step = guard  # type: ignore[method-assign]
 
         return guarded
 

@@ -77,7 +77,6 @@ class Crowd:
         self._arrives: list[float] = []
         self._leaves: list[float] = []
         self._job = np.full(count, NOBODY)  # the pair that each has agreed to serve
-        self._delivered: list[int] = []
 
     def start(self, clock: Clock) -> None:
         starts, ends = self._population.shifts
@@ -109,14 +108,10 @@ class Crowd:
             yield env.timeout(arrives)
             self.on_site[worker] = True
             self._log.event(env.now, "arrive", worker=worker)
-            if math.isnan(leaves):
-                yield slot.due
-                if self._job[worker] != NOBODY:
-                    self._delivered.append(self._job[worker])
-            else:
+            if not math.isnan(leaves):  # otherwise it stays until all hand in their work
                 yield env.timeout(leaves - arrives)
                 self._leave_early(worker, slot)
-            self.on_site[worker], self._job[worker] = False, NOBODY
+                self.on_site[worker], self._job[worker] = False, NOBODY
 
     def _leave_early(self, worker: int, slot: Slot) -> None:
         job, delay = int(self._job[worker]), slot.settings.dropout.notice_s
@@ -204,8 +199,8 @@ class Crowd:
         self._job[worker] = np.where(self.on_site[worker], pairs, NOBODY)
 
     def hand_in(self, slot: Slot) -> Deliveries:
-        market, pairs = self._board.truth, np.sort(np.array(self._delivered, dtype=np.int64))
-        self._delivered, observed = [], market.pairs.quality[pairs]
+        market, pairs = self._board.truth, np.sort(self._job[self._job != NOBODY])
+        self.on_site[:], self._job[:], observed = False, NOBODY, market.pairs.quality[pairs]
         if noise := slot.settings.market.observation_noise:
             # Log-normal, so that it is never negative, and has the stated mean and deviation.
             spread = math.sqrt(math.log1p(noise**2))

@@ -14,6 +14,8 @@ from mcs_sim.usercode.models import Each, UsersModel, own_copy
 _QUARTER_S = 6 * 3600
 # After each epoch the correction makes up this share of its miss: in all slots, and by quarter.
 _GAIN, _QUARTER_GAIN = 0.2, 0.4
+_FADING = 0.5
+"""The share of the correction that an epoch with no promise forgets."""
 _TIDE_DAYS = 7
 _DAMPING = 3.0
 """Teams that are added to both sides of a miss, so that a few cannot swing the correction."""
@@ -91,6 +93,8 @@ class Forecaster:
         quarter = self._quarters[slot.number]
         self._fell[quarter] += fell_short.sum()
         self._promised[quarter] += risks.sum()
+        if not len(risks):  # or a correction that stopped all promises could never be put right
+            self._correction[quarter] *= (1 - _FADING) ** (1 / self._ahead)
         seen = self._present[self._first + slot.number]
         chance, came = self._chances[slot.index][~np.isnan(seen)], seen[~np.isnan(seen)]
         # Workers who come independently would miss their forecast by this variance and no more.

@@ -106,7 +106,7 @@ class World:
         yield env.timeout(slot.check_in_time - env.now)
         slot.check_in.succeed()
         yield env.timeout(slot.end - env.now)
-        yield slot.due.succeed()  # which the workers, who waited first, hear first
+        slot.due.succeed()
         books = yield operating
         deliveries = crowd.hand_in(slot)
         receipts = self.platform.settle(books, deliveries)

@@ -205,16 +205,16 @@ def test_a_worker_who_may_have_moved_is_as_good_as_any_of_the_pool():
 )
 def test_a_promise_that_the_constant_forecast_breaks_comes_to_hold(surprise):
     values = {"market": {"tasks": 12, "workers": 70, "demand": [26, 30]}, **surprise}
-    values["time"] = {"epochs": 12, "slots_per_epoch": 5}
+    values["time"] = {"epochs": 14, "slots_per_epoch": 5}
     constant, ours = (
         mcs_sim.run(mcs_sim.load_scenario("paper", values | {"forecast.model": model}))
         .table("promises")
-        .query("epoch >= 4")
+        .query("epoch >= 6")
         for model in ("constant", "learned")
     )
     assert constant["fell_short"].mean() > constant["risk"].mean() + 0.04
     assert ours["fell_short"].mean() == pytest.approx(ours["risk"].mean(), abs=0.03)
-    assert ours["risk"].max() <= 0.2 and len(ours) > len(constant) / 3
+    assert ours["risk"].max() <= 0.2 and ours["epoch"].max() == 13  # it never gives up promising
 
 
 def test_a_plan_that_claims_the_bound_is_held_to_it_in_its_worst_slot(small):

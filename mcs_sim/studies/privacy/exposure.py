@@ -58,11 +58,14 @@ def _places_told(run: Run) -> "pd.Series[int]":
     )
     replies["number"] -= lag & (replies["stage"] == "offline")
     heard = places.merge(replies[["number", "worker"]].drop_duplicates())
-    told = pd.concat([places[places["number"] == 0], heard]).set_index("worker")
+    # Each began at a place that it had told: its first, unless a trace's history gave another.
+    first = places.query("number == 0 and known_x == told_x")
+    told = pd.concat([first, heard]).set_index("worker")
     ends = (
         told[[f"told_{end}x", f"told_{end}y"]].set_axis(["x", "y"], axis=1) for end in ("", "end_")
     )
-    return pd.concat(ends).reset_index().drop_duplicates().groupby("worker").size()
+    counts = pd.concat(ends).reset_index().drop_duplicates().groupby("worker").size()
+    return counts.reindex(places["worker"].unique(), fill_value=0)
 
 
 class _Eavesdropper:
