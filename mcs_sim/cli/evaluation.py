@@ -30,6 +30,8 @@ def privacy(
         for name in ("attacks", "spent", "audit"):
             for row in options.records(getattr(result, name)):
                 by_mode[row.pop("mode")].setdefault(name, []).append(row)
+        for row in options.records(result.frontier):
+            by_mode[row["mode"]].setdefault("frontier", []).append(row)
         options.show_json(by_mode)
     else:
         options.show(privacy_summary(result))

@@ -1,7 +1,7 @@
 """iParts: ASPIRE-Off at an epoch's start, and ASPIRE-On when a task falls short."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, TypeAlias
 
 from pydantic import NonNegativeFloat, NonNegativeInt
 
@@ -11,6 +11,15 @@ from mcs_sim.solvers.aspire_on import aspire_on
 from mcs_sim.solvers.best_response import Responder
 from mcs_sim.solvers.game import Game
 from mcs_sim.solvers.reasons import explain, rivalries
+
+Intents: TypeAlias = Literal["reported", "posterior"]
+
+
+def weighed(market: MarketView, intents: Intents) -> MarketView:
+    """For "posterior", with each pair's quality times its chance of being willing."""
+    if intents == "reported":
+        return market
+    return market.with_quality(market.pairs.quality * market.pairs.willing_prob)
 
 
 def explained_plan(
@@ -35,6 +44,8 @@ class IParts:
         max_rounds: The most rounds of recruiting in a slot, the paper's R_max. By default it is
             the number of open tasks.
         min_gain: The least gain for which a task changes its recruits, the paper's ε′.
+        intents: "reported" takes each report as true. "posterior" weighs each pair's quality by
+            its `willing_prob`, which pays if the unwilling refuse or work worse.
 
     Examples:
         >>> rough = mcs_sim.load_scenario("paper", {"dropout.rate": 0.3})
@@ -51,6 +62,7 @@ class IParts:
     ignore_redundancy: bool = False
     max_rounds: NonNegativeInt | None = None
     min_gain: NonNegativeFloat = 1e-6
+    intents: Intents = "reported"
 
     def plan(self, market: MarketView) -> Plan:
         """Contract teams by ASPIRE-Off: tasks take turns to choose their best, until none gains.
@@ -98,4 +110,5 @@ class IParts:
         yield Offer(game.assigned(), game.moves)
 
     def _believed(self, market: MarketView) -> MarketView:
+        market = weighed(market, self.intents)
         return market.without_redundancy() if self.ignore_redundancy else market

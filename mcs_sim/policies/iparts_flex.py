@@ -1,6 +1,6 @@
 """Our best mechanism: the plan of `iparts-plus`, and a few workers moved after check-in."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
@@ -8,6 +8,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, among, no_pairs
 from mcs_sim.model.transfers import pairs_of_same_workers
 from mcs_sim.policies.draft import Draft
+from mcs_sim.policies.iparts import Intents, weighed
 from mcs_sim.policies.iparts_plus import IPartsPlus
 from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll, Requests, SlotView, Transfer
 from mcs_sim.policies.skills import Skills
@@ -30,6 +31,7 @@ class IPartsFlex:
     learn: bool = True
     sweeps: NonNegativeInt = 20
     tries: PositiveInt = 2
+    intents: Intents = "reported"
     _turnout: Turnout | None = field(init=False, repr=False, default=None)
     _skills: Skills = field(init=False, repr=False, default_factory=Skills)
     _listed: Floats = field(init=False, repr=False)
@@ -46,7 +48,7 @@ class IPartsFlex:
             market = market.with_arrival_prob(turnout.beliefs(self._listed))
             if market.quality_prior:
                 market = market.with_quality(self._skills.quality(market))
-        return IPartsPlus().plan(market)
+        return IPartsPlus(intents=self.intents).plan(market)
 
     def recruit(self, slot: SlotView) -> Requests:
         worker, turnout = slot.market.pairs.worker, self._seen(slot.market)
@@ -65,7 +67,7 @@ class IPartsFlex:
         if self.learn and slot.market.quality_prior:
             slot = slot.with_quality(self._skills.quality(slot.market))
         for _ in range(self.tries):
-            wanted = self._wanted(slot)
+            wanted = self._wanted(replace(slot, market=weighed(slot.market, self.intents)))
             is_move = pairs_of_same_workers(slot.market, wanted, slot.serving) != NOBODY
             slot = slot.after(moved := (yield Transfer(wanted[is_move])))
             offers = _that_fit(slot, wanted[~is_move])

@@ -9,7 +9,7 @@ from pydantic import PositiveInt
 from mcs_sim.model.market import Floats, Ints
 from mcs_sim.model.tolerance import NO_GAIN, sufficient
 from mcs_sim.policies.draft import Draft, Ranking
-from mcs_sim.policies.iparts import explained_plan
+from mcs_sim.policies.iparts import Intents, explained_plan, weighed
 from mcs_sim.policies.protocol import MarketView, Offer, Plan, Requests, SlotView
 from mcs_sim.solvers.best_response import Responder
 from mcs_sim.solvers.diving import dive_for_plan
@@ -39,10 +39,12 @@ class IPartsPlus:
     objective: Literal["welfare", "coverage"] = "welfare"
     rounds: PositiveInt = 60
     dives: PositiveInt = 8
+    intents: Intents = "reported"
     _slot: tuple[int, int] | None = field(init=False, repr=False, default=None)
     _declined: list[int] = field(init=False, repr=False, default_factory=list)
 
     def plan(self, market: MarketView) -> Plan:
+        market = weighed(market, self.intents)
         responder = Responder(market, market.risk_limit, market.effort)
         game, settled, shortfall = dive_for_plan(
             responder,
@@ -60,6 +62,7 @@ class IPartsPlus:
         """An offer finds out who is present as well as a poll does, so nobody is polled."""
         if self._slot != (slot.epoch, slot.slot):
             self._slot, self._declined = (slot.epoch, slot.slot), []
+        slot = replace(slot, market=weighed(slot.market, self.intents))
         draft, worker_of = Draft(slot), slot.market.pairs.worker
         untried = slot.candidates[~np.isin(worker_of[slot.candidates], self._declined)]
         ranking = Ranking(draft, untried, _Urgency(draft, untried).of)

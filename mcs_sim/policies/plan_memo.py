@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mcs_sim.model.market import Floats
 from mcs_sim.policies.protocol import MarketView, PairNumbers, Plan, Policy
 
 _MOST_PLANS = 256
@@ -15,6 +16,7 @@ _MOST_PLANS = 256
 class _Made:
     plan: Plan | PairNumbers
     gaps: list[float]
+    estimates: list[Floats]
 
 
 class PlanMemo:
@@ -30,11 +32,12 @@ class PlanMemo:
         key, gaps = _key(policy, market), market.effort.gaps
         if key in self._made:
             gaps += self._made[key].gaps
+            market.estimates[:] = self._made[key].estimates
         else:
             if len(self._made) == _MOST_PLANS:
                 del self._made[next(iter(self._made))]
             earlier = len(gaps)
-            self._made[key] = _Made(policy.plan(market), gaps[earlier:])
+            self._made[key] = _Made(policy.plan(market), gaps[earlier:], list(market.estimates))
         return self._made[key].plan
 
 
@@ -45,4 +48,6 @@ def _key(policy: Policy, market: MarketView) -> bytes:
             if isinstance(value, np.ndarray | str | float | int):
                 array = np.ascontiguousarray(value)
                 inputs.update(f"{name}{array.shape}".encode() + array.tobytes())
+    if getattr(policy, "intents", None) == "posterior":  # which is worked out only if it is read
+        inputs.update(market.pairs.willing_prob.tobytes())
     return bytes(inputs.digest())

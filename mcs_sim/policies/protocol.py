@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from mcs_sim.errors import PolicyError
 from mcs_sim.model.labelled import in_order
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, ReadOnly, among, no_pairs
+from mcs_sim.model.posterior import KnownPairs, KnownWorkers
 from mcs_sim.model.prior import QualityPrior
 from mcs_sim.model.quality import budget_left, task_quality
 from mcs_sim.model.tolerance import sufficient
@@ -68,8 +69,9 @@ class MarketView(Market):
     It has three tables of arrays, with an entry for each task, worker or pair:
 
     - `tasks`: `id`, `x`, `y`, `budget`, `demand` and `redundancy`.
-    - `workers`: `id`, `x`, `y` and `arrival_prob`, the chance of coming that the platform assumes.
-    - `pairs`: `task`, `worker`, `quality`, `payment` and `cost`. A pair's number is its position.
+    - `workers`: `id`, `x`, `y`, `epsilon` and `arrival_prob`, the assumed chance of coming.
+    - `pairs`: `task`, `worker`, `quality`, `payment`, `cost` and `willing_prob`, the chance that it
+      is truly willing, given all that the platform has seen. A pair's number is its position.
 
     Examples:
         >>> class Peek(mcs_sim.IParts):
@@ -82,6 +84,8 @@ class MarketView(Market):
         t0 w4
     """
 
+    workers: KnownWorkers
+    pairs: KnownPairs
     eligible: Ints
     """The pairs whose worker reported willing, at a payment that covers its cost."""
     contractable: Ints

@@ -11,13 +11,29 @@ from typing import Any
 import numpy as np
 
 from mcs_sim.errors import LimitError
-from mcs_sim.model.market import AMOUNTS, NOBODY, Ints, Market, Pairs, Tasks, Workers, among
+from mcs_sim.model.market import AMOUNTS, NOBODY, Floats, Ints, Market, Tasks, among
+from mcs_sim.model.posterior import KnownPairs
 from mcs_sim.policies.protocol import FoulError, MarketView, Offer, Past, Plan, SlotView
 from mcs_sim.scenario.settings import MOST_PAIRS
 from mcs_sim.solvers.game import Move
 
 _SLOT_PAIRS = ("serving", "candidates", "feedback", "missed", "setbacks", "moved_from", "bidders")
 _EVERY = slice(None)
+
+
+class _Spread:
+    """A copy of `willing_prob` by the policy's numbers, made only if it is read."""
+
+    def __init__(self, pairs: KnownPairs, keys: Any, count: int) -> None:
+        self._read, self._keys, self._count = pairs.read_posterior, keys, count
+        self._source: Floats | None = None
+
+    def __call__(self) -> Floats:
+        if (source := self._read()) is not self._source:
+            self._source, self._copy = source, np.zeros(self._count)
+            self._copy[self._keys] = source
+            self._copy.setflags(write=False)
+        return self._copy
 
 
 class Window:
@@ -36,7 +52,7 @@ class Window:
             self._view = replace(
                 market,
                 tasks=self._tasks(market.tasks),
-                workers=Workers(market.workers.id, **self._copies("workers", market.workers)),
+                workers=replace(market.workers, **self._copies("workers", market.workers)),
                 pairs=self._pairs(market),
                 eligible=self._show("market.eligible", self._outward(market.eligible)),
                 contractable=self._show("market.contractable", self._outward(market.contractable)),
@@ -92,11 +108,12 @@ class Window:
     def _tasks(self, tasks: Tasks) -> Tasks:
         return Tasks(tasks.id, **self._copies("tasks", tasks))
 
-    def _pairs(self, market: MarketView) -> Pairs:
-        return Pairs(**self._copies("pairs", market.pairs))
+    def _pairs(self, market: MarketView) -> KnownPairs:
+        read = _Spread(market.pairs, _EVERY, len(market.pairs))
+        return replace(market.pairs, **self._copies("pairs", market.pairs), read_posterior=read)
 
     def _copies(self, group: str, table: object) -> dict[str, Any]:
-        columns = {name: column for name, column in vars(table).items() if name != "id"}
+        columns = {name: own for name, own in vars(table).items() if isinstance(own, np.ndarray)}
         return {name: self._show(f"market.{group}.{name}", own) for name, own in columns.items()}
 
     def _show(
@@ -152,12 +169,13 @@ class WholeRunWindow(Window):
         self._known = Tasks(tuple(ids), **columns)
         return self._known
 
-    def _pairs(self, market: MarketView) -> Pairs:
+    def _pairs(self, market: MarketView) -> KnownPairs:
         amounts = {
             name: self._show(f"market.pairs.{name}", getattr(market.pairs, name), all_, self._keys)
             for name, all_ in self._amounts.items()
         }
-        return Pairs(*self._ends, **amounts)
+        read = _Spread(market.pairs, self._keys, len(self._ends[0]))
+        return KnownPairs(*self._ends, **amounts, read_posterior=read)
 
     def decision(self, decision: Any) -> Any:
         super().decision(decision)

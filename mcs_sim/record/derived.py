@@ -1,7 +1,9 @@
 """Metrics that are worked out from a run's tables, and only when they are asked for by name."""
 
 import math
+from collections import deque
 
+from mcs_sim.record.attacker import Attacker
 from mcs_sim.record.by_slot import Record
 
 
@@ -11,4 +13,10 @@ def overpayment(run: Record) -> float:
     return float(paid / cost - 1) if cost else math.nan
 
 
-DERIVED = {metric.__name__: metric for metric in (overpayment,)}
+def exposure(run: Record) -> float:
+    """The share of the last epoch's intents that the best attacker guesses."""
+    [(pairs, _, posterior)] = deque(Attacker(run).epochs(), maxlen=1)
+    return float((posterior.guess() == pairs["intent"]).mean()) if len(pairs) else math.nan
+
+
+DERIVED = {metric.__name__: metric for metric in (overpayment, exposure)}

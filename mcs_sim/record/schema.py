@@ -76,6 +76,9 @@ TABLES = {
         "epoch task worker quality payment cost intent reported believed_quality believed_cost"
     ),
     "reports": _schema("epoch slot task worker reported"),
+    "chances": _schema("epoch slot task worker if_willing if_unwilling"),
+    "evidence": _schema("epoch slot kind task worker if_willing if_unwilling"),
+    "priors": _schema("epoch slot first if_willing if_unwilling"),
     "plans": _schema("epoch task size expected_welfare quality_risk bounded reason detail rivalry"),
     "contracts": _schema(
         "epoch task worker mismatch_risk mismatch_posterior believed_prob believed_quality"

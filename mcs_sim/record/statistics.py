@@ -8,7 +8,7 @@ import pandas as pd
 from mcs_sim.record.schema import RISKS, SUMMARY
 
 METRICS = (*SUMMARY, *RISKS)
-SHARES = ("completion", "absent", "on_time", *RISKS)
+SHARES = ("completion", "absent", "on_time", "exposure", *RISKS)
 _RANGES = dict.fromkeys(SHARES, (0.0, 1.0)) | {"share_of_bound": (-np.inf, 1.0)}
 
 

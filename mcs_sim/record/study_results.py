@@ -99,6 +99,8 @@ class PrivacyStudy:
     trade_off: pd.DataFrame = field(repr=False)
     """By `distortion_cap`, `refusal` and `metric`: the `mean` and its 95% interval."""
     notes: list[str] = field(default_factory=list, repr=False)
+    frontier: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """By `mechanism`, `drift`, `epsilon`, `withhold` and `metric`: the `mean` and its interval."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -125,6 +127,7 @@ class Evaluation:
     ablations: pd.DataFrame
     constraints: pd.DataFrame
     attacks: pd.DataFrame
+    answers: pd.DataFrame
     sampled_tasks: pd.DataFrame
     sampled_workers: pd.DataFrame
     risk_limits: tuple[float, float]

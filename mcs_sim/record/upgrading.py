@@ -5,7 +5,9 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from mcs_sim.model.posterior import answer_chances, listed_rates
 from mcs_sim.record.schema import OUT_OF_POOL, TABLES
+from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario
 
 Read: TypeAlias = Callable[[str], pd.DataFrame]
@@ -101,6 +103,31 @@ def told_places(stored: pd.DataFrame, *_: object) -> pd.DataFrame:
     return stored.assign(**{f"told_{axis}": stored[axis] for axis in axes})
 
 
+def evidence(_: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
+    """Each answer to a job that its worker was near enough for, while the unwilling refused."""
+    keys, schedule = [*_SLOT, "task", "worker"], Schedule(scenario)
+    if not any(stage.settings.dropout.refusal for stage in schedule.stages):
+        return pd.DataFrame(columns=TABLES["evidence"].names)
+    asked = "kind in ('check-in', 'offer', 'transfer') and direction == 'up' and delivered"
+    rows, events = read("messages").query(asked)[keys].drop_duplicates(), read("events")
+    refused, unable = (
+        pd.MultiIndex.from_frame(rows).isin(pd.MultiIndex.from_frame(events.query(kinds)[keys]))
+        for kinds in ("kind == 'refuse'", "kind in ('too-far', 'underpaid')")
+    )
+    numbers = rows["epoch"] * scenario.time.slots_per_epoch + rows["slot"]
+    refusal = numbers.map({n: schedule.at(n).dropout.refusal for n in set(numbers)}).to_numpy(float)
+    rows = rows.assign(kind="acceptance", **answer_chances(~refused, refusal)._asdict())
+    return rows.assign(kind=rows["kind"].mask(refused, "refusal"))[~unable & (refusal > 0)]
+
+
+def priors(_: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
+    if scenario.market.source != "tables" or scenario.market.tables.pairs is None:
+        return pd.DataFrame(columns=TABLES["priors"].names)
+    rows = read("pairs").drop_duplicates(["task", "worker"]).merge(read("tasks"), on="task")
+    rates = listed_rates(rows["intent"].to_numpy(bool), rows["intent_prior"].to_numpy(float))
+    return pd.DataFrame([rates]).assign(epoch=0, slot=0).dropna(subset="first")
+
+
 def _empty(name: str) -> "Completion":
     return lambda *_: pd.DataFrame(columns=TABLES[name].names)
 
@@ -120,9 +147,13 @@ _TO_THE_NEXT_FORMAT: dict[int, dict[str, Completion]] = {
         "deliveries": observed_deliveries,
         "places": told_places,
         **{name: _empty(name) for name in ("teams", "prices")},
+        "chances": _empty("chances"),
+        "evidence": evidence,
+        "priors": priors,
     },
 }
 FIRST_FORMAT = dict.fromkeys(TABLES, 1) | {"terms": 2, "places": 2, "teams": 3, "prices": 3}
+FIRST_FORMAT |= dict.fromkeys(("chances", "evidence", "priors"), 3)
 """For each table, the first that had it."""
 
 

@@ -9,7 +9,13 @@ from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.scenario.values import TEAM_RULES
 
 ALL_PATH_KEYS = (*PATH_KEYS, "policies.gdrl.weights")
-MODEL_KEYS = (*DROPOUT_MODELS, "market.pair_model", "market.team_model", "market.bid_model")
+MODEL_KEYS: tuple[str, ...] = (
+    *DROPOUT_MODELS,
+    "market.pair_model",
+    "market.team_model",
+    "market.bid_model",
+)
+MODEL_KEYS += ("intent.model", "privacy.model")
 CODE_KEYS = (*MODEL_KEYS, "policy")
 
 

@@ -125,10 +125,16 @@ class MarketSettings(Section):
 class Intent(Section):
     prior: ProbabilitySpan = 0.5
     drift: Probability = 0.0
+    model: Model = None
+    unwilling_quality: Probability = 1.0
+    unwilling_quit: Probability = 0.0
 
 
 class Privacy(Section):
     mode: Annotated[Literal["memoized", "fresh", "none", "persistent"], Word] = "memoized"
+    epsilon: PositiveSpan | None = None
+    model: Model = None
+    withhold: Probability = 0.0
     epsilon_min: PositiveSpan = (0.1, 3.0)
     epsilon_max: PositiveSpan = 5.0
     epsilon_step: Positive = 0.05
@@ -255,6 +261,10 @@ def follows_the_trace(settings: Scenario) -> bool:
 def places_are_uncertain(settings: Scenario) -> bool:
     """Whether a worker can be elsewhere than the platform has it."""
     return settings.market.mobility != "none" or settings.privacy.place_epsilon is not None
+
+
+def intents_can_change(settings: Scenario) -> bool:
+    return bool(settings.intent.drift) or settings.intent.model is not None
 
 
 def merge(tree: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import NOBODY, Bools, Floats, ReadOnly, Tasks, Workers
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, ReadOnly, Tasks, Workers
 from mcs_sim.record.log import Log
 from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
 from mcs_sim.scenario.dropout import Shock
@@ -72,7 +72,7 @@ class Attendance:
         if outline := population.facts.get("outline"):
             places = np.concatenate(outline)
         shifts, recorded = Shifts(*population.shifts), Recorded(population.recorded_presence)
-        luck = Luck()
+        luck, self.dismiss = Luck(), shifts.end
 
         def by_chance(crowd: CrowdView) -> Chances:
             """The trace sets the chances, then the user's model, and luck settles them."""
@@ -165,6 +165,11 @@ class Shifts:
             late = crowd.uniform("joins", each) < share
             self._starts, self._join_share = np.maximum(self._listed_starts, late * joins), share
         return self._starts <= crowd.slot
+
+    def end(self, workers: Ints, slot: int) -> None:
+        """This slot is these workers' last."""
+        self._ends = self._ends.copy()
+        self._ends[workers] = slot
 
     def not_ended(self, crowd: CrowdView, quit_chance: Floats | float) -> Chances:
         """`quit_chance` is that of a user's model, and the setting applies on top."""

@@ -5,13 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcs_sim.model.market import AMOUNTS, Bools, Floats, Ints, Market, Pairs
+from mcs_sim.model.posterior import KnownPairs, KnownWorkers
 from mcs_sim.model.prior import QualityPrior
-from mcs_sim.model.risk import posterior_mismatch, prior_mismatch
+from mcs_sim.model.risk import prior_mismatch
 from mcs_sim.model.tolerance import tolerable
 from mcs_sim.policies.protocol import MarketView
 from mcs_sim.scenario.dropout import assumed_prob
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.simulation.channel import Kind, Listing, News, Replies, Reports, Sight, carried
+from mcs_sim.simulation.channel import (
+    Deliveries,
+    Kind,
+    Listing,
+    News,
+    Replies,
+    Reports,
+    Sight,
+    carried,
+)
+from mcs_sim.simulation.inference import Inference
 from mcs_sim.solvers.best_response import Effort
 
 
@@ -19,7 +30,7 @@ from mcs_sim.solvers.best_response import Effort
 class Beliefs:
     market: Market
     """At first it has only the workers' ids and chances, and the rules."""
-    flip_prob: Floats
+    inference: Inference
     quality_prior: QualityPrior | None
     effort: Effort
     rng: np.random.Generator
@@ -64,13 +75,26 @@ class Beliefs:
 
     def hear_reports(self, reports: Reports) -> None:
         self._hear(reports.news)
-        # Within an epoch the memo stands, so only a new task is news.
-        self.first_reported = np.where(reports.is_first, reports.willing, self.first_reported)
-        is_fresh = self._settings.privacy.mode == "fresh"
-        self.reported, self._view = reports.willing if is_fresh else self.first_reported, None
+        pairs, is_first, willing, chances, _ = reports
+        self.inference.posterior.see_reports(pairs, willing, chances)
+        self.reported, self.first_reported = self.reported.copy(), self.first_reported.copy()
+        self.first_reported[pairs] = np.where(is_first, willing, self.first_reported[pairs])
+        self.reported[pairs], self._view = willing, None
 
-    def hear_replies(self, kind: Kind, replies: Replies) -> None:
+    def hear_replies(self, kind: Kind, replies: Replies, asked: Market) -> None:
+        """`asked` has the payments that were named."""
         self._hear(replies.news)
+        if kind in ("check-in", "offer", "transfer") and self.inference.heeds_answers:
+            # One who seems too far or underpaid would have refused whatever its intent.
+            refused, sight = replies.refused, self._sight
+            price = asked.pairs.payment[refused]
+            if kind == "transfer":
+                price = np.minimum(price, sight["payment"][refused])
+            able = sight["in_reach"][refused] & (price >= sight["cost"][refused])
+            self.inference.hear_answers(self.market, replies.accepted, refused[able])
+
+    def hear_work(self, deliveries: Deliveries) -> None:
+        self.inference.see_work(self.market, *deliveries)
 
     def _hear(self, news: News | None) -> None:
         """In place, so that a policy's arrays follow a reply at once."""
@@ -91,19 +115,18 @@ class Beliefs:
 
     def mismatch(self, pairs: Ints) -> tuple[Floats, Floats]:
         """Each pair's mismatch risk as the paper writes it, and as a posterior."""
-        tasks, table = self.market.tasks, self.market.pairs
-        prior, flip_prob = (
-            tasks.intent_prior[table.task[pairs]],
-            self.flip_prob[table.worker[pairs]],
-        )
-        return prior_mismatch(prior, len(tasks)), posterior_mismatch(prior, flip_prob)
+        return self._as_written(pairs), self.inference.mismatch(self.market, pairs)
+
+    def _as_written(self, pairs: Ints) -> Floats:
+        tasks = self.market.tasks
+        return prior_mismatch(tasks.intent_prior[self.market.pairs.task[pairs]], len(tasks))
 
     def may_contract(self, pairs: Ints) -> Bools:
         """Whether each pair is within the bound on mismatch risk."""
         risk = self._settings.risk
-        return self.mismatch(pairs)[risk.mismatch_measure == "posterior"] <= tolerable(
-            risk.mismatch
-        )
+        if risk.mismatch_measure == "posterior":
+            return self.inference.mismatch(self.market, pairs) <= tolerable(risk.mismatch)
+        return self._as_written(pairs) <= tolerable(risk.mismatch)
 
     def view(self) -> MarketView:
         """All that a policy is given."""
@@ -120,6 +143,11 @@ class Beliefs:
         if risk.mismatch_measure == "posterior":
             rule = "the chance that the worker is unwilling"
         chances = assumed_prob(market.workers.arrival_prob, self._settings.dropout)
+        market = replace(
+            market,
+            workers=KnownWorkers(**vars(market.workers), epsilon=self.inference.epsilon),
+            pairs=KnownPairs(**vars(market.pairs), read_posterior=self.inference.posterior.read),
+        )
         return MarketView(
             **vars(market.with_arrival_prob(chances)),
             eligible=eligible,

@@ -39,7 +39,7 @@ class Board:
         self._journeys = None if journeys is None else journeys()
         self.workers_move = journeys is not None
         self.disclosure = Disclosure(population, scenario)
-        self._places = self.disclosure.homes
+        self.places = self.disclosure.homes
         self._places_are_uncertain = places_are_uncertain(scenario)
         self._reach_km = scenario.market.reach_km if self._places_are_uncertain else None
         rule = scenario.market.team_model
@@ -48,7 +48,8 @@ class Board:
         first = population.market
         if first.tasks.opens[0]:
             first = population.market_of(tasks.subset(no_pairs()), 0)
-        self.truth = replace(first, team_rule=self._rule)
+        self.truth = self.as_worked = replace(first, team_rule=self._rule)
+        """`as_worked` has the qualities that would be delivered, which are less if unwilling."""
         self.in_reach = np.ones(len(first.pairs), dtype=bool)
         self.told: dict[str, Sight] = {}
         """What replies would tell in this slot: "offline" before workers arrive, and "online"."""
@@ -62,15 +63,21 @@ class Board:
         """Tasks open and workers move."""
         if self._users_rule:
             self._users_rule.slot = slot.number
-        last_places, self.stayed = self._places, None
+        last_places, self.stayed = self.places, None
         if self._journeys is not None:
-            self._places = next(self._journeys)
+            self.places = next(self._journeys)
         if self._list_tasks(slot) or self.workers_move or not slot.number:
             self._pair_up(slot, last_places)
         self._set_terms(slot)
         tasks, pairs = self.truth.tasks, self.truth.pairs
         prior = None if self.workers_move and slot.number else self.told["offline"]
         return Listing(tasks, pairs.task, pairs.worker, self.stayed, bool(len(self.opened)), prior)
+
+    def value_work(self, intent: Bools, unwilling_share: float) -> None:
+        self.as_worked = truth = self.truth
+        if unwilling_share < 1:
+            quality = truth.pairs.quality * np.where(intent, 1, unwilling_share)
+            self.as_worked = replace(truth, pairs=replace(truth.pairs, quality=quality))
 
     def in_lifetime(self, slot: int) -> Tasks:
         """The open tasks, and those that are done early, so that no policy has a say in it."""
@@ -82,7 +89,7 @@ class Board:
         return replace(listed, **terms)
 
     def record_places(self, believed: Market) -> None:
-        if self._places_are_uncertain and (places := self._places):
+        if self._places_are_uncertain and (places := self.places):
             told = self.disclosure.told(places)._asdict()
             self._log.write(
                 "places",
@@ -95,7 +102,7 @@ class Board:
 
     def score(self, slot: Slot, deliveries: Deliveries, receipts: Receipts) -> None:
         """Record what was truly delivered. Then the tasks that are done or due close."""
-        market, tasks, log = self.truth, self.truth.tasks, self._log
+        market, tasks, log = self.as_worked, self.truth.tasks, self._log
         self.delivered = pairs = deliveries.pairs
         signed, moved = receipts.contract != NOBODY, receipts.moved
         columns = receipts._asdict() | market.ends(pairs) | deliveries._asdict()
@@ -131,7 +138,7 @@ class Board:
 
     def _pair_up(self, slot: Slot, last_places: Places | None) -> None:
         before, tasks, disclosure = self.truth, self._listed, self.disclosure
-        places = self._places if self.workers_move else None
+        places = self.places if self.workers_move else None
         is_trace = slot.settings.market.mobility == "trace"
         has_past = slot.number or (is_trace and slot.settings.market.trace.start)
         truth = self._population.market_of(tasks, slot.number, places) if has_past else before

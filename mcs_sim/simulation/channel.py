@@ -7,6 +7,7 @@ import numpy as np
 import simpy
 
 from mcs_sim.model.market import Bools, Floats, Ints, Tasks
+from mcs_sim.model.posterior import Chances
 from mcs_sim.simulation.clock import Slot
 
 Result = TypeVar("Result")
@@ -52,10 +53,13 @@ class News(NamedTuple):
 
 
 class Reports(NamedTuple):
-    """For each pair: whether it is its first report of the epoch, and if it says "willing"."""
+    """On some `pairs`: whether each says "willing", and the chances of that, which are public."""
 
+    pairs: Ints | slice
     is_first: Bools
+    """Whether it is the pair's first report of the epoch."""
     willing: Bools
+    chances: Chances
     news: News | None
 
 

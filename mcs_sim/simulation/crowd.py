@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, Market, ReadOnly, among
-from mcs_sim.privacy.mirror import Randomiser
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, ReadOnly, among
+from mcs_sim.model.posterior import Chances
 from mcs_sim.record.log import Log
 from mcs_sim.scenario.settings import Scenario, places_are_uncertain
 from mcs_sim.scenario.values import LARGEST_NUMBER
 from mcs_sim.simulation.attendance import Attendance
 from mcs_sim.simulation.board import Board
-from mcs_sim.simulation.channel import Deliveries, carried
+from mcs_sim.simulation.channel import Deliveries
 from mcs_sim.simulation.clock import Clock, Slot
-from mcs_sim.sources.population import Population, draw_intent
+from mcs_sim.simulation.minds import Minds
+from mcs_sim.sources.population import Population
 from mcs_sim.usercode.models import Each, UsersModel, own_copy
 
 
@@ -45,29 +46,21 @@ def unless_unwilling(offers: Offers) -> Bools:
     return offers.intent | (offers.draw("refuse") >= offers.settings.dropout.refusal)
 
 
-def drifted(intent: Bools, market: Market, draws: Draws, epoch: int, chance: float) -> Bools:
-    """The intents of a new epoch: each is drawn again from the prior with some chance."""
-    if not chance:
-        return intent
-    redrawn = draws.uniform("drift", epoch, *market.ends().values()) < chance
-    return np.where(redrawn, draw_intent(market, draws, epoch), intent)
-
-
 class Crowd:
     def __init__(
         self,
         env: simpy.Environment,
         board: Board,
         population: Population,
-        seed: int,
+        scenario: Scenario,
         models: Mapping[str, UsersModel],
         log: Log,
     ) -> None:
         self._env, self._board, self._models, self._log = env, board, models, log
-        self._population = population
+        self._population, seed = population, scenario.seed
         self._draws, self._users_draws = Draws(seed), Draws(seed, of_user=True)
         self.attendance = Attendance(population, seed, models, log)
-        self.intent = population.intent[: len(board.truth.pairs)]  # none, if tasks open later
+        self.minds = Minds(population, scenario, len(board.truth.pairs))
         count = len(population.market.workers)
         self.earnings = np.zeros(count)
         self.in_pool = np.ones(count, dtype=bool)
@@ -79,6 +72,10 @@ class Crowd:
         self._job = np.full(count, NOBODY)  # the pair that each has agreed to serve
         self._delivered: list[int] = []
 
+    @property
+    def intent(self) -> Bools:
+        return self.minds.intent
+
     def start(self, clock: Clock) -> None:
         starts, ends = self._population.shifts
         stops = np.minimum(ends + 1, len(clock.slots))
@@ -87,12 +84,12 @@ class Crowd:
 
     def make_up_minds(self, slot: Slot) -> None:
         """What each worker wants, and whether it comes. One draw for all is far the quickest."""
-        board, population = self._board, self._population
-        if board.stayed is not None:
-            self.intent = carried(self.intent, population.first_intent(board.truth), board.stayed)
-        if slot.index == 0 and slot.epoch > 0:
-            drift = slot.settings.intent.drift
-            self.intent = drifted(self.intent, board.truth, population.draws, slot.epoch, drift)
+        board, minds = self._board, self.minds
+        stated = minds.rates
+        minds.follow(board.truth, board.stayed, slot.number, board.places)
+        if not math.isnan(minds.rates.first) and (minds.rates is not stated or not slot.number):
+            self._log.write("priors", **minds.rates._asdict())
+        board.value_work(minds.intent, slot.settings.intent.unwilling_quality)
         workers, tasks = board.truth.workers, board.in_lifetime(slot.number)
         in_pool, arrives, leaves = self.attendance.draw_lots(slot, workers, tasks, self.earnings)
         for worker in np.flatnonzero(in_pool != self.in_pool).tolist() if slot.number else ():
@@ -129,25 +126,24 @@ class Crowd:
         yield self._env.timeout(delay)
         yield self.missed.put(job)
 
-    def report(self, slot: Slot) -> tuple[Bools, Bools]:
-        """Which pairs are new to the epoch, and the perturbed intents."""
-        market, mode = self._board.truth, slot.settings.privacy.mode
-        ends = market.ends()
-        pairs = replace(market.pairs, task=ends["task"])
-        randomiser = Randomiser(mode, self._population.epsilon, pairs, self._draws)
-        said = randomiser.report(self.intent, slot.epoch, slot.index) & self.in_pool[pairs.worker]
+    def report(self, slot: Slot) -> tuple[Ints | slice, Bools, Bools, Chances]:
+        """The fields of `Reports`. Within an epoch a memo stands, so only a new task is news."""
+        market, privacy = self._board.truth, slot.settings.privacy
         first = among(market.pairs.task, self._board.opened) | (slot.index == 0)
-        if slot.index and mode == "fresh":
-            self._log.write("reports", **ends, reported=said)
-        told = {
-            f"believed_{name}": self._board.told["offline"][name] for name in ("quality", "cost")
-        }
-        columns = vars(pairs) | told | {"intent": self.intent, "reported": said}
-        if slot.index:
-            columns = {name: column[first] for name, column in columns.items()}
+        new = np.flatnonzero(first) if slot.index else slice(None)
+        drawn = slice(None) if privacy.mode == "fresh" else new
+        said, chances = self.minds.report(market, drawn, slot.number, self.in_pool)
+        if slot.index and privacy.mode == "fresh":
+            self._log.write("reports", **market.ends(), reported=said)
+        if privacy.model is not None or privacy.withhold:
+            self._log.write("chances", **market.ends(drawn), **chances._asdict())
         if not slot.index or first.any():
-            self._log.write("pairs", **columns)
-        return first, said
+            offline = self._board.told["offline"]
+            told = {f"believed_{name}": offline[name] for name in ("quality", "cost")}
+            columns = vars(market.pairs) | told | {"intent": self.intent}
+            columns = {name: column[new] for name, column in columns.items()} | market.ends(new)
+            self._log.write("pairs", **columns, reported=said if drawn is new else said[new])
+        return drawn, first[drawn], said, chances
 
     def bid(self, slot: Slot, pairs: Ints) -> Floats:
         """Each pair's true cost, unless a model says otherwise."""
@@ -204,13 +200,17 @@ class Crowd:
         self._job[worker] = np.where(self.on_site[worker], pairs, NOBODY)
 
     def hand_in(self, slot: Slot) -> Deliveries:
-        market, pairs = self._board.truth, np.sort(np.array(self._delivered, dtype=np.int64))
+        market, pairs = self._board.as_worked, np.sort(np.array(self._delivered, dtype=np.int64))
         self._delivered, observed = [], market.pairs.quality[pairs]
         if noise := slot.settings.market.observation_noise:
             # Log-normal, so that it is never negative, and has the stated mean and deviation.
             spread = math.sqrt(math.log1p(noise**2))
             luck = self._draws.normal("observation", slot.number, *market.ends(pairs).values())
             observed = observed * np.exp(spread * luck - spread**2 / 2)
+        if chance := slot.settings.intent.unwilling_quit:
+            worker = market.pairs.worker[pairs[~self.intent[pairs]]]
+            quits = self._draws.uniform("unwilling quit", slot.number, worker) < chance
+            self.attendance.dismiss(worker[quits], slot.number)
         return Deliveries(pairs, observed)
 
     def take_pay(self, pairs: Ints, payments: Floats) -> None:

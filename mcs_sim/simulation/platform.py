@@ -268,7 +268,7 @@ class Platform:
 
     def _ask(self, slot: Slot, kind: Kind, market: Market, pairs: Ints) -> Wait[Replies]:
         replies = yield from self.channel.ask(slot, kind, pairs, market.pairs.payment[pairs])
-        self.beliefs.hear_replies(kind, replies)
+        self.beliefs.hear_replies(kind, replies, market)
         if replies.cut_short:
             self._run_out_of_time()
         return replies

@@ -26,6 +26,7 @@ from mcs_sim.simulation.beliefs import Beliefs
 from mcs_sim.simulation.board import Board
 from mcs_sim.simulation.clock import Clock, Slot
 from mcs_sim.simulation.crowd import Crowd
+from mcs_sim.simulation.inference import Inference
 from mcs_sim.simulation.lineup import BEHAVIOUR, Lineup, follow_models, own
 from mcs_sim.simulation.network import Network
 from mcs_sim.simulation.platform import Books, Platform, Signed
@@ -63,13 +64,13 @@ class World:
         self.models: dict[str, UsersModel] = {}
         follow_models(self.models, dict(references(scenario, *BEHAVIOUR)))
         self.board = board = Board(env, population, scenario, log)
-        self.crowd = Crowd(env, board, population, scenario.seed, self.models, log)
+        self.crowd = Crowd(env, board, population, scenario, self.models, log)
         self._network = Network(env, self.crowd, board, population, scenario, log)
         sizes = len(population.built.tasks), len(population.built.workers)
         self.lineup = Lineup(policy, scenario, sizes if population.tasks_change else None, plans)
         self.beliefs = Beliefs(
             board.truth.emptied(),
-            flip_probability(population.epsilon),
+            Inference(scenario, population.epsilon, flip_probability(population.epsilon), log),
             board.disclosure.quality_prior,
             Effort(scenario.solver.work_limit, scenario.solver.approximate),
             np.random.default_rng(Draws(scenario.seed).key("policy")),
@@ -89,6 +90,7 @@ class World:
         crowd.make_up_minds(slot)
         self._network.begin(slot)
         beliefs.hear_listing(listing, None if slot.index else slot.settings)
+        beliefs.inference.begin(slot, listing, crowd.minds.rates)
         board.record_places(beliefs.market)
         slot.opened.succeed()  # the workers' processes set out
         operating = env.process(self.platform.operate(slot, listing.has_new_tasks))
@@ -99,6 +101,7 @@ class World:
         books = yield operating
         deliveries = crowd.hand_in(slot)
         receipts = self.platform.settle(books, deliveries)
+        beliefs.hear_work(deliveries)
         crowd.take_pay(deliveries.pairs, receipts.payment)
         board.score(slot, deliveries, receipts)
         self._end(books)
@@ -126,7 +129,7 @@ class World:
         board, clock, log = self.board, self.clock, self.log
         reports = self.beliefs.first_reported, self.beliefs.reported
         facts = {"intent": self.crowd.intent, "reports": reports, "in_reach": board.in_reach}
-        log.write("board", market=board.truth, **facts)
+        log.write("board", market=board.as_worked, **facts)
         log.write("slots", rt_ms=1000 * books.deciding_s, staffing_s=books.staffing_s)
         clock.ended += 1
         # What a script logs between two slots belongs to the later one.
@@ -140,7 +143,7 @@ class World:
     def _outcome(self) -> Outcome:
         board, crowd = self.board, self.crowd
         present = crowd.attendance.present
-        return Outcome(board.truth, board.delivered, crowd.in_pool, present, crowd.earnings)
+        return Outcome(board.as_worked, board.delivered, crowd.in_pool, present, crowd.earnings)
 
     def first_plan(self) -> Signed:
         """Run the first epoch's offline stage and stop."""
@@ -185,6 +188,12 @@ class World:
             for name in self.platform.out_of_time
         ]
         notes += self.platform.plan_notes
+        notes += self.beliefs.inference.notes()
+        if self.crowd.minds.overspent:
+            notes.append(
+                "privacy.model spends more than a worker's ε on some draws. privacy_spent(run) "
+                "gives what it really spent."
+            )
         if self.platform.largest_team and not self.board.disclosure.is_whole:
             notes.append(
                 "A plan's expected welfare and promised risk take the believed qualities and costs "

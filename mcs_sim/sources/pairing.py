@@ -33,6 +33,9 @@ class Pairing(Protocol):
     def traits(self) -> dict[str, Any]:
         """The workers' drawn traits that the amounts come from, for the record."""
 
+    def facts(self, tasks: Tasks, places: Places | None) -> dict[str, Floats]:
+        """For a user's model: each pair's distances, and its worker's traits."""
+
 
 @dataclass(frozen=True, eq=False)
 class PairFacts(ReadOnly):
@@ -108,20 +111,20 @@ class FromPlaces:
         pairs = Pairs(task, worker, 1 / variance, payment, cost)
         if not self.model or not len(pairs):
             return pairs
-        facts = PairFacts(
-            task=tasks.number[task],
-            worker=worker.copy(),
-            trip_km=places.trip_km[worker],
-            to_start_km=to_start,
-            to_end_km=to_end,
-            capability=self.capability[worker],
-            cost_per_km=self.cost_per_km[worker],
-            arrival_prob=self._workers.arrival_prob[worker],
-            reference_variance=tasks.reference_variance[task],
-            **{name: getattr(tasks, name)[task] for name in ("budget", "demand", "redundancy")},
-            **{name: getattr(pairs, name).copy() for name in AMOUNTS},
-        )
+        own = self._facts(worker, places, to_start, to_end)
+        facts = PairFacts(**own, **listed_facts(tasks, self._workers, pairs))
         return replace(pairs, **_modelled(self.model, facts, slot))
+
+    def facts(self, tasks: Tasks, places: Places | None) -> dict[str, Floats]:
+        _, worker, to_start, to_end = self._measure(tasks, places := places or self.places)
+        return self._facts(worker, places, to_start, to_end)
+
+    def _facts(
+        self, worker: Ints, places: Places, to_start: Floats, to_end: Floats
+    ) -> dict[str, Any]:
+        own = {"trip_km": places.trip_km, **self.traits()}
+        distances = {"to_start_km": to_start, "to_end_km": to_end}
+        return {name: column[worker] for name, column in own.items()} | distances
 
     def _measure(self, tasks: Tasks, places: Places) -> tuple[Ints, Ints, Floats, Floats]:
         task, worker = within_reach(tasks, self._workers, self._reach_km)
@@ -130,6 +133,17 @@ class FromPlaces:
         x, y = tasks.x[task], tasks.y[task]
         to_start = np.hypot(x - places.x[worker], y - places.y[worker])
         return task, worker, to_start, np.hypot(x - places.end_x[worker], y - places.end_y[worker])
+
+
+def listed_facts(tasks: Tasks, workers: Workers, pairs: Pairs) -> dict[str, Any]:
+    """Copies of those of a pair's facts that every market has."""
+    terms = ("budget", "demand", "redundancy", "reference_variance")
+    return {
+        "task": tasks.number[pairs.task],
+        "arrival_prob": workers.arrival_prob[pairs.worker],
+        **{name: getattr(tasks, name)[pairs.task] for name in terms},
+        **{name: getattr(pairs, name).copy() for name in ("worker", *AMOUNTS)},
+    }
 
 
 def _modelled(model: UsersModel, facts: PairFacts, slot: int) -> dict[str, Any]:
@@ -152,6 +166,10 @@ class Listed:
 
     def traits(self) -> dict[str, Any]:
         return dict.fromkeys(("capability", "cost_per_km"))
+
+    def facts(self, tasks: Tasks, places: Places | None) -> dict[str, Floats]:
+        unknown = np.full(len(self.rows(tasks)), np.nan)
+        return dict.fromkeys(("trip_km", "to_start_km", "to_end_km", *self.traits()), unknown)
 
     def rows(self, tasks: Tasks) -> Ints:
         first, last = self.everything.task.searchsorted([tasks.number, tasks.number + 1])

@@ -7,15 +7,22 @@ import numpy as np
 
 from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Bools, Floats, Market, Pairs, Tasks, no_pairs
+from mcs_sim.model.posterior import Rates, listed_rates
 from mcs_sim.privacy.primer import Primer
 from mcs_sim.scenario.settings import Scenario, defaults, follows_the_trace
 from mcs_sim.sources.built import Built, first_to_open
-from mcs_sim.sources.pairing import Listed, Pairing, Places
+from mcs_sim.sources.pairing import Listed, Pairing, Places, listed_facts
 from mcs_sim.sources.synthetic import synthetic_market
 
 _DRAWN_TASKS = ("tasks", "workers", "budget", "demand", "redundancy")
 _FROM_PLACES = ("reach_km", "capability", "payment", "cost_per_km", "distance_weights")
 _A_MONDAY = np.datetime64("2024-01-01T00:00:00")
+_PRIMER = ("epsilon_min", "epsilon_max", "epsilon_step", "distortion_cap", "distortion_weight")
+_OVERRULED = {
+    "privacy.epsilon": [f"privacy.{name}" for name in (*_PRIMER, "min_inference_error")],
+    "intent.model": ["intent.drift"],
+    "privacy.mode": ["privacy.epsilon", "privacy.model", "privacy.withhold"],
+}
 _NO_PAIRS = Pairs(no_pairs(), no_pairs(), *np.zeros((3, 0)))
 
 
@@ -76,7 +83,22 @@ class Population:
         listed, pairing = self.built.intent, self.built.pairing
         if listed is not None and isinstance(pairing, Listed):
             return listed[pairing.rows(market.tasks)]
-        return draw_intent(market, self.draws, epoch=0)
+        draw = self.draws.uniform("intent", 0, *market.ends().values())
+        intent: Bools = draw < market.tasks.intent_prior[market.pairs.task]
+        return intent
+
+    @property
+    def listed_rates(self) -> Rates:
+        listed, pairing = self.built.intent, self.built.pairing
+        if listed is None or not isinstance(pairing, Listed):
+            return Rates()
+        return listed_rates(listed, self.built.tasks.intent_prior[pairing.everything.task])
+
+    def facts_of(self, market: Market, places: Places | None) -> dict[str, Any]:
+        """A pair model's arrays. Costs are for execution alone, so privacy changes no intent."""
+        facts = listed_facts(market.tasks, market.workers, market.pairs)
+        facts["cost"] -= self.privacy_cost[market.pairs.worker]
+        return facts | self.built.pairing.facts(market.tasks, places)
 
 
 def build_population(scenario: Scenario) -> Population:
@@ -108,18 +130,14 @@ def _build(scenario: Scenario, draws: Draws) -> Built:
     return synthetic_market(scenario, draws)
 
 
-def draw_intent(market: Market, draws: Draws, epoch: int) -> Bools:
-    draw = draws.uniform("intent", epoch, *market.ends().values())
-    intent: Bools = draw < market.tasks.intent_prior[market.pairs.task]
-    return intent
-
-
 def _calibrate(built: Built, scenario: Scenario, draws: Draws) -> Floats:
     """On the first tasks alone, since a worker chooses its ε before it knows of later ones."""
     privacy, tasks = scenario.privacy, built.first
     each = np.arange(len(built.workers))
     if privacy.mode == "none":
         return np.full(len(each), np.inf)
+    if privacy.epsilon is not None:
+        return draws.within(privacy.epsilon, "epsilon", each)
     even = 1 / len(tasks)
     primer = Primer(
         tasks.intent_prior,
@@ -167,6 +185,16 @@ def notes_on(population: Population, scenario: Scenario) -> list[str]:
     if ignored := [key for key in unused_keys(scenario) if given[key] != usual[key]]:
         source = scenario.market.source
         notes.append(f'This "{source}" market does not use {", ".join(ignored)}.')
+    for key, others in _OVERRULED.items():
+        overrules = given[key] == "none" if key == "privacy.mode" else given[key] is not None
+        if overrules and (ignored := [own for own in others if given[own] != usual[own]]):
+            notes.append(f"With this {key}, the run does not use {', '.join(ignored)}.")
+    if (share := population.listed_rates.first) < 1 and scenario.intent.model is None:
+        notes.append(
+            f"{share:.1%} of the table's pairs are willing, which the tasks' intent prior does not "
+            "fit. So willing_prob, mismatch_posterior and exposure start from that share. PRIMER, "
+            "mismatch_risk and intent.drift still use the prior."
+        )
     if dropped := population.facts.get("dropped"):
         counts = ", ".join(f"{count:,} with {reason}" for reason, count in dropped.items())
         notes.append(f"Of {population.facts['rows']:,} trace rows, these gave no trip: {counts}.")

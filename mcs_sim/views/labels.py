@@ -42,6 +42,7 @@ METRICS = {
     "mismatch_risk": Quantity("mismatch risk by the paper", _CHANCE, True),
     "mismatch_posterior": Quantity("risk of an unwilling contractor", _CHANCE, True),
     "unwilling": Quantity("unwilling work", "share of deliveries", True),
+    "exposure": Quantity("exposure", "share of intents guessed", True),
     # The columns of `hotspots`. They have a dot, which a user's own metric cannot.
     "task.failure_rate": Quantity("failure rate", "% of the task's slots"),
     "task.never_met": Quantity("runs in which it always failed", "%"),

@@ -1,6 +1,7 @@
 """The privacy study as terminal tables and plots."""
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich.console import Group, RenderableType
@@ -34,7 +35,7 @@ def privacy_summary(study: PrivacyStudy) -> RenderableType:
 
     spent = study.spent.dropna().groupby("mode", sort=False)[["entry", "vector"]].mean()
     spans = study.audit["epochs"].map({1: ", in an epoch"}).fillna(", across epochs")
-    audit = study.audit.set_index(study.audit["mode"] + spans)[["stated", "lower_bound"]]
+    audit = study.audit.set_index(study.audit["mode"] + spans)[["stated", "counted", "lower_bound"]]
     verdict = "all within" if study.audit["passed"].all() else "SOME ARE OVER"
     return Group(
         _block("The paper's measures", study.table.set_index("mode")),
@@ -54,7 +55,44 @@ def privacy_summary(study: PrivacyStudy) -> RenderableType:
         _block("Success before and after refusals", wide("study == 'refusals'", "measure")),
         _block("Mean ε spent in a run. The paper's guarantee is for one entry.", spent),
         _block(f"Audited lower bounds: {verdict} the stated ε", audit),
+        *(
+            _block(f"Welfare against exposure, with {_drift(drift)}", _curves(rows))
+            for drift, rows in study.frontier.groupby("drift")
+        ),
     )
+
+
+def _drift(drift: Any) -> str:
+    return f"intent.drift = {drift:g}"
+
+
+def _curves(rows: pd.DataFrame) -> pd.DataFrame:
+    names = [
+        mechanism
+        + (f", ε {epsilon:g}" if epsilon < math.inf else "")
+        + f", withhold {withhold:g}" * (withhold > 0)
+        for mechanism, epsilon, withhold in rows[["mechanism", "epsilon", "withhold"]].to_numpy()
+    ]
+    return rows.assign(name=names).pivot_table("mean", "name", "metric", sort=False)
+
+
+def plot_frontier(frontier: pd.DataFrame) -> "Figure":
+    drifts = frontier["drift"].unique()
+    picture = new_figure(4.6 * max(len(drifts), 1.5), 4.2)
+    panels = picture.subplots(1, len(drifts), sharex=True, sharey=True, squeeze=False)[0]
+    for drift, ax in zip(drifts, map(axes, panels), strict=True):
+        for mechanism, style in series_styles(list(frontier["mechanism"].unique())).items():
+            rows = frontier[(frontier["drift"] == drift) & (frontier["mechanism"] == mechanism)]
+            exposure, welfare = (rows[rows["metric"] == name] for name in ("exposure", "sw"))
+            size = 4 if len(welfare) > 1 else 8
+            draw_band(ax, exposure["mean"].to_numpy(), welfare, mechanism, **style, markersize=size)
+        ax.set_title(_drift(drift), fontsize="medium")
+        ax.set_xlabel("Exposure: share of intents guessed right")
+    panels[0].set_ylabel("Social welfare a slot (sw)")
+    picture.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+    )
+    return picture
 
 
 def plot_attacks(attacks: pd.DataFrame) -> "Figure":

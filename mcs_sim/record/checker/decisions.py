@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mcs_sim.model.risk import LARGEST_EXACT_TEAM
+from mcs_sim.record.checker.intents import mismatch_due
 from mcs_sim.record.checker.tables import (
     PAIR,
     SLOT,
@@ -117,8 +118,7 @@ def broken_risk_bounds(tables: Tables) -> Problems:
 
     contracts = tables.contracts.merge(plans[[*keys, "bounded"]])
     unwilling = 1 - contracts["intent_prior"]
-    flip = np.exp(-contracts["epsilon"]) / (1 + np.exp(-contracts["epsilon"]))
-    posterior = (unwilling * flip / (unwilling * flip + (1 - unwilling) * (1 - flip))).fillna(0)
+    posterior = mismatch_due(tables, contracts)
     as_written = unwilling / contracts["epoch"].map(tables["plans"]["epoch"].value_counts())
     wrong = differs(contracts["mismatch_risk"], as_written)
     wrong |= differs(contracts["mismatch_posterior"], posterior)

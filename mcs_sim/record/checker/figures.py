@@ -69,6 +69,7 @@ def _as_signed(tables: Tables) -> pd.DataFrame:
     deliveries = tables.deliveries
     moved = deliveries.query("stage == 'transfer'")[[*SLOT, "worker"]]
     away = tables.with_slot_amounts(tables.contracts_in_force[[*SLOT, *PAIR]].merge(moved))
+    away["quality"] *= tables.share_delivered(away)
     signed = pd.concat([deliveries.query("stage == 'contract'"), away])
     return tables.with_quality(tables.open, signed, "as_signed")
 

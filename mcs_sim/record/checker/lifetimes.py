@@ -48,6 +48,7 @@ def off_shift(tables: Tables) -> Problems:
 def wrong_terms(tables: Tables) -> Problems:
     keys, deliveries = [*SLOT, *PAIR], tables["deliveries"]
     rows = deliveries.merge(tables["pairs"], on=["epoch", *PAIR], suffixes=("", "_due"))
+    rows["quality_due"] *= tables.share_delivered(rows)
     for name in ["payment"] if tables.workers_move else AMOUNTS:
         wrong = differs(rows[name], rows[f"{name}_due"])
         wrong &= (rows["stage"] != "transfer") | (name != "payment")  # which has its own rule
@@ -60,6 +61,7 @@ def wrong_terms(tables: Tables) -> Problems:
         lost = absent_from(expected, tables["places"], [*SLOT, "worker"])
         yield found(lost, "A place is lost", SLOT)
         served, declined = tables.at_their_places(served), tables.at_their_places(declined)
+        served["quality_due"] *= tables.share_delivered(served)
         yield found(served[~served["in_reach"]], "A worker delivered from out of reach", keys)
         able &= declined["in_reach"]
     yield found(declined[able], "A worker declined who was near enough", keys)

@@ -120,6 +120,8 @@ class Tables:
         own = ["quality", "cost"] if self.workers_move else []
         stated = self["deliveries"].rename(columns={"payment": "paid"})
         rows = self._with_terms(stated[[*SLOT, *PAIR, "stage", "paid", *own]])
+        if not self.workers_move:
+            rows["quality"] *= self.share_delivered(rows)
         return rows.assign(
             payment=rows["payment"].mask(rows["stage"] == "transfer", rows.pop("paid"))
         )
@@ -156,6 +158,13 @@ class Tables:
         first = self.hires.drop_duplicates(worker).set_index(worker)["task"].rename("from_task")
         rows = rows.join(first, on=worker)
         return rows.assign(from_task=rows.groupby(worker)["task"].shift().fillna(rows["from_task"]))
+
+    def share_delivered(self, rows: pd.DataFrame) -> Any:
+        """For rows of an epoch and a pair, the share of its quality that its worker delivers."""
+        if (share := self.scenario.intent.unwilling_quality) == 1:
+            return 1
+        intent = rows[["epoch", *PAIR]].merge(self["pairs"], how="left")["intent"]
+        return np.where(intent.eq(False), share, 1)
 
     def with_slot_amounts(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows of a slot and a pair, with the amounts due. Those that no table tells are blank."""
@@ -261,6 +270,7 @@ def _in_force(settings: Scenario, changed: set[str]) -> dict[str, Any]:
     messaging = settings.messaging
     row = {name: getattr(messaging, name) for name in ("loss", "retries", "timeout_s")}
     row["decides"] = settings.dropout.accept_model is not None
+    row["refusal"] = settings.dropout.refusal
     row |= {f"risk_{name}": value for name, value in settings.risk}
     for section, names in _SPANS.items():
         for name in names:

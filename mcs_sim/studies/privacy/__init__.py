@@ -13,12 +13,12 @@ import pandas as pd
 from mcs_sim.driving.running import run
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Pairs
+from mcs_sim.model.posterior import Chances
 from mcs_sim.output.folder import Kind, Output, claim_if_given
 from mcs_sim.policies.registry import ABLATIONS
 from mcs_sim.privacy.audit import TRIALS, epsilon_lower_bound
-from mcs_sim.privacy.mirror import Randomiser
-from mcs_sim.record.folder import versions
+from mcs_sim.privacy.mirror import Randomiser, overspends, randomised_response
+from mcs_sim.record.folder import Run, versions
 from mcs_sim.record.notes import keys_without_effect
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals
@@ -32,16 +32,17 @@ from mcs_sim.studies.machinery.contenders import Probe, contenders
 from mcs_sim.studies.machinery.executors import Execute, executor
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.runner import Runner
-from mcs_sim.studies.privacy.exposure import attack_in_every_way, privacy_spent
+from mcs_sim.studies.privacy.exposure import attack_in_every_way, drawn, privacy_spent
+from mcs_sim.studies.privacy.frontier import frontier, with_stakes
 from mcs_sim.studies.privacy.probes import attack_once
 from mcs_sim.views.pictures import pictures
-from mcs_sim.views.privacy import plot_attacks, plot_trade_off
+from mcs_sim.views.privacy import plot_attacks, plot_frontier, plot_trade_off
 
 MODES = ("memoized", "fresh", "none", "persistent")
 CAPS = (0.03, 0.08, 0.15, 0.25, 0.35, 0.48)
 _TABLES = {
     f"{name}.csv": name.replace("-", "_")
-    for name in ("table", "attacks", "spent", "audit", "trade-off")
+    for name in ("table", "attacks", "spent", "audit", "trade-off", "frontier")
 }
 _STUDY = Kind("privacy.json", tuple(_TABLES))
 _AUDITED = ((1, 3), (3, 1))  # epochs, and snapshots in each
@@ -61,7 +62,8 @@ def study_privacy(
 
     It attacks each `privacy.mode`. The result has the paper's measures in `table`, each attack's
     success in `attacks`, the ε that workers `spent`, an `audit` of whether the reports reveal more
-    than their ε allows, and the `trade_off` between welfare and privacy.
+    than their ε allows, and the `trade_off` between welfare and privacy. Its `frontier` has welfare
+    against exposure, for MIRROR, `persistent`, our mechanism and your `privacy.model`.
 
     The arguments are those of `compare`.
 
@@ -94,6 +96,7 @@ def _save(study: PrivacyStudy, about: dict[str, Any], output: Output) -> None:
     plots: dict[str, Callable[[], object]] = {
         "attacks": lambda: plot_attacks(study.attacks),
         "trade-off": lambda: plot_trade_off(study),
+        "frontier": lambda: plot_frontier(study.frontier),
     }
     output.add(pictures((name, draw()) for name, draw in plots.items()))
 
@@ -109,12 +112,20 @@ def _study(
             scenario, seeds, attack_in_every_way, Runner(execute, None, progress=progress)
         )
         trade_off, idle = _trade_off(scenario, seeds, Runner(execute, None, progress=progress))
+        curves = frontier(scenario, seeds, lambda: Runner(execute, None, progress=progress))
     runs = {mode: run(scenario.with_values({"privacy.mode": mode})) for mode in MODES}
     spent = pd.concat({mode: privacy_spent(done) for mode, done in runs.items()}, names=["mode"])
     spent = spent.reset_index("mode").reset_index(drop=True)
-    return PrivacyStudy(
-        attacks, spent, _audit(spent, scenario.seed), trade_off, [*idle, *runs["memoized"].notes]
-    )
+    notes = list(runs["memoized"].notes)
+    tasks = runs["memoized"].table("tasks")
+    if tasks["opens"].any() or tasks["closes"].notna().any() or tasks["once"].any():
+        notes.append(
+            "The attacks on many snapshots and epochs follow the tasks that open first, as if they "
+            "stayed. The attack on refusals, the ε spent and the frontier follow the whole market."
+        )
+    if with_stakes(scenario) is not scenario:
+        notes.append("Unwilling work costs nothing here, so the frontier has dropout.refusal = 1.")
+    return PrivacyStudy(attacks, spent, _audit(runs), trade_off, notes, curves)
 
 
 def attack_modes(scenario: Scenario, seeds: int, probe: Probe, runner: Runner) -> pd.DataFrame:
@@ -139,6 +150,7 @@ def attack_modes(scenario: Scenario, seeds: int, probe: Probe, runner: Runner) -
 def _trade_off(scenario: Scenario, seeds: int, runner: Runner) -> tuple[pd.DataFrame, list[str]]:
     """Without refusals a flipped report costs no welfare, so both cases are shown."""
     cap, [policy] = "privacy.distortion_cap", contenders([scenario.policy])
+    scenario = scenario.with_values({"privacy.epsilon": None})  # so that the cap sets it
     if scenario.privacy.mode == "none":
         scenario = scenario.with_values({"privacy.mode": "memoized"})
     attacker = replace(policy, label="attacker", probe=attack_once)
@@ -158,17 +170,33 @@ def _trade_off(scenario: Scenario, seeds: int, runner: Runner) -> tuple[pd.DataF
     return rows, keys_without_effect(served.results, served.keys)
 
 
-def _audit(spent: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """Each mode's randomiser at the workers' lowest and highest ε, within and across epochs."""
-    each, nothing = np.arange(2 * TRIALS), np.zeros(2 * TRIALS)
-    pairs, rows = Pairs(each, np.zeros_like(each), nothing, nothing, nothing), []
-    for mode in MODES:
-        budgets = spent.loc[spent["mode"] == mode, "epsilon"]
-        extremes = sorted({budgets.min(), budgets.max()})
-        for (epochs, snapshots), epsilon in product(_AUDITED, extremes):
-            randomiser = Randomiser(mode, np.array([epsilon]), pairs, Draws(seed))
+def _audit(runs: dict[str, Run]) -> pd.DataFrame:
+    """Each mode's randomiser, within and across epochs. `counted` is what its chances spend."""
+    each, rows = np.arange(2 * TRIALS), []
+    for mode, done in runs.items():
+        for (epochs, snapshots), (epsilon, chances) in product(_AUDITED, _suspects(done)):
+            randomiser = Randomiser(mode, each, 0 * each, chances, Draws(done.scenario.seed))
             bound = epsilon_lower_bound(randomiser.report, snapshots, epochs)
-            stated = epsilon * {"fresh": epochs * snapshots, "memoized": epochs}.get(mode, 1)
-            rows.append((mode, epsilon, stated, bound, bool(bound <= stated), epochs, snapshots))
-    columns = ["mode", "epsilon", "stated", "lower_bound", "passed", "epochs", "snapshots"]
-    return pd.DataFrame(rows, columns=columns)
+            draws = {"fresh": epochs * snapshots, "memoized": epochs}.get(mode, 1)
+            stated, counted = epsilon * draws, chances.epsilon().item() * draws
+            passed = bool(bound <= stated and not overspends(chances, np.array(epsilon)).any())
+            rows.append((mode, epsilon, stated, bound, passed, epochs, snapshots, counted))
+    columns = "mode epsilon stated lower_bound passed epochs snapshots counted"
+    return pd.DataFrame(rows, columns=columns.split())
+
+
+def _suspects(run: Run) -> list[tuple[float, Chances]]:
+    """The draws that spend most beyond their ε: at the lowest ε, at the highest, and of all."""
+    workers = run.table("workers")[["worker", "epsilon"]].dropna()
+    rows = drawn(run).merge(workers)
+    if rows.empty or run.scenario.privacy.mode == "none":
+        extremes = np.unique(workers["epsilon"].agg(["min", "max"]))
+        return [(float(own), randomised_response(np.array([own]))) for own in extremes]
+    rows = rows.assign(excess=(rows["spends"] - rows["epsilon"]).round(9))
+    rows = rows.sort_values(["excess", "epsilon"], ascending=[False, True])
+    rows = rows.drop_duplicates("epsilon").reset_index()
+    worst = rows.iloc[sorted({0, *(own(rows["epsilon"]) for own in (np.argmin, np.argmax))})]
+    return [
+        (own["epsilon"], Chances(*(np.array([own[name]]) for name in Chances._fields)))
+        for own in worst.sort_values("epsilon").to_dict("records")
+    ]

@@ -1,24 +1,29 @@
 """What one whole run exposes: the budget that workers spend, and what their refusals give away."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from mcs_sim.driving.results import Ingredients
-from mcs_sim.driving.stepping import resolve, simulation_into
-from mcs_sim.model.market import Ints
+from mcs_sim.driving.running import run as simulate
+from mcs_sim.model.posterior import Chances
+from mcs_sim.record.attacker import Attacker
+from mcs_sim.record.by_slot import Rows, SlotTables
 from mcs_sim.record.folder import Run
-from mcs_sim.record.schema import EVENT_KINDS
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.studies.privacy.probes import USUAL_DRIFT, Target, across_epochs, attack_steady_intents
+
+
+def drawn(run: Run) -> pd.DataFrame:
+    """The `chances` table, with the ε that each draw really `spends`."""
+    rows = run.table("chances")
+    return rows.assign(spends=Chances(*(rows[n].to_numpy() for n in Chances._fields)).epsilon())
 
 
 def privacy_spent(run: Run) -> pd.DataFrame:
     """How much privacy each worker gave up over a run, as ε: the higher, the more it revealed.
 
     A worker reports one entry for each task: willing or not. Each new draw of an entry spends that
-    worker's `epsilon`, and the draws add up. `entry` is the most spent on any one entry, and
+    worker's `epsilon`, or what the chances of your `privacy.model` really give. The draws add up.
+    `entry` is the most spent on any one entry, and
     `vector` the sum over all of them. If places are blurred, `place` is the ε a km that all the
     places which the worker told have spent together.
 
@@ -39,11 +44,15 @@ def privacy_spent(run: Run) -> pd.DataFrame:
     keys = ["epoch", "slot", "task", "worker"]
     said = pd.concat([pairs.assign(slot=first)[keys], run.table("reports")[keys]]).drop_duplicates()
     said = said.merge(sent[["epoch", "slot", "worker"]]).merge(pairs)
-    by_entry = said.groupby(["worker", "task"])["intent"]
-    # A persistent memo is drawn once for each value that the entry takes.
-    draws = by_entry.nunique() if run.scenario.privacy.mode == "persistent" else by_entry.size()
-    counts = draws.groupby("worker").agg(entry="max", vector="sum").reindex(workers.index)
-    spent = workers[["epsilon"]].join(counts.mul(workers["epsilon"], axis=0).fillna(0))
+    if len(own := drawn(run)):
+        said = said.merge(own)
+    else:
+        said["spends"] = said["worker"].map(workers["epsilon"])
+    if run.scenario.privacy.mode == "persistent":  # which draws once for each value of the entry
+        said = said.drop_duplicates(["worker", "task", "intent"])
+    by_entry = said.groupby(["worker", "task"])["spends"].sum()
+    totals = by_entry.groupby("worker").agg(entry="max", vector="sum")
+    spent = workers[["epsilon"]].join(totals.reindex(workers.index).fillna(0))
     if (per_km := run.scenario.privacy.place_epsilon) is not None:
         spent["place"] = per_km * _places_told(run)
     return spent.reset_index()
@@ -65,55 +74,28 @@ def _places_told(run: Run) -> "pd.Series[int]":
     return pd.concat(ends).reset_index().drop_duplicates().groupby("worker").size()
 
 
-class _Eavesdropper:
-    """A sink that keeps what the platform learns in a run's first epoch."""
-
-    def __init__(self, target: Target) -> None:
-        pairs = target.population.market.pairs
-        self.belief = target.belief()
-        self.answered, self.refused = np.zeros((2, len(pairs)), dtype=np.int64)
-        self._workers = len(target.population.market.workers)
-        self._keys = pairs.task * self._workers + pairs.worker
-
-    def info(self, event: str, **columns: Any) -> None:
-        if event in ("pairs", "reports"):
-            self.belief.see_report(columns["reported"])
-        elif event == "events" and columns["detail"] is None:
-            self._tally(self.refused, columns, columns["kind"] == EVENT_KINDS.index("refuse"))
-        elif (
-            event == "messages"
-            and columns["kind"] in ("check-in", "offer")
-            and columns["direction"] == "up"
-        ):
-            self._tally(self.answered, columns, columns["delivered"])
-
-    def _tally(self, counts: Ints, columns: dict[str, Any], rows: Any) -> None:
-        keys = columns["task"][rows] * self._workers + columns["worker"][rows]
-        np.add.at(counts, np.searchsorted(self._keys, keys), 1)
-
-
-def through_refusals(target: Target) -> dict[str, float]:
-    """The Bayes attack on the first epoch's reports, without and with the answers to offers."""
-    refusal = target.scenario.dropout.refusal or 1.0
-    brief = target.scenario.with_values({"dropout.refusal": refusal, "time.epochs": 1})
-    scenario, policy = resolve(brief, None)
-    heard, intent = _Eavesdropper(target), target.population.intent
-    simulation_into(heard, Ingredients(scenario, target.population, {}), policy).finish()
-    before = heard.belief.guess()
-    heard.belief.see_answers(heard.answered - heard.refused, heard.refused, refusal)
-    after, asked = heard.belief.guess(), heard.answered > 0
-    figures = {
-        "refusals/asked/1": float(asked[target.attacked].mean()),
-        "refusals/all_before/1": target.success(before, intent),
-        "refusals/all_after/1": target.success(after, intent),
-    }
-    if asked.any():
-        figures["refusals/asked_before/1"] = float((before == intent)[asked].mean())
-        figures["refusals/asked_after/1"] = float((after == intent)[asked].mean())
+def through_answers(scenario: Scenario) -> dict[str, float]:
+    """The attack on the first epoch's reports, without and with all else that the platform saw."""
+    run = simulate(scenario.with_values({"time.epochs": 1}))
+    (pairs, _, before), (_, _, after) = (
+        next(Attacker(run, reports_only=only).epochs()) for only in (True, False)
+    )
+    tables, kinds = SlotTables(run), ["check-in", "offer", "transfer"]
+    answers = Rows.of(tables.read("messages", kind=kinds, direction="up", delivered=True))
+    asked = np.isin(
+        *(own["task"] * len(tables.workers) + own["worker"] for own in (pairs, answers))
+    )
+    attacked = tables.workers["epsilon"].notna().to_numpy()[pairs["worker"]]
+    figures = {"refusals/asked/1": float(asked[attacked].mean())} if attacked.any() else {}
+    for name, own in (("all", attacked), ("asked", asked)):
+        for when, posterior in (("before", before), ("after", after)) if own.any() else ():
+            is_right = posterior.guess() == pairs["intent"]
+            figures[f"refusals/{name}_{when}/1"] = float(is_right[own].mean())
     return figures
 
 
 def attack_in_every_way(scenario: Scenario) -> dict[str, float]:
     target = Target(scenario)
     drifting = across_epochs(target, "drift", scenario.intent.drift or USUAL_DRIFT)
-    return attack_steady_intents(scenario) | drifting | through_refusals(target)
+    refusing = scenario.with_values({"dropout.refusal": scenario.dropout.refusal or 1.0})
+    return attack_steady_intents(scenario) | drifting | through_answers(refusing)

@@ -15,6 +15,7 @@ from mcs_sim.sources.population import build_population
 from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.privacy import attack_modes
+from mcs_sim.studies.privacy.exposure import through_answers
 from mcs_sim.studies.privacy.probes import attack_steady_intents
 from mcs_sim.studies.reproduction.books import books, worst_cases
 from mcs_sim.studies.reproduction.sharing import SharedRuns
@@ -126,12 +127,14 @@ def evaluate(
     constrained, time = _sized(base, *sizes.constraints), scenario.time
     tasks, workers = books(constrained)
     auditor = replace(contenders(["iparts"])[0], probe=worst_cases)
+    listener = replace(auditor, probe=through_answers)
     soonest, latest = ends(_with_people(scenario).messaging.reply_s)
     return Evaluation(
         readings=readings,
         ablations=runs.of("ablations", base, ["iparts", *ABLATIONS]),
         constraints=runs.sweep("constraints", constrained, [auditor], {}),
         attacks=attack_modes(base, seeds, attack_steady_intents, runner_for("privacy")),
+        answers=runs.sweep("answers", constrained, [listener], {"dropout.refusal": [0, 1]}),
         sampled_tasks=tasks.head(_SAMPLE),
         sampled_workers=workers.head(_SAMPLE),
         risk_limits=(scenario.risk.quality, scenario.risk.mismatch),

@@ -159,7 +159,11 @@ class Timeline(SlotTables):
     def _read_pairs(self, epoch: int) -> Pairs:
         rows = self.rows("pairs", epoch * self.clock.slots_per_epoch)
         order = np.argsort(_key(rows["task"], rows["worker"]), kind="stable")
-        return Pairs(*(rows[field.name][order] for field in fields(Pairs)))
+        pairs = Pairs(*(rows[field.name][order] for field in fields(Pairs)))
+        return replace(pairs, quality=pairs.quality * self._share_delivered(pairs))
+
+    def _share_delivered(self, pairs: Pairs) -> Floats:
+        return np.where(pairs.intent, 1, self.scenario.intent.unwilling_quality)
 
     def _slot_pairs(self, number: int) -> Pairs:
         epoch, slot = self.clock.locate(number)
@@ -177,7 +181,7 @@ class Timeline(SlotTables):
         of_workers = self.places(number).columns | Rows.of(self.workers[WORKER_TRAITS]).columns
         rows |= {name: column[pairs.worker] for name, column in of_workers.items()}
         due = amounts_at(rows, market, self.run.manifest["source"]["variance_per_km"])
-        quality, cost = due["quality_due"], due["cost_due"]
+        quality, cost = due["quality_due"] * self._share_delivered(pairs), due["cost_due"]
         if market.pair_model is not None:
             quality, cost = pairs.quality.copy(), pairs.cost.copy()
         delivered = self.rows("deliveries", number)

@@ -14,6 +14,7 @@ _BY_CONSTRUCTION = "by construction"
 
 def questions(evaluation: Evaluation) -> Iterator[Question]:
     yield from _privacy(evaluation.attacks)
+    yield _post_processing(evaluation.answers)
     yield from _enforced(evaluation)
     yield from _risks_as_they_turn_out(evaluation)
     yield from _ablations(evaluation.ablations)
@@ -72,6 +73,30 @@ def _privacy(attacks: pd.DataFrame) -> Iterator[Question]:
             for when, row in later.items()
         },
         "MIRROR draws afresh in each epoch, so epochs are independent samples.",
+    )
+
+
+def _post_processing(runs: pd.DataFrame) -> Question:
+    """What only post-processes the reports cannot help an attacker who has the reports."""
+    before, after = (f"refusals/asked_{when}/1" for when in ("before", "after"))
+    runs = runs.reindex(columns=["dropout.refusal", before, after]).dropna()
+    findings = {}
+    for refusal, own in runs.assign(gain=runs[after] - runs[before]).groupby("dropout.refusal"):
+        first, last, gain = intervals(own, ["dropout.refusal"], [before, after, "gain"]).to_dict(
+            "records"
+        )
+        findings["the unwilling refuse" if refusal else "nobody refuses"] = Finding(
+            bool(gain["mean"] <= 0),
+            f"on the pairs that were asked, {interval(first)} to {interval(last)}",
+            f"on the pairs that were asked, an attacker's success goes from {first['mean']:.0%} to "
+            f"{last['mean']:.0%}",
+        )
+    return Question(
+        "Contracts and recruiting spend no more privacy",
+        "Contracts and recruiting only post-process the reports, so they spend no more ε.",
+        findings,
+        "An answer to a job depends on the true intent, so the post-processing lemma does not "
+        "cover it. Only the unwilling refuse, so one refusal spends an unbounded ε.",
     )
 
 
