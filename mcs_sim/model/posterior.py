@@ -45,15 +45,15 @@ def listed_rates(intent: Bools, prior: Floats) -> Rates:
     return Rates(share) if _log_ratio(*fits).sum() > 2 else Rates()
 
 
-def answer_chances(accepted: Bools, refusal: "Floats | float") -> Chances:
+def answer_chances(accepted: Bools, refusal: Floats | float) -> Chances:
     """Of the answers to jobs that their workers are able to do. Only the unwilling refuse."""
-    return Chances(1.0 * accepted, np.where(accepted, 1 - refusal, refusal))
+    return Chances(accepted.astype(np.float64), np.where(accepted, 1 - refusal, refusal))
 
 
 def work_chances(ratio: Floats, share: float, noise: float) -> Chances:
     """In proportion, of work that is observed at `ratio` times its pair's quality."""
     if not noise or not share:
-        willing = 1.0 * (ratio > (1 + share) / 2 if share else ratio > 0)
+        willing = (ratio > ((1 + share) / 2 if share else 0)).astype(np.float64)
     else:
         variance, gap = math.log1p(noise**2), math.log(share)
         willing = _chance(gap * (gap / 2 - np.log(ratio)) / variance - gap / 2)
@@ -70,7 +70,8 @@ def _log_ratio(these: Floats, those: Floats) -> Floats:
 
 def _chance(log_odds: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        return 1 / (1 + np.exp(-log_odds))
+        chance: Floats = 1 / (1 + np.exp(-log_odds))
+    return chance
 
 
 class Posterior:

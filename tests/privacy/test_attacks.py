@@ -1,7 +1,6 @@
 """The attacks against their closed forms."""
 
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,10 @@ import pytest
 from scipy.stats import binom
 
 import mcs_sim
-from mcs_sim.privacy.attacks import Belief
 from mcs_sim.privacy.audit import epsilon_lower_bound
 from mcs_sim.privacy.mirror import Randomiser
 from mcs_sim.record.published import PRIVACY_TABLE
-from mcs_sim.studies.privacy.exposure import through_refusals
+from mcs_sim.studies.privacy.exposure import through_answers
 from mcs_sim.studies.privacy.probes import STEPS, Target, across_epochs, within_an_epoch
 
 FLIP = 1 / (1 + np.exp(1.2))
@@ -71,51 +69,29 @@ def test_a_persistent_report_changes_only_when_the_intent_did():
     assert figures["d/changes_shown/50"] == pytest.approx(FLIP**2 + (1 - FLIP) ** 2, abs=ERROR)
 
 
-@pytest.mark.parametrize("persistent", [False, True])
-def test_the_belief_under_drift_equals_a_sum_over_histories(persistent):
-    prior, flip, drift = 0.35, 0.27, 0.3
-    seen = np.array(list(product([False, True], repeat=4)))
-    belief = Belief(np.full(16, prior), np.full(16, flip), persistent=persistent)
-    for epoch in range(4):
-        belief.drift(drift if epoch else 0)
-        belief.see_report(seen[:, epoch])
-
-    def chance(history, reports):
-        own = np.where(history, prior, 1 - prior)
-        path = own[0] * np.prod((1 - drift) * (history[1:] == history[:-1]) + drift * own[1:])
-        if not persistent:
-            return path * np.prod(np.where(history == reports, 1 - flip, flip))
-        said = [set(reports[history == value]) for value in (False, True)]
-        return path * np.prod(
-            [
-                0 if len(s) > 1 else 1 if not s else 1 - flip if v in s else flip
-                for v, s in enumerate(said)
-            ]
-        )
-
-    expected = [
-        sum(chance(h, reports) * (1 if h[-1] else -1) for h in seen) >= 0 for reports in seen
-    ]
-    assert belief.guess().tolist() == expected
-
-
-def test_refusals_give_away_the_intents_that_were_put_to_the_test():
-    certain = through_refusals(target("memoized"))
+@pytest.mark.parametrize("policy", ["iparts", "iparts-flex"])
+def test_refusals_give_away_the_intents_that_were_put_to_the_test(policy):
+    scenario = target("memoized", dropout={"refusal": 1}, policy=policy).scenario
+    certain = through_answers(scenario)
     assert certain["refusals/asked_after/1"] == 1
     assert certain["refusals/asked_before/1"] == pytest.approx(1 - FLIP, abs=0.09)
     # Asked once, an unwilling worker who flipped is caught only if it refuses.
-    once = target("memoized", dropout={"refusal": 0.5}, time={"slots_per_epoch": 1})
-    assert through_refusals(once)["refusals/asked_after/1"] == pytest.approx(1 - FLIP / 2, abs=0.08)
+    once = through_answers(
+        scenario.with_values({"dropout.refusal": 0.5, "time.slots_per_epoch": 1})
+    )
+    assert once["refusals/asked_after/1"] == pytest.approx(1 - FLIP / 2, abs=0.08)
 
 
 @pytest.mark.parametrize("mode", ["memoized", "fresh", "persistent"])
 def test_the_attacked_reports_are_those_that_a_run_sends(small, mode):
     scenario = small.with_values({"privacy.mode": mode, "intent.drift": 0.3})
-    run, epochs = mcs_sim.run(scenario), Target(scenario).epochs(0.3)
-    for epoch, (intent, reports) in zip(range(2), epochs, strict=False):
+    run, reports = mcs_sim.run(scenario), list(Target(scenario).reports(0.3, 4))
+    for epoch in range(2):
+        _, intents, said, guesses = zip(*(own for own in reports if own[0] == epoch), strict=True)
         first, later = (run.table(name).query(f"epoch == {epoch}") for name in ("pairs", "reports"))
-        assert np.array_equal(first["intent"], intent)
-        assert np.array_equal([*first["reported"], *later["reported"]], np.concatenate(reports))
+        assert np.array_equal(first["intent"], intents[0])
+        assert np.array_equal([*first["reported"], *later["reported"]], np.concatenate(said))
+    assert (guesses[-1] == intents[0]).mean() == run.metric("exposure")
 
 
 @pytest.mark.parametrize(("mode", "draws"), [("memoized", 2), ("fresh", 8), ("persistent", 1)])

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Pairs
-from mcs_sim.privacy.mirror import Randomiser
+from mcs_sim.privacy.mirror import Randomiser, randomised_response
 
 TASKS = 20_000
 EPSILON = np.array([0.1, 1.0, 3.0, np.nan])
@@ -12,7 +11,8 @@ INTENT = np.random.default_rng(0).random(len(TASK)) < 0.5
 
 
 def randomiser(mode):
-    return Randomiser(mode, EPSILON, Pairs(TASK, WORKER, *np.zeros((3, len(TASK)))), Draws(1))
+    epsilon = np.full(4, np.inf) if mode == "none" else EPSILON
+    return Randomiser(mode, TASK, WORKER, randomised_response(epsilon[WORKER]), Draws(1))
 
 
 @pytest.mark.parametrize("mode", ["memoized", "fresh", "persistent"])

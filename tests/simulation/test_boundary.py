@@ -57,12 +57,14 @@ def test_nothing_secret_can_be_reached_from_what_a_policy_is_given(small, monkey
     homes = {type(item).__module__ for item in found}
     assert {home for home in homes if home.startswith(("mcs_sim", "simpy"))} == {
         "mcs_sim.model.market",
+        "mcs_sim.model.posterior",
         "mcs_sim.policies.protocol",
         "mcs_sim.solvers.best_response",
     }
-    # Intents and presence are arrays of flags, as nothing public is but the tasks' `once`.
-    flags = [item for item in found if isinstance(item, np.ndarray) and item.dtype == bool]
-    assert [id(item) for item in flags] == [id(views[-1].market.tasks.once)]
+    # Intents and presence are arrays of flags. So are only `once`, and whose report was heard.
+    flags = {id(item) for item in found if isinstance(item, np.ndarray) and item.dtype == bool}
+    market = views[-1].market
+    assert flags == {id(market.tasks.once), id(market.pairs.read_posterior.__self__._heard)}
     with pytest.raises(ValueError, match="read-only"):
         views[-1].market.tasks.budget[0] = 1e9
 

@@ -13,7 +13,7 @@ import mcs_sim
 from mcs_sim.driving import results
 from mcs_sim.model.draws import Draws
 from mcs_sim.privacy.mirror import Randomiser
-from mcs_sim.simulation import crowd
+from mcs_sim.simulation.minds import Minds
 from mcs_sim.sources import population
 from tests.pinned.markets import TRACE
 
@@ -31,6 +31,10 @@ FEATURES = [
     {"dropout.quit_model": lambda crowd: 0.3 * (crowd.earnings > 90)},
     {"messaging": {"loss": 0.15, "reply_s": [1, 9], "polling": "per-worker"}},
     {"changes": [{"slot": 2, "set": {"market.budget": 120, "dropout.rate": 0.2}}]},
+    {"intent": {"unwilling_quality": 0.5, "unwilling_quit": 0.3}},
+    {"intent.model": lambda pairs: np.where(pairs.intent, 0.8, 0.3)},
+    {"privacy.model": lambda entries: (0.7, 0.3 + 0.1 * (entries.spent > 1))},
+    {"privacy": {"epsilon": [1, 3], "withhold": 0.1}},
 ]
 MOBILITIES = ("none", "waypoint", "trace")
 CASES = range(12)
@@ -39,6 +43,8 @@ CASES = range(12)
 def contents(value):
     if isinstance(value, np.ndarray):
         return value.tobytes()
+    if hasattr(value, "willing_prob"):
+        return contents([*vars(value).values(), value.willing_prob])
     if is_dataclass(value):
         return b"".join(map(contents, vars(value).values()))
     if isinstance(value, tuple | list):
@@ -163,16 +169,17 @@ def change_the_untried(run, monkeypatch):
     flips = np.ones((len(tasks := pd.Index(run.table("tasks")["task"])), WORKERS), dtype=bool)
     workers = pd.Index(run.table("workers")["worker"])
     flips[tasks.get_indexer(asked["task"]), workers.get_indexer(asked["worker"])] = False
-    draw_intent, report = population.draw_intent, Randomiser.report
+    follow, report = Minds.follow, Randomiser.report
 
-    def other_intent(market, draws, epoch):
-        return draw_intent(market, draws, epoch) ^ flips[tuple(market.ends().values())]
+    def other_intents(self, market, *when):
+        self.intent = getattr(self, "as_drawn", self.intent)
+        follow(self, market, *when)
+        self.as_drawn, self.intent = self.intent, self.intent ^ flips[tuple(market.ends().values())]
 
     def same_report(self, intent, *when):
-        return report(self, intent ^ flips[self.pairs.task, self.pairs.worker], *when)
+        return report(self, intent ^ flips[self.task, self.worker], *when)
 
-    monkeypatch.setattr(population, "draw_intent", other_intent)
-    monkeypatch.setattr(crowd, "draw_intent", other_intent)
+    monkeypatch.setattr(Minds, "follow", other_intents)
     monkeypatch.setattr(Randomiser, "report", same_report)
 
 

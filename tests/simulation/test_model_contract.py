@@ -32,6 +32,12 @@ def bid_model(pairs):
 def pair_model(pairs):
     return {"quality": pairs.quality / (1 + pairs.to_start_km / 9)}
 
+def intent_model(pairs):
+    return 1 / (1 + pairs.to_start_km)
+
+def privacy_model(entries):
+    return 0.5, 1 / (1 + np.exp(entries.epsilon))
+
 def team_model(team):
     return np.sqrt((team.quality**2).sum())
 """
@@ -47,6 +53,8 @@ class Bidder(mcs_sim.built_in_policy("greedy").__class__):
 
 def answering(key, answer):
     def faulty(facts):
+        if key == "privacy.model":
+            return 0.5, answer()
         return {"quality": answer()} if key == "market.pair_model" else answer()
 
     return faulty

@@ -45,6 +45,8 @@ def test_the_quick_reproduction_makes_every_file_from_its_runs(cli):
     assert np.mean(by_hand) != pytest.approx(runs["tu"].mean())
     page = Path("r/report.html").read_text(encoding="utf-8")
     assert page.count('<tr class="claim">') == len(claims) and "Quick mode" in page
+    lemma = claims[claims["claim"].str.contains("post-process")]
+    assert lemma["conditions"].tolist() == ["nobody refuses"]
     enforced = claims.set_index("claim").loc["A worker's payment always covers its cost."]
     assert (enforced["verdict"], enforced["conditions"]) == ("holds", "by construction")
     assert (

@@ -116,7 +116,7 @@ def _study(
     runs = {mode: run(scenario.with_values({"privacy.mode": mode})) for mode in MODES}
     spent = pd.concat({mode: privacy_spent(done) for mode, done in runs.items()}, names=["mode"])
     spent = spent.reset_index("mode").reset_index(drop=True)
-    notes = list(runs["memoized"].notes)
+    notes = [*idle, *runs["memoized"].notes]
     tasks = runs["memoized"].table("tasks")
     if tasks["opens"].any() or tasks["closes"].notna().any() or tasks["once"].any():
         notes.append(
@@ -195,7 +195,7 @@ def _suspects(run: Run) -> list[tuple[float, Chances]]:
     rows = rows.assign(excess=(rows["spends"] - rows["epsilon"]).round(9))
     rows = rows.sort_values(["excess", "epsilon"], ascending=[False, True])
     rows = rows.drop_duplicates("epsilon").reset_index()
-    worst = rows.iloc[sorted({0, *(own(rows["epsilon"]) for own in (np.argmin, np.argmax))})]
+    worst = rows.iloc[np.unique([0, rows["epsilon"].argmin(), rows["epsilon"].argmax()])]
     return [
         (own["epsilon"], Chances(*(np.array([own[name]]) for name in Chances._fields)))
         for own in worst.sort_values("epsilon").to_dict("records")
