@@ -17,20 +17,23 @@ from tests.simulation.test_beliefs import checked
 MODELS = """
 import numpy as np
 
-def model(crowd):
+def dropout_model(crowd):
     return crowd.arrival_prob * (0.5 + crowd.draw("mood") / 2)
 
-def accept_model(offers):
+def dropout_accept_model(offers):
     return np.clip((offers.payment - offers.cost) / 50, 0, 1)
 
-def quit_model(crowd):
+def dropout_quit_model(crowd):
     return 0.2 * (crowd.earnings == 0)
 
-def bid_model(pairs):
+def market_bid_model(pairs):
     return pairs.cost * (1 + pairs.draw("greed"))
 
-def pair_model(pairs):
+def market_pair_model(pairs):
     return {"quality": pairs.quality / (1 + pairs.to_start_km / 9)}
+
+def forecast_model(past):
+    return 0.6
 
 def intent_model(pairs):
     return 1 / (1 + pairs.to_start_km)
@@ -38,7 +41,7 @@ def intent_model(pairs):
 def privacy_model(entries):
     return 0.5, 1 / (1 + np.exp(entries.epsilon))
 
-def team_model(team):
+def market_team_model(team):
     return np.sqrt((team.quality**2).sum())
 """
 
@@ -80,7 +83,7 @@ def test_a_bad_answer_names_the_model_and_the_slot(small, key, answer, message):
 @pytest.mark.parametrize("key", MODEL_KEYS)
 def test_a_model_from_a_file_is_recorded_checked_forked_and_has_an_effect(small, cli, key):
     Path("mine.py").write_text(MODELS)
-    scenario = small.with_values({key: f"mine.py:{key.rpartition('.')[2]}"})
+    scenario = small.with_values({key: f"mine.py:{key.replace('.', '_')}"})
     sim = mcs_sim.Simulation(scenario, policy=Bidder)
     sim.step(3)
     run, twin = (each.finish() for each in (sim.fork(), sim))
@@ -92,7 +95,7 @@ def test_a_model_from_a_file_is_recorded_checked_forked_and_has_an_effect(small,
 
 def test_the_contract_suite_takes_a_scenarios_models(cli):
     Path("mine.py").write_text(MODELS + "\ndef rash(offers):\n    return offers.payment[0] / 0\n")
-    own = [f"--set={key}=mine.py:{key.rpartition('.')[2]}" for key in MODEL_KEYS]
+    own = [f"--set={key}=mine.py:{key.replace('.', '_')}" for key in MODEL_KEYS]
     assert cli("verify", "greedy", "--models", *own).code == 0
     failed = cli("verify", "greedy", "--models", "--set=dropout.accept_model=mine.py:rash")
     assert failed.code == 1 and "gave a chance of inf" in failed.out
