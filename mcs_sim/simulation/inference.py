@@ -24,8 +24,10 @@ class Inference:
         self.posterior = Posterior(
             persistent=privacy.mode == "persistent", drifts=intents_can_change(scenario)
         )
-        # Whether reports, drawn as in the paper, are still all that tells of intents.
-        self._is_papers = not (privacy.model or privacy.withhold or intent.unwilling_quit)
+        # Whether intents and reports come about as in the paper, and no work depends on them.
+        self._is_papers = intent.unwilling_quality == 1 and not (
+            privacy.model or privacy.withhold or intent.unwilling_quit
+        )
         hidden, is_blurred = scenario.market.hidden, privacy.place_epsilon is not None
         self._knows = {name: name not in hidden and not is_blurred for name in ("quality", "cost")}
         if intent.model is not None:
@@ -79,15 +81,14 @@ class Inference:
 
     def _see(self, market: Market, kind: str, pairs: Ints, chances: Chances) -> None:
         if len(pairs):
-            self._is_papers = False
             self.posterior.see(pairs, chances)
             self._log.write("evidence", kind=kind, **market.ends(pairs), **chances._asdict())
 
     def mismatch(self, market: Market, pairs: Ints) -> Floats:
         """The chance that each is unwilling, as an epoch's contracts are signed.
 
-        Where no choice rests on earlier epochs, they are left out. That gives the same mean, and
-        keeps the figures that were published for the paper's market.
+        Until some choice rests on the posterior, the paper's market leaves earlier epochs out. That
+        gives the same mean, and keeps a seed's figures, so that stored sweeps resume.
         """
         is_bounded = self._settings.risk.mismatch_measure == "posterior"
         if self._is_papers and not is_bounded and not self.posterior.was_read:

@@ -169,7 +169,12 @@ def test_a_policy_the_record_and_mismatch_posterior_have_the_same_one(small, val
 
 
 def test_a_contract_that_was_refused_before_is_known_to_be_unwanted(small):
-    run = checked(small.with_values({"dropout.refusal": 1, "time.epochs": 5}), "iparts")
+    class Heedless(mcs_sim.IParts):
+        def plan(self, market):
+            assert market.pairs.willing_prob.any()
+            return super().plan(market)
+
+    run = checked(small.with_values({"dropout.refusal": 1, "time.epochs": 5}), Heedless)
     first = run.table("events", kind="refuse").groupby(PAIR)["epoch"].min().rename("refused")
     again = run.table("contracts").join(first, on=PAIR).query("epoch > refused")
     assert len(again) and (again["mismatch_posterior"] == 1).all()

@@ -19,7 +19,6 @@ def mismatch_due(tables: Tables, contracts: pd.DataFrame) -> "pd.Series[float]":
         return alone  # type: ignore[no-any-return]
     wrong = pd.Series(differs(contracts["mismatch_posterior"], alone), contracts.index)
     is_whole = wrong.groupby(contracts["epoch"]).transform("any")
-    is_whole |= contracts["epoch"] > tables["evidence"]["epoch"].min()
     is_whole |= len(tables["priors"]) + len(tables["chances"]) > 0
     is_whole |= tables.setting(contracts, "risk_mismatch_measure") == "posterior"
     if not is_whole.any():
