@@ -63,7 +63,8 @@ def work_chances(ratio: Floats, share: float, noise: float) -> Chances:
 def _log_ratio(these: Floats, those: Floats) -> Floats:
     """0 where both are 0: what cannot happen either way is no evidence."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio: Floats = np.log(these / those)
+        ratio: Floats = these / those
+        np.log(ratio, out=ratio)
     ratio[np.isnan(ratio)] = 0
     return ratio
 
@@ -137,8 +138,8 @@ class Posterior:
     def see(self, pairs: Ints | slice, chances: Chances) -> None:
         """Evidence on these pairs, each at most once. One certainty overrules an earlier one."""
         evidence = _log_ratio(*chances)
-        self._log_odds[pairs] = np.where(np.isinf(evidence), 0, self._log_odds[pairs]) + evidence
-        self._all = None
+        np.add(evidence, self._log_odds[pairs], out=evidence, where=np.isfinite(evidence))
+        self._log_odds[pairs], self._all = evidence, None
 
     def willing(self, pairs: Ints | slice = slice(None)) -> Floats:
         return _chance(self._log_odds[pairs])

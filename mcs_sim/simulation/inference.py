@@ -46,18 +46,19 @@ class Inference:
         self.heeds_answers = bool(dropout.refusal) and dropout.accept_model is None
         if dropout.accept_model is not None:
             self._doubt(f"Under dropout.accept_model, an answer may tell an intent. {_LEAVE_OUT}")
-        if slot.index and listing.stayed is None:
-            return
-        prior = first = listing.tasks.intent_prior[listing.task]
-        if not math.isnan(rates.first):
-            first, self._is_papers = np.full(len(prior), rates.first), False
-        every = np.arange(len(prior) if slot.number and listing.stayed is None else 0)
-        new, old = listing.stayed or (every, every)
-        self.posterior = self.posterior.relisted(first, new, old)
-        if slot.epoch and not slot.index:
+        intent = slot.settings.intent
+        new: Ints | slice = slice(None)
+        if listing.stayed is not None or not slot.number:
+            first = listing.tasks.intent_prior[listing.task]
+            if not math.isnan(rates.first):
+                first[:], self._is_papers = rates.first, False
+            new, _ = stayed = listing.stayed or (no_pairs(), no_pairs())
+            self.posterior = self.posterior.relisted(first, *stayed)
+        if slot.epoch and not slot.index and intents_can_change(slot.settings):
             # A pair that is new in an epoch's first slot drifts at once, unless by a model.
-            due = new if slot.settings.intent.model else slice(None)
-            self.posterior.drift(due, prior[due], slot.settings.intent.drift, rates)
+            due = new if intent.model else slice(None)
+            prior = listing.tasks.intent_prior[listing.task[due]]
+            self.posterior.drift(due, prior, intent.drift, rates)
 
     def hear_answers(self, market: Market, accepted: Ints, refused: Ints) -> None:
         """A worker makes up its mind once in a slot, so to ask it again tells nothing."""

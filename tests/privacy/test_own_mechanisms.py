@@ -119,7 +119,7 @@ def test_one_chance_is_not_a_mechanism(small):
 
 
 def test_the_study_audits_unary_encoding_and_draws_its_frontier_in_a_market_that_changes(small):
-    values = {"privacy.model": unary, "time.slots_per_epoch": 1, "policy": "iparts-flex"}
+    values = {"privacy.model": unary, "time.slots_per_epoch": 1}
     study = mcs_sim.study_privacy(small.with_values(ARRIVING | values), seeds=1, jobs=1)
     assert study.audit["passed"].all() and "follow the tasks that open" in " ".join(study.notes)
     own = study.audit.query("mode != 'none'")
