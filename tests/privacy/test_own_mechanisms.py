@@ -10,6 +10,7 @@ from pandas.testing import assert_frame_equal
 import mcs_sim
 from mcs_sim.studies.hindsight import hindsight_bound
 from mcs_sim.studies.privacy import _audit
+from mcs_sim.views.replay.timeline import Timeline
 from tests.privacy.test_posterior import ARRIVING, PAIR, WALKING, listed, unary
 from tests.simulation.test_beliefs import checked
 
@@ -128,3 +129,23 @@ def test_the_study_audits_unary_encoding_and_draws_its_frontier_in_a_market_that
     assert exposure["mean"].last()["no privacy"] == 1
     rise = exposure["mean"].last() - exposure["mean"].first()
     assert (rise[["MIRROR", "persistent", "withholding", "own"]] > 0.1).all()
+
+
+def test_where_the_unwilling_refuse_the_posterior_and_withholding_beat_mirror():
+    values = {"dropout.refusal": 1, "time": {"epochs": 6, "slots_per_epoch": 5}}
+    ours = {"privacy": {"mode": "persistent", "epsilon": 5, "withhold": 0.25}}
+    mirror, wary, withholding = (
+        mcs_sim.run(mcs_sim.load_scenario("paper", values | own))
+        for own in ({}, {"policies.iparts.intents": "posterior"}, ours)
+    )
+    assert wary.summary["sw"] > 1.05 * mirror.summary["sw"]
+    assert withholding.summary["sw"] > 1.07 * mirror.summary["sw"]
+    assert withholding.metric("exposure") < mirror.metric("exposure")
+
+
+def test_a_replay_shows_the_quality_that_was_delivered(small):
+    run = mcs_sim.run(small.with_values({"intent.unwilling_quality": 0.25}))
+    shown = Timeline(run).epoch_pairs(0)
+    delivered = Timeline(run).rows("deliveries", 0)
+    assert not shown.intent[shown.find(delivered)].all()
+    assert np.allclose(shown.quality[shown.find(delivered)], delivered["quality"])

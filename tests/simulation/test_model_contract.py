@@ -33,7 +33,7 @@ def market_pair_model(pairs):
     return {"quality": pairs.quality / (1 + pairs.to_start_km / 9)}
 
 def forecast_model(past):
-    return 0.6
+    return past.arrival_prob / 2
 
 def intent_model(pairs):
     return 1 / (1 + pairs.to_start_km)
@@ -48,6 +48,10 @@ def market_team_model(team):
 
 class Bidder(mcs_sim.built_in_policy("greedy").__class__):
     """Greedy among those who bid little, so that every kind of model has its turn."""
+
+    def plan(self, market):
+        own = market.eligible
+        return own[market.workers.arrival_prob[market.pairs.worker[own]] > 0.6][:1]
 
     def recruit(self, slot):
         pairs, bids = yield mcs_sim.Bid(slot.candidates)
