@@ -6,9 +6,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from mcs_sim.model.posterior import answer_chances, listed_rates
 from mcs_sim.model.teams import discounted
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.schema import OUT_OF_POOL, TABLES
+from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario
 
 Read: TypeAlias = Callable[[str], pd.DataFrame]
@@ -104,6 +106,31 @@ def told_places(stored: pd.DataFrame, *_: object) -> pd.DataFrame:
     return stored.assign(**{f"told_{axis}": stored[axis] for axis in axes})
 
 
+def evidence(_: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
+    """Each answer to a job that its worker was near enough for, while the unwilling refused."""
+    keys, schedule = [*_SLOT, "task", "worker"], Schedule(scenario)
+    if not any(stage.settings.dropout.refusal for stage in schedule.stages):
+        return pd.DataFrame(columns=TABLES["evidence"].names)
+    asked = "kind in ('check-in', 'offer', 'transfer') and direction == 'up' and delivered"
+    rows, events = read("messages").query(asked)[keys].drop_duplicates(), read("events")
+    refused, unable = (
+        pd.MultiIndex.from_frame(rows).isin(pd.MultiIndex.from_frame(events.query(kinds)[keys]))
+        for kinds in ("kind == 'refuse'", "kind in ('too-far', 'underpaid')")
+    )
+    numbers = rows["epoch"] * scenario.time.slots_per_epoch + rows["slot"]
+    refusal = numbers.map({n: schedule.at(n).dropout.refusal for n in set(numbers)}).to_numpy(float)
+    rows = rows.assign(kind="acceptance", **answer_chances(~refused, refusal)._asdict())
+    return rows.assign(kind=rows["kind"].mask(refused, "refusal"))[~unable & (refusal > 0)]
+
+
+def priors(_: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
+    if scenario.market.source != "tables" or scenario.market.tables.pairs is None:
+        return pd.DataFrame(columns=TABLES["priors"].names)
+    rows = read("pairs").drop_duplicates(["task", "worker"]).merge(read("tasks"), on="task")
+    rates = listed_rates(rows["intent"].to_numpy(bool), rows["intent_prior"].to_numpy(float))
+    return pd.DataFrame([rates]).assign(epoch=0, slot=0).dropna(subset="first")
+
+
 def promises(_: pd.DataFrame, read: Read, scenario: Scenario) -> pd.DataFrame:
     """If workers move, what a transferred one would have given its own task is not kept."""
     slots, keys = scenario.time.slots_per_epoch, [*_SLOT, "task"]
@@ -127,7 +154,16 @@ def _empty(name: str) -> "Completion":
     return lambda *_: pd.DataFrame(columns=TABLES[name].names)
 
 
-_NEW_IN_3 = ("teams", "prices", "promises", "forecasts", "calendar")
+_NEW_IN_3 = (
+    "chances",
+    "evidence",
+    "priors",
+    "teams",
+    "prices",
+    "promises",
+    "forecasts",
+    "calendar",
+)
 Completion: TypeAlias = Callable[[pd.DataFrame, Read, Scenario], pd.DataFrame]
 _TO_THE_NEXT_FORMAT: dict[int, dict[str, Completion]] = {
     1: {
@@ -143,7 +179,7 @@ _TO_THE_NEXT_FORMAT: dict[int, dict[str, Completion]] = {
         "deliveries": observed_deliveries,
         "places": told_places,
         **{name: _empty(name) for name in _NEW_IN_3},
-        "promises": promises,
+        **{own.__name__: own for own in (promises, evidence, priors)},
     },
 }
 FIRST_FORMAT = dict.fromkeys(TABLES, 1) | {"terms": 2, "places": 2} | dict.fromkeys(_NEW_IN_3, 3)

@@ -15,6 +15,8 @@ MODEL_KEYS = (
     "market.team_model",
     "market.bid_model",
     "forecast.model",
+    "intent.model",
+    "privacy.model",
 )
 _NAMED = {"market.team_model": TEAM_RULES, "forecast.model": FORECASTS}
 CODE_KEYS = (*MODEL_KEYS, "policy")

@@ -301,7 +301,7 @@ class Platform:
 
     def _ask(self, slot: Slot, kind: Kind, market: Market, pairs: Ints) -> Wait[Replies]:
         replies = yield from self.channel.ask(slot, kind, pairs, market.pairs.payment[pairs])
-        self.beliefs.hear_replies(kind, replies)
+        self.beliefs.hear_replies(kind, replies, market)
         if self.forecaster and kind != "contract":
             worker = market.pairs.worker
             self.forecaster.see(slot, worker[pairs], worker[np.concatenate(replies[:2])])

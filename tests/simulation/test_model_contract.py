@@ -35,6 +35,12 @@ def market_pair_model(pairs):
 def forecast_model(past):
     return past.arrival_prob / 2
 
+def intent_model(pairs):
+    return 1 / (1 + pairs.to_start_km)
+
+def privacy_model(entries):
+    return 0.5, 1 / (1 + np.exp(entries.epsilon))
+
 def market_team_model(team):
     return np.sqrt((team.quality**2).sum())
 """
@@ -54,6 +60,8 @@ class Bidder(mcs_sim.built_in_policy("greedy").__class__):
 
 def answering(key, answer):
     def faulty(facts):
+        if key == "privacy.model":
+            return 0.5, answer()
         return {"quality": answer()} if key == "market.pair_model" else answer()
 
     return faulty

@@ -214,7 +214,11 @@ class Timeline(SlotTables):
     def _read_pairs(self, epoch: int) -> Pairs:
         rows = self.rows("pairs", epoch * self.clock.slots_per_epoch)
         order = np.argsort(_key(rows["task"], rows["worker"]), kind="stable")
-        return Pairs(*(rows[field.name][order] for field in fields(Pairs)))
+        pairs = Pairs(*(rows[field.name][order] for field in fields(Pairs)))
+        return replace(pairs, quality=pairs.quality * self._share_delivered(pairs))
+
+    def _share_delivered(self, pairs: Pairs) -> Floats:
+        return np.where(pairs.intent, 1, self.scenario.intent.unwilling_quality)
 
     def _slot_pairs(self, number: int) -> Pairs:
         epoch, slot = self.clock.locate(number)
@@ -236,7 +240,7 @@ class Timeline(SlotTables):
     def _moved(self, pairs: Pairs, number: int) -> Pairs:
         """A user's pair model is not run, so with one only what was logged in the slot is new."""
         due = self.amounts_at(pairs, self.places(number), {})
-        quality, cost = due["quality_due"], due["cost_due"]
+        quality, cost = due["quality_due"] * self._share_delivered(pairs), due["cost_due"]
         if self.scenario.market.pair_model is not None:
             quality, cost = pairs.quality.copy(), pairs.cost.copy()
         delivered = self.rows("deliveries", number)
