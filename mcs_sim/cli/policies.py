@@ -16,6 +16,9 @@ def verify(
     models: Annotated[
         bool, typer.Option("--models", help="Test the models that --set names too.")
     ] = False,
+    bids: Annotated[
+        bool, typer.Option("--bids", help="Search for a worker who gains by lying too.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Test that a policy keeps the market's rules.
@@ -24,7 +27,13 @@ def verify(
     """
     scenario = options.scenario_from("paper", settings, None)
     with options.working("Verifying"):
-        report = mcs_sim.verify_policy(policy, scenario, models=models)
+        report = mcs_sim.verify_policy(policy, scenario, models=models, bids=bids)
+    if bids and not as_json:  # a table would wrap the script, which must survive being copied
+        told = report.rules["detail"].str.partition("\n")
+        scripts = told[2][told[2].str.startswith("import ")]
+        for row, script in scripts.items():
+            options.show(f"# To repeat the failure of: {report.rules['rule'][row]}\n{script}\n")
+        report.rules.loc[scripts.index, "detail"] = told[0] + " The script above repeats it."
     options.finish_with(report, as_json)
 
 

@@ -28,6 +28,23 @@ def task_quality(market: Market, serving: Ints) -> Floats:
     return market.quality_of_teams(each, market.pairs.task[serving], serving)
 
 
+def added_quality(market: Market, serving: Ints) -> Floats:
+    """For each of the `serving` pairs, the quality that its task would lose without it."""
+    task, quality = market.pairs.task[serving], market.pairs.quality
+    size = market.size_by_task(serving)[task]
+    if market.has_papers_rule:
+        rest = market.total_by_task(serving, quality)[task] - quality[serving]
+        without = discounted(rest, size - 1, market.tasks.redundancy[task])
+    else:
+        by_task, team = np.argsort(task, kind="stable"), np.repeat(np.arange(len(task)), size)
+        ends = task[by_task].searchsorted(task, "right")
+        member = by_task[np.repeat(ends - size.cumsum(), size) + np.arange(len(team))]
+        stays = member != team
+        without = market.quality_of_teams(task, team[stays], serving[member[stays]])
+    added: Floats = task_quality(market, serving)[task] - without
+    return added
+
+
 def welfare(market: Market, serving: Ints) -> float:
     """Social welfare when exactly the `serving` pairs deliver. Payments cancel out."""
     value = market.quality_value * task_quality(market, serving).sum()

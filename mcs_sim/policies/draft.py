@@ -1,12 +1,14 @@
 """Teams that a policy puts together pair by pair, before it makes its offers."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcs_sim.model.market import NOBODY, Floats, Ints
 from mcs_sim.model.tolerance import NO_GAIN, spendable, sufficient
-from mcs_sim.policies.protocol import PairNumbers, SlotView, as_numbers
+from mcs_sim.policies.protocol import MarketView, PairNumbers, SlotView, as_numbers, as_prices
 from mcs_sim.solvers.densest import densest_pair
 
 
@@ -14,7 +16,8 @@ class Draft:
     """A scratch pad for choosing whom to hire. It sends no message.
 
     It starts from the slot's serving pairs. As you add more, it keeps count of each task's quality
-    and money, and of which workers are taken.
+    and money, and of which workers are taken. With `bids`, the answer to a `Bid`, it takes each
+    bid for its pair's cost and payment.
 
     Examples:
         >>> class BestFirst:
@@ -30,8 +33,10 @@ class Draft:
         [1.0]
     """
 
-    def __init__(self, slot: SlotView) -> None:
-        self.market = market = slot.market
+    def __init__(
+        self, slot: SlotView, *, bids: tuple[PairNumbers, ArrayLike] | None = None
+    ) -> None:
+        self.market = market = slot.market if bids is None else _at_bids(slot.market, *bids)
         self.pairs: list[int] = []
         """The pairs added so far."""
         self.size = market.size_by_task(slot.serving)
@@ -123,6 +128,12 @@ class Draft:
         rows = np.repeat(ends - sizes.cumsum(), sizes) + np.arange(sizes.sum())
         team = np.concatenate([np.repeat(each, sizes), each])
         return self.market.quality_of_teams(task, team, np.concatenate([members[rows], pairs]))
+
+
+def _at_bids(market: MarketView, pairs: PairNumbers, bids: ArrayLike) -> MarketView:
+    pairs, cost, payment = as_numbers(pairs), market.pairs.cost.copy(), market.pairs.payment.copy()
+    cost[pairs] = payment[pairs] = as_prices(bids, pairs)
+    return replace(market, pairs=replace(market.pairs, cost=cost, payment=payment))
 
 
 class DraftUntilDemand(Draft):

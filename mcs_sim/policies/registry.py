@@ -7,7 +7,9 @@ from importlib.metadata import entry_points
 from typing import Any, NamedTuple, TypeAlias
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.policies.auction import Auction
 from mcs_sim.policies.dpcmab import PrivateBandit
+from mcs_sim.policies.first_price import FirstPrice
 from mcs_sim.policies.frugal import GreedyOffers, GreedyWaves, RandomPairs
 from mcs_sim.policies.gdrl import GraphQLearner
 from mcs_sim.policies.greedy import Greedy
@@ -17,6 +19,7 @@ from mcs_sim.policies.iparts_plus import IPartsPlus
 from mcs_sim.policies.myopic import Myopic
 from mcs_sim.policies.options import checked_options
 from mcs_sim.policies.osm import StableMatching
+from mcs_sim.policies.posted_price import PostedPrice
 from mcs_sim.policies.protocol import Policy
 from mcs_sim.policies.ucb import OptimisticGreedy
 from mcs_sim.policies.users_policy import UsersPolicy
@@ -52,6 +55,9 @@ BUILT_IN: dict[str, Factory] = {
     "greedy-waves": GreedyWaves,
     "random": RandomPairs,
     "ucb": OptimisticGreedy,
+    "auction": Auction,
+    "first-price": FirstPrice,
+    "posted-price": PostedPrice,
 }
 ABLATIONS = {
     "nop": Ablation(
@@ -66,7 +72,10 @@ ABLATIONS = {
     "noon": Ablation({}, {"online": False}, "iParts with its contracts alone, and no recruiting."),
 }
 NAMES = (*BUILT_IN, *ABLATIONS)
-_COMMON_NAMES = ("random", "greedy-offers", "greedy-waves", "iparts-flex", "ucb")
+_COMMON_NAMES = (
+    *("random", "greedy-offers", "greedy-waves", "iparts-flex", "ucb"),
+    *("auction", "first-price", "posted-price"),
+)
 
 
 def summaries() -> dict[str, str]:

@@ -210,13 +210,16 @@ class Platform:
         """Consult the policy, and again for as long as new refusals leave tasks with money."""
         referee = Referee(self.lineup.name, books.market, books.slot.epoch, books.slot.index)
         while reason != "refusal" or len(setbacks):
-            known, past, self._past = len(books.refused), self._past, None
+            known, hired = len(books.refused), len(books.engaged)
+            past, self._past = self._past, None
             try:
                 yield from self._consult(books, books.view(reason, setbacks, past), referee)
             except FoulError as foul:
                 raise referee.foul(*foul.args) from None
             reason, setbacks = "refusal", books.refused[known:]
-            setbacks = setbacks[~among(setbacks, np.sort(books.refused[:known]))]
+            # One who took the job after all, at a better price, is no setback.
+            settled = np.concatenate([books.refused[:known], books.engaged[hired:]])
+            setbacks = setbacks[~among(setbacks, np.sort(settled))]
 
     def settle(self, books: Books, deliveries: Deliveries) -> Receipts:
         market, pairs = books.market, deliveries.pairs

@@ -12,6 +12,7 @@ from mcs_sim.record.checker import CheckReport, check
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.references import MODEL_KEYS, references
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.studies.lying import search_bids
 from mcs_sim.studies.machinery.contenders import Contender, contenders
 from mcs_sim.usercode.code import describe
 
@@ -47,13 +48,21 @@ _CASES: dict[str, dict[str, Any]] = {
 
 
 def verify_policy(
-    policy: PolicyLike, scenario: ScenarioLike = "paper", *, models: bool = False
+    policy: PolicyLike,
+    scenario: ScenarioLike = "paper",
+    *,
+    models: bool = False,
+    bids: bool = False,
 ) -> CheckReport:
     """Test a policy on small, awkward markets, such as one with no budget or with nobody present.
 
     Each run must pass `check`, and give the same result twice. The result is like that of `check`,
     with a row for each market. The scenario supplies only the policy's options, and with `models`
     its own models too, which are then tested in the same markets.
+
+    With `bids`, three more rows tell of a search for a worker who gains by a false bid, a true
+    bidder who is offered less than its cost, and a budget that is passed. A failure's `detail` has
+    the smallest case found, and from its second line a script that repeats it.
 
     Examples:
         >>> class Forgetful(mcs_sim.IParts):
@@ -74,7 +83,7 @@ def verify_policy(
         )
     base = Scenario(policies=given.policies).with_values(_SMALL | (own if models else {}))
     make_policy(base, contender.source)
-    rows = []
+    rows: list[tuple[str, bool, str]] = []
     for case, values in _CASES.items():
         try:
             problem = _problem(contender, base.with_values(values))
@@ -84,6 +93,8 @@ def verify_policy(
             raise_if_interrupted(error)
             problem = describe(error)
         rows.append((case, not problem, problem))
+    if bids:
+        rows += search_bids(contender, given.policies)
     return CheckReport(pd.DataFrame(rows, columns=["rule", "passed", "detail"]))
 
 

@@ -16,6 +16,7 @@ from mcs_sim.record.checker import (
     figures,
     lifetimes,
     messages,
+    prices,
     transfers,
 )
 from mcs_sim.record.checker.tables import Tables
@@ -34,6 +35,7 @@ _RULES = {
     "beliefs follow from messages": beliefs.unexplained_beliefs,
     "workers move only as agreed": transfers.unagreed_moves,
     "moves are paid as promised, within budgets": transfers.wrong_transfer_pay,
+    "bids and prices are those that were sent": prices.wrong_prices,
     "exchanges are whole": messages.broken_exchanges,
     "every contract was sent and checked": messages.unsent_decisions,
     "only present workers reply": messages.impossible_replies,

@@ -10,6 +10,7 @@ from mcs_sim.record.checker.tables import (
     Problems,
     Tables,
     absent_from,
+    beyond,
     by_rule,
     differs,
     found,
@@ -31,7 +32,7 @@ def unknown_ids(tables: Tables) -> Problems:
                     absent_from(named, known, [side]), f"{name} names an unknown id", [side]
                 )
     keys = ["epoch", *PAIR]
-    for name in ("contracts", "deliveries"):
+    for name in ("contracts", "deliveries", "prices"):
         strays = absent_from(tables[name], tables["pairs"], keys)
         yield found(strays, f"{name} names a pair that does not exist", keys)
     by_task = dict.fromkeys(("plans", "terms"), keys[:2])
@@ -77,6 +78,7 @@ def ineligible_pairs(tables: Tables) -> Problems:
         yield found(rows[rows["epsilon"].isna()], f"A {name} had opted out", keys)
     signed = tables.contracts
     underpaid = signed[signed["payment"] < signed["believed_cost"]]
+    underpaid = absent_from(underpaid, tables["prices"].query("kind == 'contract'"), keys)
     yield found(underpaid, "A contract is paid below cost", keys)
 
 
@@ -139,9 +141,8 @@ def impossible_deliveries(tables: Tables) -> Problems:
     stayed = present[present["left_at"].isna()]
     early = absent_from(deliveries, stayed, [*SLOT, "worker"])
     yield found(early, "A worker delivered who was absent or had left", keys)
-    refusals = tables["events"].query("kind == 'refuse'")
-    willing = refusals.merge(tables["pairs"].query("intent"), on=["epoch", *PAIR])
-    willing = absent_from(willing, tables.declined, keys)
+    willing = tables.refusals.merge(tables["pairs"].query("intent"), on=["epoch", *PAIR])
+    willing = beyond(willing, tables.declined, keys)
     willing = willing[~tables.setting(willing, "decides")]
     yield found(willing, "A willing worker refused", keys)
     moved = tables.moves[keys].drop_duplicates([*SLOT, "worker"], keep="last")

@@ -1,6 +1,5 @@
 """Rules on when tasks are open and workers are on shift, and on where workers are."""
 
-from mcs_sim.model.market import AMOUNTS
 from mcs_sim.record.checker.tables import (
     PAIR,
     SLOT,
@@ -48,13 +47,18 @@ def off_shift(tables: Tables) -> Problems:
 def wrong_terms(tables: Tables) -> Problems:
     keys, deliveries = [*SLOT, *PAIR], tables["deliveries"]
     rows = deliveries.merge(tables["pairs"], on=["epoch", *PAIR], suffixes=("", "_due"))
-    for name in ["payment"] if tables.workers_move else AMOUNTS:
+    for name in () if tables.workers_move else ("quality", "cost"):
         wrong = differs(rows[name], rows[f"{name}_due"])
-        wrong &= (rows["stage"] != "transfer") | (name != "payment")  # which has its own rule
         yield found(rows[wrong], f"A delivery has the wrong {name}", keys)
+    rows = deliveries.merge(tables.deliveries, on=keys, suffixes=("", "_due"))
+    wrong = differs(rows["payment"], rows["payment_due"])  # a transfer's has its own rule
+    yield found(rows[wrong], "A delivery has the wrong payment", keys)
     declined = tables.declined.merge(tables["pairs"], on=["epoch", *PAIR], suffixes=("", "_due"))
+    # A move is judged by its pair's payment, and a hire by the price that it was offered.
+    offered = tables.refusals.query("not of_move").groupby(keys)["value"].min().rename("price")
+    declined = declined.join(offered, on=keys)
     served, wrong_cost = deliveries, differs(declined["cost"], declined["cost_due"])
-    able = declined["cost"] <= declined["payment"]
+    able = declined["cost"] <= declined["price"].fillna(declined["payment"])
     if tables.has_places:
         expected = tables.slots.merge(tables["workers"][["worker"]], how="cross")
         lost = absent_from(expected, tables["places"], [*SLOT, "worker"])

@@ -107,7 +107,8 @@ class Tables:
 
     @cached_property
     def contracts(self) -> pd.DataFrame:
-        return self._with_terms(self["contracts"])
+        own = self["prices"].query("kind == 'contract'")
+        return _at_prices(self._with_terms(self["contracts"]), own, ["epoch", *PAIR])
 
     @cached_property
     def contracts_in_force(self) -> pd.DataFrame:
@@ -116,10 +117,11 @@ class Tables:
 
     @cached_property
     def deliveries(self) -> pd.DataFrame:
-        """With their pairs' amounts, but for what walking or a transfer changes."""
+        """With their pairs' amounts, but for what walking, a price or a transfer changes."""
         own = ["quality", "cost"] if self.workers_move else []
         stated = self["deliveries"].rename(columns={"payment": "paid"})
         rows = self._with_terms(stated[[*SLOT, *PAIR, "stage", "paid", *own]])
+        rows = _at_prices(rows, self.agreed, [*SLOT, *PAIR])
         return rows.assign(
             payment=rows["payment"].mask(rows["stage"] == "transfer", rows.pop("paid"))
         )
@@ -137,12 +139,32 @@ class Tables:
         return rows.rename(columns={"value": "cost"})
 
     @cached_property
+    def agreed(self) -> pd.DataFrame:
+        """The policy's own `price` for each pair that was contracted or hired at one, by slot."""
+        prices, keys = self["prices"], [*SLOT, *PAIR, "price"]
+        signed = prices.query("kind == 'contract'").drop(columns="slot").merge(self.slots)
+        taken = self["events"].query("kind == 'recruit'").rename(columns={"value": "price"})
+        return pd.concat([signed[keys], prices.query("kind == 'offer'")[keys].merge(taken[keys])])
+
+    @cached_property
+    def refusals(self) -> pd.DataFrame:
+        """With the price as `value`, and whether each was `of_move` and not of a hire."""
+        keys = [*SLOT, *PAIR]
+        rows = self["events"].query("kind in ('refuse', 'recruit', 'transfer')")
+        rows = rows.assign(of_move=rows["kind"] != "refuse")
+        rows["of_move"] = rows.groupby([*SLOT, "worker"])["of_move"].cumsum() > 0
+        rows = rows[rows["kind"] == "refuse"]
+        asked = pd.concat([self.replies("check-in"), self.replies("offer")])
+        never_asked = rows.index.isin(absent_from(rows, asked, keys).index)
+        return rows.assign(of_move=rows["of_move"] | never_asked)
+
+    @cached_property
     def hires(self) -> pd.DataFrame:
         """The accepted check-ins and offers, with the `stage` that each leads to."""
-        keys, refusals = [*SLOT, *PAIR], self["events"].query("kind == 'refuse'")
+        keys, refusals = [*SLOT, *PAIR], self.refusals.query("not of_move")
         return pd.concat(
             [
-                absent_from(self.replies(kind), refusals, keys)[keys].assign(stage=stage)
+                beyond(self.replies(kind), refusals, keys)[keys].assign(stage=stage)
                 for stage, kind in (("contract", "check-in"), ("recruit", "offer"))
             ],
             ignore_index=True,
@@ -160,6 +182,7 @@ class Tables:
     def with_slot_amounts(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows of a slot and a pair, with the amounts due. Those that no table tells are blank."""
         rows = rows.merge(self["pairs"][["epoch", *PAIR, *AMOUNTS, "believed_cost"]])
+        rows = _at_prices(rows, self.agreed, [*SLOT, *PAIR])
         if not self.workers_move:
             return rows
         if self.has_unrecorded_amounts:
@@ -257,9 +280,18 @@ class Tables:
         return self.messages(kind, "up").query("delivered")
 
 
+def _at_prices(rows: pd.DataFrame, prices: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """With any of the policy's own as the `payment`."""
+    if prices.empty:
+        return rows
+    own = rows[keys].merge(prices[[*keys, "price"]].drop_duplicates(keys), how="left")["price"]
+    return rows.assign(payment=np.where(own.isna(), rows["payment"], own))
+
+
 def _in_force(settings: Scenario, changed: set[str]) -> dict[str, Any]:
     messaging = settings.messaging
-    row = {name: getattr(messaging, name) for name in ("loss", "retries", "timeout_s")}
+    row = {name: getattr(messaging, name) for name in ("loss", "retries", "timeout_s", "polling")}
+    row["bids_by_model"] = settings.market.bid_model is not None
     row["decides"] = settings.dropout.accept_model is not None
     row |= {f"risk_{name}": value for name, value in settings.risk}
     for section, names in _SPANS.items():
@@ -295,6 +327,17 @@ def absent_from(rows: pd.DataFrame, other: pd.DataFrame, keys: Sequence[str]) ->
     # A column of our own, since pandas's `indicator` costs more than a small merge itself.
     marked = rows[keys].merge(other[keys].drop_duplicates().assign(_found=1), how="left")
     return rows[marked["_found"].isna().to_numpy()]
+
+
+def beyond(rows: pd.DataFrame, other: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """The rows that are left once each row of the other table has cancelled one with its keys."""
+    if rows.empty or other.empty:
+        return rows
+    rows, other = (
+        each.assign(_nth=each.groupby(list(keys), dropna=False).cumcount().to_numpy())
+        for each in (rows, other)
+    )
+    return absent_from(rows, other, [*keys, "_nth"]).drop(columns="_nth")
 
 
 def differs(left: Any, right: Any) -> Any:

@@ -3,7 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from mcs_sim.record.checker.tables import PAIR, SLOT, Problems, Tables, absent_from, differs, found
+from mcs_sim.record.checker.tables import (
+    PAIR,
+    SLOT,
+    Problems,
+    Tables,
+    absent_from,
+    beyond,
+    differs,
+    found,
+)
 
 _KEYS = [*SLOT, *PAIR]
 _WORKER = [*SLOT, "worker"]
@@ -12,7 +21,7 @@ _WORKER = [*SLOT, "worker"]
 def unagreed_moves(tables: Tables) -> Problems:
     """Each accepted transfer takes effect or is recalled, and nothing else moves a worker."""
     events = tables["events"]
-    accepted = absent_from(tables.replies("transfer"), events[events["kind"] == "refuse"], _KEYS)
+    accepted = beyond(tables.replies("transfer"), tables.refusals.query("of_move"), _KEYS)
     recalls = events[events["kind"] == "recall"]
     outcomes = pd.concat([tables.moves[_KEYS], recalls[_KEYS]])
     yield found(_unmatched(accepted, outcomes), "A move and its transfer do not match", _KEYS)
@@ -28,8 +37,8 @@ def unagreed_moves(tables: Tables) -> Problems:
 
 def _unmatched(rows: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
     """The slots and pairs that do not occur equally often in both."""
-    both = pd.concat([rows[_KEYS].assign(count=1), others[_KEYS].assign(count=-1)])
-    return both.groupby(_KEYS)[["count"]].sum().query("count != 0").reset_index()
+    rows, others = rows[_KEYS], others[_KEYS]
+    return pd.concat([beyond(rows, others, _KEYS), beyond(others, rows, _KEYS)])
 
 
 def wrong_transfer_pay(tables: Tables) -> Problems:
