@@ -14,6 +14,7 @@ NAMES = (
     "planner",
     "assignment",
     "traces",
+    "auction",
 )
 for name in NAMES:
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.output.folder import Kind, Output, claim_if_given
@@ -13,7 +14,7 @@ from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Comparison, Sweep
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.studies.hindsight import hindsight_bound
+from mcs_sim.studies.hindsight import hindsight_bound, own_prices
 from mcs_sim.studies.machinery.contenders import Policies, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import Grid, make_grid
@@ -84,18 +85,24 @@ def compare(
         claim_if_given(out, _COMPARISON, force=force, inputs=grid.inputs) as output,
         executor(jobs, scheduler, time_limit) as execute,
     ):
-        done = Runner(execute, None, progress=progress).complete(grid)
+        runner = Runner(execute, None, progress=progress)
+        done = runner.complete(replace(grid, tally=own_prices) if bound else grid)
         refuse_failures(done)
-        runs, names = done.results.drop(columns="error"), done.metrics
+        runs, names, notes = done.results.drop(columns="error"), done.metrics, done.notes
         if bound:
-            runs["sw_bound"] = _hindsight(grid, Runner(execute, None, progress=progress))
+            if at_cost := any(tally["named"] for _, tally in runner.tallies()):
+                notes = [
+                    *notes,
+                    "A policy set its own prices, so sw_bound pays workers their costs.",
+                ]
+            runs["sw_bound"] = _hindsight(grid, Runner(execute, None, progress=progress), at_cost)
             runs["share_of_bound"] = runs["sw"] / runs["sw_bound"]
             names += ["sw_bound", "share_of_bound"]
         means, gaps = (
             intervals(runs, ["policy"], names),
             paired_differences(runs, reference, (), names),
         )
-        result = Comparison(runs, means, gaps, reference, done.notes, grid.setup)
+        result = Comparison(runs, means, gaps, reference, notes, grid.setup)
         if output:
             _save(result, grid, output)
     write_page(result)
@@ -118,10 +125,11 @@ def _save(result: Comparison, grid: Grid, output: Output) -> None:
     output.add(pictures(comparison_plots(result)))
 
 
-def _hindsight(grid: Grid, runner: Runner) -> list[float]:
+def _hindsight(grid: Grid, runner: Runner, at_cost: bool) -> list[float]:
     """A bound for each of the grid's runs. Policies with the same privacy mode share theirs."""
     modes = {c.label: as_run_by(grid.scenario, c.source).privacy.mode for c in grid.contenders}
-    stand_ins = {modes[c.label]: replace(c, probe=hindsight_bound) for c in grid.contenders}
+    probe = partial(hindsight_bound, at_cost=at_cost)
+    stand_ins = {modes[c.label]: replace(c, probe=probe) for c in grid.contenders}
     done = runner.complete(replace(grid, contenders=list(stand_ins.values()), metrics={}))
     refuse_failures(done)
     bounds = done.results.set_index(["policy", "seed"])["sw_bound"]

@@ -1,6 +1,6 @@
 """The most welfare that any policy could have had in each slot, had it known who would stay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from mcs_sim.driving.stepping import simulation_into
 from mcs_sim.errors import InputError
 from mcs_sim.policies.online_only import OnlineOnly
 from mcs_sim.policies.protocol import Requests, SlotView
+from mcs_sim.record.folder import Run
 from mcs_sim.scenario.references import plain_key, references
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.attendance import CrowdView
@@ -28,15 +29,17 @@ class _Idle(OnlineOnly):
 class _Bounder:
     """A sink for the log, since only the log knows both the reports and who stayed."""
 
-    def __init__(self, effort: Effort) -> None:
+    def __init__(self, effort: Effort, at_cost: bool) -> None:
         self.bounds: list[float] = []
-        self._effort = effort
+        self._effort, self._at_cost = effort, at_cost
 
     def info(self, event: str, **columns: Any) -> None:
         if event == "presence":
             self._stayed = columns["present"] & np.isnan(columns["left_at"])
         elif event == "board":
             market = columns["market"].with_arrival_prob(1)
+            if self._at_cost:
+                market = replace(market, pairs=replace(market.pairs, payment=market.pairs.cost))
             # With fresh reports, contracts rest on the epoch's first and recruits on the slot's.
             usable = np.logical_or(*columns["reports"]) & columns["in_reach"]
             usable &= self._stayed[market.pairs.worker] & (
@@ -70,12 +73,19 @@ class _WithoutEarnings:
         return getattr(self._crowd, name)
 
 
-def hindsight_bound(scenario: Scenario) -> dict[str, float]:
+def own_prices(run: Run) -> dict[str, Any]:
+    """A tally of whether the policy named any, and so was not bound by the listed payments."""
+    return {"named": any(len(run.table("prices", kind=kind)) for kind in ("offer", "contract"))}
+
+
+def hindsight_bound(scenario: Scenario, at_cost: bool = False) -> dict[str, float]:
     """The mean over the slots of a proven bound on `sw`: π = 1, and no demand to meet.
 
     Nobody is hired, so a `once` task stays open to its deadline, as a policy could keep it.
+    `at_cost` pays each worker the least that it accepts, in place of the listed payment.
     """
-    bounder = _Bounder(Effort(scenario.solver.work_limit, approximate=True))  # a cut search bounds
+    effort = Effort(scenario.solver.work_limit, approximate=True)  # a cut search bounds
+    bounder = _Bounder(effort, at_cost)
     models = references(scenario, "dropout.model", "dropout.quit_model")
     scenario = scenario.with_values(
         {key: _Blindfolded(model, plain_key(key)) for key, model in models}
