@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 import mcs_sim
+from mcs_sim.record.statistics import paired_differences
 from mcs_sim.record.wording import plus_minus
 
 SEEDS = 20
-POLICIES = ["first-price", "auction", "posted-price", "iparts", "greedy"]
+POLICIES = ["first-price", "auction", "posted-price", "iparts"]
 METRICS = ["sw", "completion", "paid", "overpayment", "ni"]
 
 
@@ -28,11 +29,14 @@ MARKETS: dict[str, dict[str, Any]] = {
 
 
 def study(values: dict[str, Any]) -> pd.DataFrame:
-    values = {"market.hidden": ["cost"], "messaging.polling": "per-worker"} | values
-    scenario = mcs_sim.load_scenario("paper", values)
-    result = mcs_sim.compare(scenario, POLICIES, metrics="overpayment", seeds=SEEDS, jobs=1)
-    table = result.runs.groupby("policy", sort=False)[METRICS].mean().round(3)
-    gaps = result.differences.query("metric == 'sw'").to_dict("records")
+    known = mcs_sim.load_scenario("paper", {"messaging.polling": "per-worker"} | values)
+    hidden = known.with_values({"market.hidden": ["cost"]})
+    runs = pd.concat(
+        mcs_sim.compare(scenario, policies, metrics="overpayment", seeds=SEEDS, jobs=1).runs
+        for scenario, policies in ((hidden, POLICIES), (known, ["greedy"]))
+    )
+    table = runs.groupby("policy", sort=False)[METRICS].mean().round(3)
+    gaps = paired_differences(runs, POLICIES[0], (), ["sw"]).to_dict("records")
     table["sw, paired"] = pd.Series({row["policy"]: plus_minus(row, sign="+") for row in gaps})
     return table.fillna("")
 

@@ -63,7 +63,7 @@ def test_the_same_lies_gain_under_first_price():
 
 
 def test_a_winner_is_paid_the_highest_bid_with_which_it_wins():
-    values = ONE_SLOT | {"market.workers": 9, "market.budget": [30, 45], "market.arrival_prob": 1}
+    values = ONE_SLOT | {"market.workers": 9, "market.budget": [50, 65], "market.arrival_prob": 1}
     scenario = mcs_sim.load_scenario("paper", SMALL).with_values(values)
     paid = mcs_sim.run(scenario, policy="auction").table("deliveries")
     assert 2 < len(paid) < 9
@@ -79,8 +79,8 @@ def test_a_winner_is_paid_the_highest_bid_with_which_it_wins():
 def test_with_one_place_to_fill_the_auction_pays_the_second_price(tables):
     scenario = tables(
         ONE_SLOT | HIDDEN | {"privacy.mode": "none", "intent.prior": 1},
-        tasks="id,budget,demand,redundancy\nt,100,5,1\n",
-        workers="id,arrival_prob\na,1\nb,1\nc,1\n",
+        tasks="task,budget,demand,redundancy\nt,100,5,0.9\n",
+        workers="worker,arrival_prob\na,1\nb,1\nc,1\n",
         pairs="task,worker,quality,payment,cost\nt,a,10,1,30\nt,b,10,1,12\nt,c,10,1,20\n",
     )
     for policy, price in (("auction", 20), ("first-price", 12)):
@@ -137,6 +137,13 @@ def test_the_bound_holds_for_a_policy_with_its_own_prices(small):
     assert both.runs["sw"].max() > listed.runs["sw_bound"].max()
     assert 0.9 < both.runs["share_of_bound"].max() <= 1
     assert len(both.notes) == len(listed.notes) + 1
+
+
+def test_overpayment_is_a_metric_of_studies(small):
+    runs = mcs_sim.compare(
+        small.with_values(ONE_SLOT), "auction,first-price", metrics="overpayment", seeds=1, jobs=1
+    ).runs
+    assert runs["overpayment"].tolist() == pytest.approx(runs.eval("wu / (paid - wu)").tolist())
 
 
 def test_a_users_class_called_auction_keeps_its_table(small):

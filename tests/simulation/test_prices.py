@@ -38,7 +38,7 @@ class Haggler:
             slot, pairs = slot.after(accepted, price), np.setdiff1d(pairs, accepted)
         for _ in range(2):
             back = slot.moved_from[np.isin(slot.moved_from, slot.movable)]
-            moves = one_each(slot.market, back if len(back) else slot.movable, rng)
+            moves = one_each(slot.market, back if len(back) else slot.movable, rng)[::2]
             moves = moves[slot.payment(moves) <= slot.budget_left[table.task[moves]]]
             slot = slot.after((yield Transfer(moves)))
 

@@ -14,7 +14,7 @@ from mcs_sim.record.derived import DERIVED
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import TIMELINESS
 from mcs_sim.record.statistics import METRICS
-from mcs_sim.usercode.code import Frozen, describe, find
+from mcs_sim.usercode.code import Digests, Frozen, describe, find
 from mcs_sim.usercode.session import Session
 
 Metric: TypeAlias = str | Callable[[Run], float]
@@ -45,7 +45,8 @@ def own_metrics(metrics: Metrics, more: Mapping[str, str]) -> dict[str, Frozen]:
         if not (isinstance(metric, str) or callable(metric)):
             raise InputError(f"The metric '{name or metric}' should be a function of a run.")
         if isinstance(metric, str) and metric in DERIVED:
-            code = Frozen(metric, metric, metric, {}, entry=(DERIVED[metric].__module__, metric))
+            entry = DERIVED[metric].__module__, metric
+            code = Frozen(metric, metric, Digests(metric, metric), {}, entry=entry)
         else:
             code = find(metric, "metric", built_in=DERIVED).frozen()
         name = code.label if name is None else str(name)
