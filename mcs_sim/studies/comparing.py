@@ -3,23 +3,25 @@
 import os
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.output.folder import Kind, Output, claim_if_given
 from mcs_sim.policies.registry import as_run_by
-from mcs_sim.record.folder import versions
+from mcs_sim.record.folder import Run, versions
 from mcs_sim.record.published import BASELINES
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Comparison, Sweep
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.studies.hindsight import hindsight_bound, own_prices
+from mcs_sim.studies.hindsight import hindsight_bound
 from mcs_sim.studies.machinery.contenders import Policies, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import Grid, make_grid
 from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
 from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.regret import knowing, regrets, welfare_by_slot
 from mcs_sim.views.comparison import comparison_plots
 from mcs_sim.views.pages.api import page_writer
 from mcs_sim.views.pictures import pictures
@@ -28,6 +30,9 @@ PAPER_POLICIES = ("iparts", *BASELINES)
 _COMPARISON = Kind(
     "compare.json", ("results.parquet", "results.csv", "means.csv", "differences.csv")
 )
+_WITH_REGRET = replace(_COMPARISON, numbers=(*_COMPARISON.numbers, "regret.csv"))
+_AT_COST = "A policy set its own prices, so sw_bound pays each worker only its cost."
+_KNOWING = "With nothing hidden or blurred: "
 
 
 def compare(
@@ -38,6 +43,7 @@ def compare(
     seeds: int = 10,
     reference: str | None = None,
     bound: bool = False,
+    regret: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     time_limit: float | None = None,
@@ -59,6 +65,8 @@ def compare(
         reference: The policy to subtract. By default it is the first.
         bound: Add `sw_bound`, a welfare that no policy could exceed even in hindsight, and each
             policy's `share_of_bound`. This is slow.
+        regret: Run each policy again with nothing hidden or blurred, and add the DataFrame
+            `regret`: the welfare that it loses by not knowing, slot by slot.
         out: A folder to save the tables and plots in.
 
     Examples:
@@ -81,20 +89,30 @@ def compare(
         )
     write_page = page_writer(html, out, force=force)
     grid = make_grid(scenario, {}, entered, seeds, own_metrics(metrics, scenario.sweep.metrics))
+    kind, informed = _COMPARISON, None
+    if regret:
+        kind, grid = _WITH_REGRET, replace(grid, tally=welfare_by_slot)
+        informed = replace(make_grid(knowing(grid.scenario), {}, entered, seeds), tally=grid.tally)
+    if bound:
+        grid = replace(grid, tally=_with_own_prices)
     with (
-        claim_if_given(out, _COMPARISON, force=force, inputs=grid.inputs) as output,
+        claim_if_given(out, kind, force=force, inputs=grid.inputs) as output,
         executor(jobs, scheduler, time_limit) as execute,
     ):
         runner = Runner(execute, None, progress=progress)
-        done = runner.complete(replace(grid, tally=own_prices) if bound else grid)
+        done = runner.complete(grid)
         refuse_failures(done)
-        runs, names, notes = done.results.drop(columns="error"), done.metrics, done.notes
+        runs, names = done.results.drop(columns="error"), done.metrics
+        notes, lost = done.notes, None
+        if informed:
+            again = Runner(execute, None, progress=progress)
+            known = again.complete(informed)
+            refuse_failures(known, _KNOWING)
+            notes = notes + [f"{_KNOWING}{note}" for note in known.notes if note not in notes]
+            lost = regrets(runner, again)
         if bound:
-            if at_cost := any(tally["named"] for _, tally in runner.tallies()):
-                notes = [
-                    *notes,
-                    "A policy set its own prices, so sw_bound pays workers their costs.",
-                ]
+            if at_cost := any(tally["own_prices"] for _, tally in runner.tallies()):
+                notes = [*notes, _AT_COST]
             runs["sw_bound"] = _hindsight(grid, Runner(execute, None, progress=progress), at_cost)
             runs["share_of_bound"] = runs["sw"] / runs["sw_bound"]
             names += ["sw_bound", "share_of_bound"]
@@ -102,7 +120,7 @@ def compare(
             intervals(runs, ["policy"], names),
             paired_differences(runs, reference, (), names),
         )
-        result = Comparison(runs, means, gaps, reference, notes, grid.setup)
+        result = Comparison(runs, means, gaps, reference, notes, grid.setup, lost)
         if output:
             _save(result, grid, output)
     write_page(result)
@@ -119,10 +137,16 @@ def _save(result: Comparison, grid: Grid, output: Output) -> None:
         "made_from": {label: made_from for (_, label), made_from in grid.made_from.items()},
         "versions": versions(),
     }
-    tables = map(to_csv, (result.runs, result.means, result.differences))
-    contents = (result.runs.to_parquet(index=False), *tables)
-    output.replace(about, dict(zip(_COMPARISON.numbers, contents, strict=True)))
+    tables = result.runs, result.means, result.differences, result.regret
+    contents = result.runs.to_parquet(index=False), *(to_csv(t) for t in tables if t is not None)
+    output.replace(about, dict(zip(_WITH_REGRET.numbers, contents, strict=False)))
     output.add(pictures(comparison_plots(result)))
+
+
+def _with_own_prices(run: Run) -> dict[str, Any]:
+    """Regret's tally, and whether the policy named a price and so left the listed payments."""
+    named = any(len(run.table("prices", kind=kind)) for kind in ("offer", "contract"))
+    return welfare_by_slot(run) | {"own_prices": named}
 
 
 def _hindsight(grid: Grid, runner: Runner, at_cost: bool) -> list[float]:
@@ -136,11 +160,11 @@ def _hindsight(grid: Grid, runner: Runner, at_cost: bool) -> list[float]:
     return [bounds[stand_ins[modes[cell.policy]].label, cell.seed] for cell in grid.cells()]
 
 
-def refuse_failures(done: Sweep) -> None:
+def refuse_failures(done: Sweep, where: str = "") -> None:
     """Means over only the runs that survived would flatter a policy."""
     for failure in done.failures.to_dict("records"):
         point = "".join(f", {key}={failure[key]}" for key in done.keys)
         raise InputError(
-            f"Policy '{failure['policy']}' failed with seed {failure['seed']}{point}: "
+            f"{where}Policy '{failure['policy']}' failed with seed {failure['seed']}{point}: "
             f"{failure['error']}\nRun it alone with that seed to see where."
         )

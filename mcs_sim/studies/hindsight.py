@@ -11,7 +11,6 @@ from mcs_sim.driving.stepping import simulation_into
 from mcs_sim.errors import InputError
 from mcs_sim.policies.online_only import OnlineOnly
 from mcs_sim.policies.protocol import Requests, SlotView
-from mcs_sim.record.folder import Run
 from mcs_sim.scenario.references import plain_key, references
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.attendance import CrowdView
@@ -71,11 +70,6 @@ class _WithoutEarnings:
         if name == "earnings":
             raise InputError("the bound takes who comes as given, so a model cannot read earnings")
         return getattr(self._crowd, name)
-
-
-def own_prices(run: Run) -> dict[str, Any]:
-    """A tally of whether the policy named any, and so was not bound by the listed payments."""
-    return {"named": any(len(run.table("prices", kind=kind)) for kind in ("offer", "contract"))}
 
 
 def hindsight_bound(scenario: Scenario, at_cost: bool = False) -> dict[str, float]:
