@@ -13,16 +13,20 @@ class Believed:
         self._timeline, self._number = timeline, number
         truth = timeline.pairs(number)
         if timeline.has_places:
-            (self._first_quality, was_able), (quality, able) = map(self._at, timeline.heard(number))
+            first, last = map(self._at, timeline.heard(number))
+            (self._first_quality, was_able, was_near), (quality, able, near) = first, last
         else:
             self._first_quality = quality = truth.believed_quality
             was_able = able = truth.payment >= truth.believed_cost
+            was_near = near = np.ones(len(able), dtype=bool)
         self.quality = quality if timeline.misjudges_quality else truth.quality
         """For each pair, after the slot's replies."""
         self.able = was_able & able
         """Whether it seemed in reach, at a cost that its payment covers, before and after them."""
+        self.hirable = was_near & near if timeline.names_prices(number) else self.able
+        """The same for a recruit, to whose price the listed payment may not matter."""
 
-    def _at(self, places: Rows) -> tuple[Floats, Bools]:
+    def _at(self, places: Rows) -> tuple[Floats, Bools, Bools]:
         timeline, market = self._timeline, self._timeline.scenario.market
         pairs = timeline.pairs(self._number)
         due = timeline.amounts_at(pairs, places, believed_traits(market))
@@ -31,7 +35,7 @@ class Believed:
             quality, cost = due["quality_due"], due["cost_due"]
         elif not timeline.is_misinformed:
             cost = pairs.cost
-        return quality, due["in_reach"] & (pairs.payment >= cost)
+        return quality, due["in_reach"] & (pairs.payment >= cost), due["in_reach"]
 
     def of_jobs(self, jobs: Rows) -> Rows:
         """The jobs with three more columns.

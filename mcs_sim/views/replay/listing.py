@@ -125,6 +125,7 @@ class _Narrator:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline, self._wording = timeline, wording(timeline)
         self._surprises = lru_cache(1)(partial(_surprises, timeline))
+        self._bids = lru_cache(1)(partial(_winning_bids, timeline))
         self._tasks, self._workers = ([*map(short_id, ids), ""] for ids in timeline.ids.values())
         self._shortfalls = lru_cache(1)(partial(Shortfalls, timeline))
         self._absences = lru_cache(1)(partial(absences_in_words, timeline))
@@ -149,9 +150,20 @@ class _Narrator:
                 sentence += f" {self._shortfalls(number).reason(task).text}"
             elif kind == "no-show":
                 sentence += f" It {self._absences(number)[worker] or 'came but went unheard'}."
+            elif kind == "recruit":
+                sentence += self._bids(number).get((task, worker), "")
             elif kind == "pay":
                 sentence += self._surprises(number).get(worker, "")
             yield sentence
+
+
+def _winning_bids(timeline: Timeline, number: int) -> dict[tuple[int, int], str]:
+    if not timeline.names_prices(number):
+        return {}
+    hires = timeline.slot_events(number).of_kind("recruit")
+    bids = timeline.bids(number)[timeline.pairs(number).find(hires)]
+    rows = zip(hires["task"].tolist(), hires["worker"].tolist(), bids, strict=True)
+    return {(task, worker): f" It bid {bid:,.2f}." for task, worker, bid in rows if bid == bid}
 
 
 def _surprises(timeline: Timeline, number: int) -> dict[int, str]:

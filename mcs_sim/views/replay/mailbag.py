@@ -11,7 +11,7 @@ MOST_EXCHANGES = 100_000
 
 
 class Mailbag:
-    """Polls and reports are the bulk, so they are the first to be summed."""
+    """Bids, polls and reports are the bulk, so they are the first to be summed."""
 
     def __init__(self) -> None:
         self._counts = {"bulk": 0, "rest": 0}
@@ -23,7 +23,7 @@ class Mailbag:
         exchanges = pd.DataFrame(timeline.exchanges(number).columns)
         notices = timeline.slot_events(number).of_kind("notice")["time"]
         self._first_notice[number] = notices.min(initial=math.inf)
-        bulk = exchanges["kind"].isin(["poll", "report"])
+        bulk = exchanges["kind"].isin(["bid", "poll", "report"])
         for part, rows in (("bulk", exchanges[bulk]), ("rest", exchanges[~bulk])):
             self._counts[part] += len(rows)
             self._listed[part][number] = rows.assign(count=1)
@@ -46,7 +46,7 @@ class Mailbag:
         summed = sum(count for part, count in self._counts.items() if self._summed[part])
         if not summed:
             return []
-        what = "all" if self._summed["rest"] else f"the {2 * summed:,} in polls and reports"
+        what = "all" if self._summed["rest"] else f"the {2 * summed:,} in bids, polls and reports"
         return [
             f"{2 * sum(self._counts.values()):,} messages are too many to embed, so {what} are "
             "summarised for each task and worker. The charts still count them, and "

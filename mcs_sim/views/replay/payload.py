@@ -199,6 +199,8 @@ def _slot(timeline: Timeline, layout: Layout, number: int) -> Data:
     jobs_shown = {n: own for n, own in _columns(jobs).items() if n not in ("pair", "by_policy")}
     if timeline.scenario.market.observation_noise:
         jobs_shown["observed"] = observed[jobs["worker"]]
+    if timeline.names_prices(number):
+        jobs_shown["bid"] = timeline.bids(number)[jobs["pair"]]
     for name in ("estimate", "belief"):  # most runs need neither
         if not (np.abs(jobs[name] - jobs["quality"]) > 1e-9).any():
             del jobs_shown[name]

@@ -56,16 +56,23 @@ class Shortfalls:
         self._unable = mark(events.of_kind("too-far", "underpaid"))
         self._recalled = mark(events.of_kind("recall"))
         self._asked_to_move = mark(exchanges.of_kind("transfer"))
-        asked = exchanges.of_kind("poll", "offer")
+        asked = exchanges.of_kind("poll", "bid", "offer")
         answered = asked.where(asked["answered"])
         self._asked, self._answered = mark(asked), mark(answered)
         self._silent = by_worker(asked) & ~by_worker(answered)
         self._shared = timeline.shares_polls(number)
         if self._shared:  # one task's poll then answers for all
-            self._asked |= by_worker(asked.of_kind("poll"))
-            self._answered |= by_worker(answered.of_kind("poll"))
+            self._asked |= by_worker(asked.of_kind("poll", "bid"))
+            self._answered |= by_worker(answered.of_kind("poll", "bid"))
         self._offer_lost = mark(asked.of_kind("offer")) & ~mark(answered.of_kind("offer"))
 
+        self._is_priced = timeline.names_prices(number)
+        self._asks = timeline.bids(number) if self._is_priced else pairs.payment
+        """What each pair would cost to hire. NaN if it is up to the policy, and there is no bid."""
+        offers = (
+            timeline.rows("prices", number).of_kind("offer")["price"] if self._is_priced else []
+        )
+        self._lowest_offer = min(offers, default=0)
         self._terms_are_known = not timeline.workers_move or not timeline.scenario.market.pair_model
         # Without a formula, only the platform's deficit events say what a team seemed to be.
         self._can_value = bool(timeline.team_rule) and (
@@ -104,7 +111,7 @@ class Shortfalls:
                 parts.append(f"Besides, {workers} away.")
         if self._asked_to_move.any():  # a policy that moves workers could have had these too
             parts += self._moves_not_made(task, jobs)
-        far = (pairs.reported[own] & ~self._believed.able[own]).sum()
+        far = (pairs.reported[own] & ~self._believed.hirable[own]).sum()
         if far and self._timeline.has_places:
             distance = "Distance, as told," if self._timeline.is_blurred else "Distance"
             parts.append(f"{distance} ruled out {far:,} more who reported willing.")
@@ -171,14 +178,14 @@ class Shortfalls:
                 return bool(before and kinds[step] == "transfer")
         return False
 
-    def _willing(self, task: int) -> Ints:
+    def _willing(self, task: int, able: Bools) -> Ints:
         pairs, own = self._pairs, self._pairs.of_task(task)
-        return np.asarray(own[pairs.reported[own] & self._believed.able[own]])
+        return np.asarray(own[pairs.reported[own] & able[own]])
 
     def _moves_not_made(self, task: int, jobs: Rows) -> list[str]:
         own, willing = (
             np.setdiff1d(each, jobs["pair"])
-            for each in (self._pairs.of_task(task), self._willing(task))
+            for each in (self._pairs.of_task(task), self._willing(task, self._believed.able))
         )
         parts = self._failed_moves(own[self._asked_to_move[own]])
         if unasked := (self._serving & ~self._asked_to_move)[willing].sum():
@@ -201,20 +208,26 @@ class Shortfalls:
 
     def _recruiting(self, task: int, jobs: Rows) -> Reason:
         """Why recruits did not fill the gap."""
-        pairs, willing = self._pairs, self._willing(task)
+        willing = self._willing(task, self._believed.hirable)
         budget = float(self._tasks["budget"][task])
         spent = float(jobs["payment"][_counted_on(jobs, NEVER)].sum())
         money, left = spendable(budget) - spent, f"{max(budget - spent, 0):,.2f}"
         if not len(willing):
             covers = "seemed to cover" if self._timeline.is_misinformed else "covers"
             text = f"No worker reported willing at a payment that {covers} its cost."
+            if self._is_priced:
+                text = "No worker within reach reported willing."
             return Reason("no willing worker", text)
         idle = willing[~self._engaged[willing]]
         if not len(idle):
             text = "It had no other candidate: each was under contract, or hired for it already."
             return Reason("every candidate was under contract", text)
-        if (cheapest := pairs.payment[idle].min()) > money:
-            text = f"Its budget had {left} left, and the cheapest candidate asks {cheapest:,.2f}."
+        cheapest = np.fmin.reduce(self._asks[idle])
+        price = "the lowest bid left is" if self._is_priced else "the cheapest candidate asks"
+        if np.isnan(cheapest) and not self._asked[idle].any():
+            cheapest, price = self._lowest_offer, "the slot's lowest offer to anyone is"
+        if cheapest > money:
+            text = f"Its budget had {left} left, and {price} {cheapest:,.2f}."
             return Reason("too little budget left to hire", text)
         gap = self._gap(task, jobs["belief"][_counted_on(jobs, NEVER)])
         cause, text = self._asking(task, idle, gap, money, left)
@@ -227,7 +240,7 @@ class Shortfalls:
 
     def _asking(self, task: int, idle: Ints, gap: float, money: float, left: str) -> Reason:
         """What came of the candidates whom the task could have hired."""
-        pairs, asked = self._pairs, idle[self._asked[idle]]
+        asked = idle[self._asked[idle]]
         if not len(asked):
             cause = "the policy asked no candidate"
             if (self._hired | self._silent)[idle].all():  # as other tasks had found out
@@ -239,8 +252,10 @@ class Shortfalls:
         # The run holds neither a user's formula, nor a policy's estimates of those not hired.
         if not (self._terms_are_known and self._can_value) or self._jobs["by_policy"].any():
             return Reason(_UNDECIDED, answers)
+        if np.isnan(self._asks[free]).any():
+            return Reason(_UNDECIDED, answers)
         gains = self._gains(task, self._believed.quality[free])
-        could = can_close(gains, pairs.payment[free], gap, money)
+        could = can_close(gains, self._asks[free], gap, money)
         cause, verdict = {
             True: (
                 "the policy passed over a team that would do",
@@ -255,6 +270,8 @@ class Shortfalls:
                 "Those have too many combinations to tell whether one meets the demand.",
             ),
         }[could]
+        if self._is_priced and could is not None:
+            verdict = f"{verdict[:-1]}, going by their bids."
         if self._timeline.misjudges_quality and could is not None:
             cause = "the free candidates seemed too weak"
             if could:

@@ -14,7 +14,7 @@ from mcs_sim.model.market import Bools, Floats, Ints
 from mcs_sim.model.teams import Teams, best_member, papers_rule
 from mcs_sim.record.absence import Absences
 from mcs_sim.record.by_slot import Rows, SlotTables
-from mcs_sim.record.folder import Run
+from mcs_sim.record.folder import Run, count_rows
 from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, amounts_at
 from mcs_sim.record.wording import short_id, some_ids
 from mcs_sim.scenario.schedule import Schedule
@@ -95,6 +95,7 @@ class Timeline(SlotTables):
         self.epoch_pairs: Callable[[int], Pairs] = lru_cache(1)(self._read_pairs)
         self.contracts: Callable[[int], Rows] = lru_cache(1)(self._read_contracts)
         self.exchanges: Callable[[int], Rows] = lru_cache(1)(self._read_exchanges)
+        self._has_prices: Callable[[int], int] = lru_cache(1)(self._count_prices)
         self.pairs: Callable[[int], Pairs] = lru_cache(1)(self._slot_pairs)
 
     def named(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -136,6 +137,23 @@ class Timeline(SlotTables):
 
     def shares_polls(self, number: int) -> bool:
         return self.schedule.at(number).messaging.polling == "per-worker"
+
+    def names_prices(self, number: int) -> bool:
+        """Whether the slot's policy recruits at prices of its own, and not at the listed ones."""
+        asks_for_bids = (self.exchanges(number)["kind"] == "bid").any()
+        return bool(asks_for_bids or self._has_prices(self.clock.locate(number)[0]))
+
+    def bids(self, number: int) -> Floats:
+        """Each pair's last bid in the slot, or NaN."""
+        pairs = self.pairs(number)
+        bids = np.full(len(pairs.task), np.nan)
+        if self.names_prices(number):
+            rows = self.rows("prices", number).of_kind("bid")
+            bids[pairs.find(rows)] = rows["price"]
+        return bids
+
+    def _count_prices(self, epoch: int) -> int:
+        return count_rows(self.run, "prices", epoch=epoch, kind=["bid", "offer"])
 
     def slot_events(self, number: int) -> Rows:
         return self.rows("events", number)

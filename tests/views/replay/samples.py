@@ -9,6 +9,7 @@ import numpy as np
 
 import mcs_sim
 from mcs_sim.views.replay.jobs import LOSSES
+from tests.simulation.test_prices import Haggler
 
 
 def is_affordable(slot):
@@ -60,6 +61,7 @@ HIDDEN = {
     "market.observation_noise": 0.2,
 }
 BLURRED = {"privacy.place_epsilon": 2, "market.reach_km": 1.2}
+PRICED = {"market.hidden": ["cost"], "market.budget": [3, 12], "market.payment": 0}
 CASES = {
     "plain": ("iparts", {}),
     "rough": ("iparts", ROUGH),
@@ -86,6 +88,9 @@ CASES = {
     "sum": ("iparts", {"market.team_model": "sum", "dropout.rate": 0.5}),
     "own rule": ("greedy", {**ROUGH, "market.team_model": root_of_squares}),
     "own rule, hidden": (Shuffler, {**HIDDEN, **ROUGH, "market.team_model": root_of_squares}),
+    "auction": ("auction", {**PRICED, **ROUGH, "messaging.polling": "per-worker"}),
+    "posted price": ("posted-price", {**PRICED, "market.mobility": "waypoint"}),
+    "haggled": (Haggler, {**ROUGH, "market.hidden": ["cost"]}),
 }
 
 HIRED = {"contract": "contracted", "recruit": "recruited", "transfer": "transferred"}

@@ -169,6 +169,16 @@ def test_every_tasks_story_matches_the_tables(show, sample):
         ]
 
 
+def test_stories_tell_bids_and_the_agreed_price(show, sample):
+    run = sample("auction")
+    bids = run.table("prices", kind="bid").rename(columns={"price": "bid"})
+    job = run.table("deliveries").merge(bids).query("epoch == 0 and bid < payment").iloc[0]
+    page = show(run, link=f"#slot={job.slot}&worker={job.worker}")
+    assert f"for {job.payment:.2f}. The bid was {job.bid:.2f}." in story_of(page)
+    choose(page, "task", job.task)
+    assert re.search(r"It sent \d+ bid request", story_of(page))
+
+
 def test_a_workers_story_and_a_link_to_it(show, sample):
     run = sample("plain")
     job = (

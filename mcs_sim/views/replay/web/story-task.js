@@ -3,7 +3,18 @@
 import { reportsOf } from "./data.js";
 import { counted, el, fixed, listOf, nameOf, percent, total } from "./dom.js";
 import { isOpen } from "./state.js";
-import { aside, at, differs, jobAfter, line, tell, truthLine, UNSCORED, verdict } from "./story.js";
+import {
+  aside,
+  at,
+  bidsOf,
+  differs,
+  jobAfter,
+  line,
+  tell,
+  truthLine,
+  UNSCORED,
+  verdict,
+} from "./story.js";
 
 const MOST_CELLS = 90;
 const RULES = { best: "its best member counts", sum: "qualities add up", null: "your team model" };
@@ -144,8 +155,8 @@ function taskTellers(run, state, task) {
     const sent = `It sent ${counted(total(requests, "count"), noun)}`;
     const each = [...new Map(requests.map((request) => [request.worker, request])).values()];
     const names = !requests[0].summed && [", to ", listOf(each, (r) => who([r]), 8)];
-    const shared =
-      noun === "poll" && state.detail.sharedPolls && " Tasks share the answers to polls.";
+    const shares = ["poll", "bid request"].includes(noun) && state.detail.sharedPolls;
+    const shared = shares && ` Tasks share the answers to ${noun}s.`;
     return line(sent, names, `; ${answered ? fixed(answered, 0) : "none"} answered.`, shared);
   };
   return {
@@ -155,7 +166,7 @@ function taskTellers(run, state, task) {
         : line(who(events), " did not answer the check-in."),
     "too-far": (events) =>
       truthLine(state, `Too far away ${run.blurred ? "in truth" : "by now"}: `, who(events), "."),
-    underpaid: (events) => truthLine(state, "Paid less than the true cost: ", who(events), "."),
+    underpaid: (events) => truthLine(state, "Offered less than the true cost: ", who(events), "."),
     refuse: (events) => line(who(events), " refused to serve."),
     deficit: (events) => {
       const [quality, demand] = [events.at(-1).value, run.task.demand[task]];
@@ -164,6 +175,7 @@ function taskTellers(run, state, task) {
       return line(`${stood} at ${fixed(quality)}, `, deficit, ".");
     },
     "poll sent": asked("poll"),
+    "bid sent": asked("bid request"),
     "offer sent": asked("offer"),
     "transfer sent": asked("transfer request"),
     "transfer-out": (events) => {
@@ -181,10 +193,11 @@ function taskTellers(run, state, task) {
       return [line("It gained ", listOf(jobs, from), price), unwilling(jobs)];
     },
     recall: (events) => line(who(events), " agreed to move here, but another move failed."),
-    recruit: (events) => [
-      line("It recruited ", who(events), `, for ${fixed(total(events, "value"))}.`),
-      unwilling(events.map((event) => jobAfter(state, event))),
-    ],
+    recruit: (events) => {
+      const jobs = events.map((event) => jobAfter(state, event));
+      const price = `, for ${fixed(total(events, "value"))}.`;
+      return [line("It recruited ", who(events), price, bidsOf(jobs)), unwilling(jobs)];
+    },
     leave: (events) => truthLine(state, `${at(events[0])}, `, who(events), " left early."),
     notice: (events) => line(`${at(events[0])}, the platform found `, who(events), " gone."),
   };

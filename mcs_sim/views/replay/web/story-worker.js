@@ -2,7 +2,7 @@
 
 import { reportsOf } from "./data.js";
 import { counted, fixed, listOf, nameOf, percent, total } from "./dom.js";
-import { aside, at, differs, jobAfter, line, tell, truthLine, verdict } from "./story.js";
+import { aside, at, bidsOf, differs, jobAfter, line, tell, truthLine, verdict } from "./story.js";
 
 const latestJob = (state, worker) => state.jobs.findLast((job) => job.worker === worker);
 
@@ -105,6 +105,7 @@ function workerTellers(run, state) {
       ),
     refuse: (events) => line("It refused to serve ", tasks(events), "."),
     "poll sent": asked("poll"),
+    "bid sent": asked("bid request"),
     "offer sent": asked("offer"),
     "transfer sent": asked("transfer request"),
     transfer: (events) =>
@@ -115,7 +116,10 @@ function workerTellers(run, state) {
       }),
     recall: (events) =>
       line("It agreed to move to ", tasks(events), ", but another move failed, so it stayed."),
-    recruit: (events) => line(tasks(events), ` recruited it, for ${fixed(events[0].value)}.`),
+    recruit: ([event]) => {
+      const bid = bidsOf([jobAfter(state, event)]);
+      return line(tasks([event]), ` recruited it, for ${fixed(event.value)}.`, bid);
+    },
     leave: ([event]) => line(`${at(event)}, it left early.`),
     notice: ([event]) => line(`${at(event)}, the platform found it gone.`),
   };

@@ -1,7 +1,7 @@
 // What the stories of tasks and workers share: their order, their lines and their messages.
 
 import { NOBODY } from "./data.js";
-import { counted, el, fixed, nameOf } from "./dom.js";
+import { counted, el, fixed, nameOf, total } from "./dom.js";
 import { UNSEEN } from "./state.js";
 
 const MOST_MESSAGES = 400;
@@ -21,13 +21,19 @@ export const at = (item) => `At ${fixed(item.time, 1)} s`;
 /** The job that a `recruit` or a `transfer` event began. */
 export const jobAfter = (state, event) => state.jobs.find((job) => job.hired === event.step);
 
+/** What these jobs' workers had asked for them, if they all had. */
+export function bidsOf(jobs) {
+  const [sum, many] = [total(jobs, "bid"), jobs.length > 1];
+  return Number.isFinite(sum) && ` ${many ? "Their bids came to" : "The bid was"} ${fixed(sum)}.`;
+}
+
 /** A subject's events and requests so far, told a run of one kind at a time by `tellers`. */
 export function tell(state, kind, number, tellers) {
   const events = state.events
     .map((event, step) => ({ ...event, step }))
     .filter((event) => state.truth || !UNSEEN.has(event.kind));
   const requests = state.messages
-    .filter((message) => ["poll", "offer", "transfer"].includes(message.kind))
+    .filter((message) => ["poll", "bid", "offer", "transfer"].includes(message.kind))
     .map((message) => ({ ...message, kind: `${message.kind} sent` }));
   const items = [...events, ...requests]
     .filter((item) => item[kind] === number && tellers[item.kind])
