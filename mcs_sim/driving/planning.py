@@ -5,6 +5,7 @@ import pandas as pd
 
 from mcs_sim.driving.stepping import resolve
 from mcs_sim.model.tolerance import tolerable
+from mcs_sim.model.transfers import with_payments
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.log import Discard
 from mcs_sim.record.plan_report import PlanReport
@@ -73,6 +74,11 @@ def plan(
 def _bound(signed: Signed, notes: list[str]) -> float:
     market, appraisal = signed.market, signed.appraisal
     effort = Effort(market.effort.work_limit, approximate=True)  # a cut search still bounds
+    if signed.plan.payment is not None:
+        notes.append("This plan has its own prices, so its upper bound is for any, at any risk.")
+        least = np.minimum(market.pairs.cost, market.pairs.payment)[market.willing]
+        cheap = with_payments(market, market.willing, least)
+        return upper_bound(Responder(cheap, 1.0, effort), market.willing)
     too_risky = appraisal.quality_risk[appraisal.size > 0] > tolerable(market.risk_limit)
     within = not too_risky.any() and np.isin(signed.contracts, market.contractable).all()
     if within or signed.plan.keeps_risk_bounds:

@@ -55,7 +55,7 @@ def manifest_of(
         "search_gap": world.search_gap,
         "exchanges": world.scorer.exchanges,
         "notes": [
-            *diagnose(population, scenario, means),
+            *diagnose(population, scenario, means, world.platform.has_own_prices),
             *notes_on(population, scenario),
             *world.notes(),
         ],

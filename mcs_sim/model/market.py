@@ -174,6 +174,10 @@ class Market(ReadOnly):
         )
         return replace(self, tasks=self.tasks.subset(none), workers=workers, pairs=pairs)
 
+    def at_cost(self) -> Self:
+        """With each payment the least that its worker accepts, to which own prices can go down."""
+        return replace(self, pairs=replace(self.pairs, payment=self.pairs.cost))
+
     def without_redundancy(self) -> Self:
         return replace(self, tasks=replace(self.tasks, redundancy=np.zeros(len(self.tasks))))
 

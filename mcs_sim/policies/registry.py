@@ -88,7 +88,8 @@ def summaries() -> dict[str, str]:
 
 
 def find_policy(policy: PolicyLike | Code) -> Found:
-    if isinstance(policy, str) and policy.lower() in NAMES:
+    # A stored scenario has "Auction" for a user's class of that name, which ours must not replace.
+    if isinstance(policy, str) and policy.lower() in NAMES and policy != "Auction":
         return policy.lower()
     return find(policy, "policy", group=ENTRY_POINT_GROUP, built_in=NAMES)
 

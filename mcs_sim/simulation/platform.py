@@ -128,6 +128,7 @@ class Platform:
     lineup: Lineup
     log: Log
     largest_team: int = 0
+    has_own_prices: bool = False
     out_of_time: dict[str, None] = field(default_factory=dict)
     """The names of the policies that ran out of it."""
     plan_notes: dict[str, None] = field(default_factory=dict)
@@ -368,6 +369,7 @@ class Platform:
 
     def _log_prices(self, market: Market, kind: str, pairs: Ints, prices: Any) -> None:
         if prices is not None and len(pairs):
+            self.has_own_prices = True
             self.log.write(
                 "prices", time=self.env.now, kind=kind, price=prices, **market.ends(pairs)
             )

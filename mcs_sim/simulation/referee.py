@@ -15,6 +15,10 @@ from mcs_sim.model.transfers import after_moves, overspent, pairs_of_same_worker
 from mcs_sim.policies.protocol import Bid, FoulError, MarketView, Plan, Request, as_prices
 
 _SPARE_REQUESTS = 10_000
+_UNDERPRICED = (
+    "Some contracts pay less than the platform believes them to cost, so they may be declined in "
+    "every slot. The plan's expected welfare and promised risk count on them all the same."
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class Referee:
         notes = [plan.notes] if isinstance(plan.notes, str) else plan.notes
         if not isinstance(notes, list | tuple) or not all(isinstance(n, str) for n in notes):
             raise self.foul("bad notes", "A plan's notes must be a list of strings.")
+        if prices is not None and (prices[order] < self.market.pairs.cost[pairs]).any():
+            notes = [*notes, _UNDERPRICED]
         return replace(plan, pairs=pairs, notes=notes), pairs
 
     def beliefs(self, plan: Plan) -> MarketView:

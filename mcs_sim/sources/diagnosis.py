@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,12 +21,20 @@ _NEAR_AUTO = 0.8
 
 
 def diagnose(
-    population: Population, scenario: Scenario, means: Mapping[str, float | None]
+    population: Population,
+    scenario: Scenario,
+    means: Mapping[str, float | None],
+    at_cost: bool = False,
 ) -> list[str]:
-    """A note that names each shortage of the market, if few tasks met their demand."""
+    """A note that names each shortage of the market, if few tasks met their demand.
+
+    `at_cost` is for a policy that named its own prices, in place of the listed payments.
+    """
     completion = means["completion"]
     if completion is None or not completion < _ALMOST_ALL:
         return []
+    if at_cost:
+        population = replace(population, market=population.market.at_cost())
     if completion < _ALMOST_NOTHING:
         causes = " ".join(_shortages(population, scenario, 1 - (means["absent"] or 0))) or (
             "The market's workers, π, distances and budgets would do for a typical task, so look "

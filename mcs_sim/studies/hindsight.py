@@ -1,6 +1,6 @@
 """The most welfare that any policy could have had in each slot, had it known who would stay."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -38,7 +38,7 @@ class _Bounder:
         elif event == "board":
             market = columns["market"].with_arrival_prob(1)
             if self._at_cost:
-                market = replace(market, pairs=replace(market.pairs, payment=market.pairs.cost))
+                market = market.at_cost()
             # With fresh reports, contracts rest on the epoch's first and recruits on the slot's.
             usable = np.logical_or(*columns["reports"]) & columns["in_reach"]
             usable &= self._stayed[market.pairs.worker] & (

@@ -14,16 +14,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under colour blindness, then a wine, an indigo and an
-# olive that are darker than those. Markers differ as well.
+# olive that are darker than those, and brown, teal, purple and lime. Markers differ as well.
 COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"),
-    *("#882255", "#332288", "#6B6B00"),
+    *("#882255", "#332288", "#6B6B00", "#663300", "#004949", "#9933CC", "#88AA22"),
 )
 _MARKERS = "osD^vP*Xph<>"
 _DASHES = ("-", (0, (4, 3)), (0, (1, 2)))
 _USUAL_ORDER = (
     *("iparts", "greedy", "myopic", "osm", "dpcmab", "gdrl", "iparts-plus"),
     *("random", "greedy-offers", "greedy-waves", "iparts-flex"),
+    *("ucb", "auction", "first-price", "posted-price"),
 )
 
 

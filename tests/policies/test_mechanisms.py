@@ -154,6 +154,14 @@ def test_a_users_class_called_auction_keeps_its_table(small):
     own, ours = (mcs_sim.run(scenario, policy=policy) for policy in (Auction, "auction"))
     assert set(own.table("deliveries")["stage"]) == {"contract"}
     assert set(ours.table("deliveries")["stage"]) == {"recruit"}
+    with pytest.raises(mcs_sim.InputError, match="Unknown policy 'Auction'"):
+        mcs_sim.run(own.scenario)
+
+
+def test_a_failed_market_is_not_blamed_on_payments_that_nobody_used(small):
+    scenario = small.with_values(ONE_SLOT | {"market.payment": 0, "market.demand": 1000})
+    listed, own = (mcs_sim.run(scenario, policy=name).notes[0] for name in ("greedy", "auction"))
+    assert "Raise the payments" in listed and "Raise the payments" not in own
 
 
 @pytest.fixture

@@ -217,3 +217,13 @@ def test_own_prices_must_fit_the_budget(calm):
     ):
         with pytest.raises(PolicyError, match="would pay 181 from"):
             mcs_sim.run(calm, policy=policy)
+
+
+def test_a_priced_plan_is_under_its_bound_and_notes_a_price_below_cost(calm):
+    def at(price):
+        return Scripted(plan=lambda m: Plan(one_each(m, m.willing, m.rng), payment=price))
+
+    scenario = calm.with_values({"market.payment": 0})
+    fair, mean = (mcs_sim.plan(scenario, policy=at(price), bound=True) for price in (30, 0.1))
+    assert 0 < fair.expected_welfare <= fair.upper_bound
+    assert ["may be declined" in " ".join(plan.notes) for plan in (fair, mean)] == [False, True]

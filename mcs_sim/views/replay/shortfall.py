@@ -252,7 +252,7 @@ class Shortfalls:
         # The run holds neither a user's formula, nor a policy's estimates of those not hired.
         if not (self._terms_are_known and self._can_value) or self._jobs["by_policy"].any():
             return Reason(_UNDECIDED, answers)
-        if np.isnan(self._asks[free]).any():
+        if np.isnan(self._asks[free]).any():  # nor what one who made no bid would have taken
             return Reason(_UNDECIDED, answers)
         gains = self._gains(task, self._believed.quality[free])
         could = can_close(gains, self._asks[free], gap, money)
@@ -271,7 +271,7 @@ class Shortfalls:
             ),
         }[could]
         if self._is_priced and could is not None:
-            verdict = f"{verdict[:-1]}, going by their bids."
+            verdict = f"At their bids, {verdict[0].lower()}{verdict[1:]}"
         if self._timeline.misjudges_quality and could is not None:
             cause = "the free candidates seemed too weak"
             if could:
