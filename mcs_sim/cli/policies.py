@@ -31,8 +31,8 @@ def verify(
     if bids and not as_json:  # a table would wrap the script, which must survive being copied
         told = report.rules["detail"].str.partition("\n")
         scripts = told[2][told[2].str.startswith("import ")]
-        for row, script in scripts.items():
-            options.show(f"# To repeat the failure of: {report.rules['rule'][row]}\n{script}\n")
+        for rule, script in zip(report.rules["rule"][scripts.index], scripts, strict=True):
+            options.show(f"# To repeat the failure of: {rule}\n{script}\n")
         report.rules.loc[scripts.index, "detail"] = told[0] + " The script above repeats it."
     options.finish_with(report, as_json)
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -39,7 +39,7 @@ _CALM = {
     "privacy.mode": "none",
 }
 # Where a lie may pay later: when a worker is replaced, or through what the policy learns.
-_LATER = {"time.slots_per_epoch": 3, "dropout.mid_slot": 0.3}
+_LATER = _CALM | {"time.slots_per_epoch": 3, "dropout.mid_slot": 0.3}
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,8 @@ class _Ledger(Sink):
             self.underpaid += zip(columns["task"][own], columns["worker"][own], strict=True)
 
 
-class Finding(NamedTuple):
-    rule: str
-    passed: bool
-    detail: str
+Finding: TypeAlias = tuple[str, bool, str]
+"""A rule, whether it held, and the detail."""
 
 
 def search_bids(contender: Contender, options: dict[str, Any]) -> list[Finding]:
@@ -103,21 +101,21 @@ def search_bids(contender: Contender, options: dict[str, Any]) -> list[Finding]:
                 failures.setdefault(rule, problem + _how_to_repeat(contender, values, lie))
         markets += bool(honest.bid_for)
     tried = (
-        f"None found with {lies:,} lie{'s' * (lies != 1)} in {markets} markets of up to {_SIZES[-1][0]} tasks and "
-        f"{_SIZES[-1][1]} workers. That is no proof."
+        f"None found with true bids and {lies:,} lie{'s' * (lies != 1)}, in {markets} markets of "
+        f"up to {_SIZES[-1][0]} tasks and {_SIZES[-1][1]} workers. That is no proof."
     )
     return _findings(failures, tried if markets else "The policy asked for no bids.")
 
 
 def _findings(failures: dict[str, str], otherwise: str) -> list[Finding]:
-    return [Finding(rule, rule not in failures, failures.get(rule, otherwise)) for rule in RULES]
+    return [(rule, rule not in failures, failures.get(rule, otherwise)) for rule in RULES]
 
 
 def _markets() -> Iterator[dict[str, Any]]:
-    cases = [*product(_SIZES, _BUDGETS, [{}]), *product(_SIZES[5:7], _BUDGETS, [_LATER])]
+    cases = [*product(_SIZES, _BUDGETS, [_CALM]), *product(_SIZES[5:7], _BUDGETS, [_LATER])]
     for seed, ((tasks, workers), budget, more) in enumerate(cases):
         sizes = {"market.tasks": tasks, "market.workers": workers, "market.budget": budget}
-        yield {"seed": seed, **sizes, **_CALM, **more}
+        yield {"seed": seed, **sizes, **more}
 
 
 def _lies(values: dict[str, Any]) -> Iterator[_Lie]:
@@ -172,6 +170,7 @@ def _how_to_repeat(contender: Contender, values: dict[str, Any], lie: _Lie | Non
         "    scenario = mcs_sim.load_scenario('paper', values | {'market.bid_model': model})",
         f"    run = mcs_sim.run(scenario, policy={policy})",
         "    print(run.table('prices'))",
-        "    print(run.table('deliveries').eval('utility = payment - cost')[['worker', 'utility']])",
+        "    paid = run.table('deliveries').eval('utility = payment - cost')",
+        "    print(paid.groupby('worker')['utility'].sum())",
     ]
     return "\n" + "\n".join(lines)

@@ -23,10 +23,10 @@ def gains_from_lying(scenario, policy):
     """By whole runs. Each worker tries one factor for all its bids, and one for each bid."""
     honest, gains = utilities(scenario, policy), []
     for worker in range(scenario.market.workers):
-        for factor in (0.3, 0.9, 1.2, 2.5, None, None):
+        for factor in (0.3, 0.9, 1.2, 2.5, "one draw", "another"):
 
-            def lie(pairs, worker=worker, factor=factor, name=str(len(gains))):
-                by = factor or np.exp(4 * pairs.draw(name) - 2)
+            def lie(pairs, worker=worker, factor=factor):
+                by = np.exp(4 * pairs.draw(factor) - 2) if isinstance(factor, str) else factor
                 return pairs.cost * np.where(pairs.worker == worker, by, 1)
 
             got = utilities(scenario, policy, lie)
