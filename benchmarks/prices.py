@@ -25,7 +25,6 @@ MARKETS: dict[str, dict[str, Any]] = {
     # Listed payments that these budgets can afford, or the fixed prices would hire nobody.
     "Tight budgets": {"market.budget": [8, 12], "market.payment": [3, 5]},
     "Unrelated costs": {"market.pair_model": unrelated_costs},
-    "Workers leave": {"dropout.mid_slot": 0.3, "market.workers": 600},
 }
 
 
