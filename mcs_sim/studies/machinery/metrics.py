@@ -45,8 +45,13 @@ def own_metrics(metrics: Metrics, more: Mapping[str, str]) -> dict[str, Frozen]:
         if not (isinstance(metric, str) or callable(metric)):
             raise InputError(f"The metric '{name or metric}' should be a function of a run.")
         if isinstance(metric, str) and metric in DERIVED:
-            entry = DERIVED[metric].__module__, metric
-            code = Frozen(metric, metric, Digests(metric, metric), {}, entry=entry)
+            code = Frozen(
+                metric,
+                metric,
+                Digests(metric, metric),
+                {},
+                entry=(DERIVED[metric].__module__, metric),
+            )
         else:
             code = find(metric, "metric", built_in=DERIVED).frozen()
         name = code.label if name is None else str(name)
