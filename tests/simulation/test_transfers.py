@@ -259,5 +259,5 @@ def test_the_check_covers_tasks_that_a_worker_only_passed_through(tmp_path, tabl
     run = mcs_sim.run(three_tasks(), policy=scripted((Offer, "Bidle"), *moves), out=tmp_path / "r")
     change(run.table(table)).to_parquet(run.path / f"{table}.parquet")
     rules = mcs_sim.check(run.path).rules
-    digests, own = rules.query("not passed")["detail"]
-    assert f"{table}.parquet differs" in digests and problem in own
+    digests, *own = rules.query("not passed")["detail"]
+    assert f"{table}.parquet differs" in digests and problem in own[0]
