@@ -7,7 +7,9 @@ from importlib.metadata import entry_points
 from typing import Any, NamedTuple, TypeAlias
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.policies.auction import Auction
 from mcs_sim.policies.dpcmab import PrivateBandit
+from mcs_sim.policies.first_price import FirstPrice
 from mcs_sim.policies.frugal import GreedyOffers, GreedyWaves, RandomPairs
 from mcs_sim.policies.gdrl import GraphQLearner
 from mcs_sim.policies.greedy import Greedy
@@ -17,6 +19,7 @@ from mcs_sim.policies.iparts_plus import IPartsPlus
 from mcs_sim.policies.myopic import Myopic
 from mcs_sim.policies.options import checked_options
 from mcs_sim.policies.osm import StableMatching
+from mcs_sim.policies.posted_price import PostedPrice
 from mcs_sim.policies.protocol import Policy
 from mcs_sim.policies.ucb import OptimisticGreedy
 from mcs_sim.policies.users_policy import UsersPolicy
@@ -52,6 +55,9 @@ BUILT_IN: dict[str, Factory] = {
     "greedy-waves": GreedyWaves,
     "random": RandomPairs,
     "ucb": OptimisticGreedy,
+    "auction": Auction,
+    "first-price": FirstPrice,
+    "posted-price": PostedPrice,
 }
 ABLATIONS = {
     "nop": Ablation(
@@ -66,7 +72,9 @@ ABLATIONS = {
     "noon": Ablation({}, {"online": False}, "iParts with its contracts alone, and no recruiting."),
 }
 NAMES = (*BUILT_IN, *ABLATIONS)
-_COMMON_NAMES = ("random", "greedy-offers", "greedy-waves", "iparts-flex", "ucb")
+_NEWER_NAMES = ("ucb", "auction", "first-price", "posted-price")
+"""Users' classes and installed policies had such names first, and ours must not replace them."""
+_COMMON_NAMES = ("random", "greedy-offers", "greedy-waves", "iparts-flex", *_NEWER_NAMES)
 
 
 def summaries() -> dict[str, str]:
@@ -74,13 +82,17 @@ def summaries() -> dict[str, str]:
     lines = {name: (made.__doc__ or "").partition("\n")[0] for name, made in BUILT_IN.items()}
     lines |= {name: ablation.summary for name, ablation in ABLATIONS.items()}
     # Not loaded, so that a broken package cannot hide the rest.
-    installed = (each for each in entry_points(group=ENTRY_POINT_GROUP) if each.name not in lines)
+    ours = lines.keys() - _NEWER_NAMES
+    installed = (each for each in entry_points(group=ENTRY_POINT_GROUP) if each.name not in ours)
     return lines | {each.name: f"Installed: {each.value}" for each in installed}
 
 
 def find_policy(policy: PolicyLike | Code) -> Found:
-    if isinstance(policy, str) and policy.lower() in NAMES:
-        return policy.lower()
+    if isinstance(policy, str) and (name := policy.lower()) in NAMES:
+        if name not in _NEWER_NAMES:
+            return name
+        if policy == name and name not in entry_points(group=ENTRY_POINT_GROUP).names:
+            return name
     return find(policy, "policy", group=ENTRY_POINT_GROUP, built_in=NAMES)
 
 

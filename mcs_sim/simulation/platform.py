@@ -128,6 +128,7 @@ class Platform:
     lineup: Lineup
     log: Log
     largest_team: int = 0
+    has_own_prices: bool = False
     out_of_time: dict[str, None] = field(default_factory=dict)
     """The names of the policies that ran out of it."""
     plan_notes: dict[str, None] = field(default_factory=dict)
@@ -224,13 +225,16 @@ class Platform:
         """Consult the policy, and again for as long as new refusals leave tasks with money."""
         referee = Referee(self.lineup.name, books.market, books.slot.epoch, books.slot.index)
         while reason != "refusal" or len(setbacks):
-            known, past, self._past = len(books.refused), self._past, None
+            known, hired = len(books.refused), len(books.engaged)
+            past, self._past = self._past, None
             try:
                 yield from self._consult(books, books.view(reason, setbacks, past), referee)
             except FoulError as foul:
                 raise referee.foul(*foul.args) from None
             reason, setbacks = "refusal", books.refused[known:]
-            setbacks = setbacks[~among(setbacks, np.sort(books.refused[:known]))]
+            # One who took the job after all, at a better price, is no setback.
+            settled = np.concatenate([books.refused[:known], books.engaged[hired:]])
+            setbacks = setbacks[~among(setbacks, np.sort(settled))]
 
     def settle(self, books: Books, deliveries: Deliveries) -> Receipts:
         market, pairs = books.market, deliveries.pairs
@@ -365,6 +369,7 @@ class Platform:
 
     def _log_prices(self, market: Market, kind: str, pairs: Ints, prices: Any) -> None:
         if prices is not None and len(pairs):
+            self.has_own_prices = True
             self.log.write(
                 "prices", time=self.env.now, kind=kind, price=prices, **market.ends(pairs)
             )

@@ -2,11 +2,13 @@
 
 import os
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.output.folder import Kind, Output, claim_if_given
 from mcs_sim.policies.registry import as_run_by
-from mcs_sim.record.folder import versions
+from mcs_sim.record.folder import Run, versions
 from mcs_sim.record.published import BASELINES
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals, paired_differences
@@ -29,6 +31,7 @@ _COMPARISON = Kind(
     "compare.json", ("results.parquet", "results.csv", "means.csv", "differences.csv")
 )
 _WITH_REGRET = replace(_COMPARISON, numbers=(*_COMPARISON.numbers, "regret.csv"))
+_AT_COST = "A policy set its own prices, so sw_bound pays each worker only its cost."
 _KNOWING = "With nothing hidden or blurred: "
 
 
@@ -90,6 +93,8 @@ def compare(
     if regret:
         kind, grid = _WITH_REGRET, replace(grid, tally=welfare_by_slot)
         informed = replace(make_grid(knowing(grid.scenario), {}, entered, seeds), tally=grid.tally)
+    if bound:
+        grid = replace(grid, tally=_with_own_prices)
     with (
         claim_if_given(out, kind, force=force, inputs=grid.inputs) as output,
         executor(jobs, scheduler, time_limit) as execute,
@@ -106,7 +111,9 @@ def compare(
             notes = notes + [f"{_KNOWING}{note}" for note in known.notes if note not in notes]
             lost = regrets(runner, again)
         if bound:
-            runs["sw_bound"] = _hindsight(grid, Runner(execute, None, progress=progress))
+            if at_cost := any(tally["own_prices"] for _, tally in runner.tallies()):
+                notes = [*notes, _AT_COST]
+            runs["sw_bound"] = _hindsight(grid, Runner(execute, None, progress=progress), at_cost)
             runs["share_of_bound"] = runs["sw"] / runs["sw_bound"]
             names += ["sw_bound", "share_of_bound"]
         means, gaps = (
@@ -136,10 +143,17 @@ def _save(result: Comparison, grid: Grid, output: Output) -> None:
     output.add(pictures(comparison_plots(result)))
 
 
-def _hindsight(grid: Grid, runner: Runner) -> list[float]:
+def _with_own_prices(run: Run) -> dict[str, Any]:
+    """Regret's tally, and whether the policy named a price and so left the listed payments."""
+    named = any(len(run.table("prices", kind=kind)) for kind in ("offer", "contract"))
+    return welfare_by_slot(run) | {"own_prices": named}
+
+
+def _hindsight(grid: Grid, runner: Runner, at_cost: bool) -> list[float]:
     """A bound for each of the grid's runs. Policies with the same privacy mode share theirs."""
     modes = {c.label: as_run_by(grid.scenario, c.source).privacy.mode for c in grid.contenders}
-    stand_ins = {modes[c.label]: replace(c, probe=hindsight_bound) for c in grid.contenders}
+    probe = partial(hindsight_bound, at_cost=at_cost)
+    stand_ins = {modes[c.label]: replace(c, probe=probe) for c in grid.contenders}
     done = runner.complete(replace(grid, contenders=list(stand_ins.values()), metrics={}))
     refuse_failures(done)
     bounds = done.results.set_index(["policy", "seed"])["sw_bound"]
