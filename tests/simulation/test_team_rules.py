@@ -32,7 +32,7 @@ class Signer(mcs_sim.built_in_policy("greedy").__class__):
         return own[np.argsort(market.pairs.payment[own])[:3]]
 
 
-@pytest.mark.parametrize("rule", RULES, ids=str)
+@pytest.mark.parametrize("rule", RULES, ids=["best", "sum", "own"])
 def test_the_score_and_the_promise_follow_the_rule(small, rule):
     scenario = small.with_values({"market.team_model": rule, "market.demand": [17, 19]})
     run = checked(scenario, Signer)
