@@ -79,6 +79,9 @@ def _bound(signed: Signed, notes: list[str]) -> float:
         least = np.minimum(market.pairs.cost, market.pairs.payment)[market.willing]
         cheap = with_payments(market, market.willing, least)
         return upper_bound(Responder(cheap, 1.0, effort), market.willing)
+    if market.outlook is not None:  # whose risks the bound's search does not know
+        notes.append("Under a forecast, the upper bound is for plans that ignore the risk bounds.")
+        return upper_bound(Responder(market, 1.0, effort), market.eligible)
     too_risky = appraisal.quality_risk[appraisal.size > 0] > tolerable(market.risk_limit)
     within = not too_risky.any() and np.isin(signed.contracts, market.contractable).all()
     if within or signed.plan.keeps_risk_bounds:

@@ -118,12 +118,8 @@ class World:
         self._end(books)
 
     def _begin(self) -> Slot:
-        env, log, schedule, slot = (
-            self.env,
-            self.log,
-            self.schedule,
-            self.clock.slots[self.clock.begun],
-        )
+        env, log, schedule = self.env, self.log, self.schedule
+        slot = self.clock.slots[self.clock.begun]
         self.clock.begun += 1
         slot.settings, slot.changed = schedule.at(slot.number), schedule.changed_in(slot.number)
         if slot.index == 0:

@@ -263,3 +263,12 @@ def test_the_check_catches_an_edited_promise(tmp_path):
         file = shutil.copytree(saved, tmp_path / str(number)) / "promises.parquet"
         change(pd.read_parquet(file)).to_parquet(file)
         assert detail in " ".join(mcs_sim.check(file.parent).rules["detail"])
+
+
+def test_the_bound_of_a_plan_holds_under_a_forecast(small):
+    def swinging(past):
+        return [past.arrival_prob, past.arrival_prob**2] * 2
+
+    report = mcs_sim.plan(small.with_values({"forecast.model": swinging}), bound=True)
+    assert 0 < report.expected_welfare <= report.upper_bound
+    assert any("Under a forecast" in note for note in report.notes)
