@@ -11,7 +11,7 @@ import pytest
 import mcs_sim
 
 FIXTURES = Path(__file__).parent / "fixtures"
-TABLES_OF_FORMAT = {1: 12, 2: 14}
+TABLES_OF_FORMAT = {1: 12, 2: 14, 3: 22}
 
 
 @pytest.fixture(params=TABLES_OF_FORMAT, ids="format-{}".format)
@@ -33,8 +33,8 @@ def test_a_scenario_keeps_every_key(stored):
     if "sweep.points" in written:
         written["sweep.points"] = [dict(flat(point)) for point in written["sweep.points"]]
     for key, value in written.items():
-        is_file = isinstance(value, str) and ".py:" in value  # found beside the scenario
-        assert loaded[key] == (str(stored / value) if is_file else value)
+        is_file = isinstance(value, str) and (".py:" in value or value.endswith(".csv"))
+        assert loaded[key] == (str(stored / value) if is_file else value)  # beside the scenario
 
 
 def test_a_run_opens_whole_and_passes_its_check(stored):

@@ -76,7 +76,8 @@ def _is_own(name: str, place: str, has_file: bool, is_package: bool, entry: str)
 def own_modules(entry: str = "") -> list[str]:
     """The user's modules that this process has imported."""
     found = []
-    for name, module in list(sys.modules.items()):
+    # A copy in one step, since collecting an old run's generator swaps modules in and out.
+    for name, module in sys.modules.copy().items():
         with suppress(Exception):  # anything can sit in sys.modules
             spec = object.__getattribute__(module, "__dict__")["__spec__"]
             if name != "__main__" and is_own(spec, entry):

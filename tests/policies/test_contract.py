@@ -16,7 +16,9 @@ def test_every_policy_meets_the_same_market_reports_and_presence(small, policy):
     scenario = small.with_values({"dropout": {"mid_slot": 0.1, "outages.chance": 0.3}})
     reference, other = (mcs_sim.run(scenario, policy=name) for name in ("iparts", policy))
     # Without privacy there is no ε, no privacy cost and no flip. That is the ablation.
-    private = ["epsilon", "cost", "privacy_cost", "reported"] if policy == "nop" else []
+    private = (
+        ["epsilon", "cost", "believed_cost", "privacy_cost", "reported"] if policy == "nop" else []
+    )
     for name in ("tasks", "workers", "pairs", "presence"):
         left, right = (
             run.table(name).drop(columns=private, errors="ignore") for run in (reference, other)

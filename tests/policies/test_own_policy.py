@@ -209,7 +209,9 @@ def test_notes_that_are_not_text_are_refused(small, notes):
 
 
 def test_a_users_policy_keeps_a_name_that_a_built_in_one_took_later(small, installed):
-    Path("mine-1.dist-info/entry_points.txt").write_text("[mcs_sim.policies]\nucb = my_policy:First\n")
+    Path("mine-1.dist-info/entry_points.txt").write_text(
+        "[mcs_sim.policies]\nucb = my_policy:First\n"
+    )
     assert type(mcs_sim.Simulation(small, policy="ucb").policy).__name__ == "First"
     for stored in ("UCB", "Auction"):  # as a run of such a class names its policy
         with pytest.raises(mcs_sim.InputError, match="Unknown policy"):

@@ -70,7 +70,7 @@ def test_a_failure_leaves_no_half_written_run_and_spares_the_old_one(
 @pytest.mark.parametrize(
     ("file", "content", "message"),
     [
-        ("run.json", '{"format": 3}', "has format 3.*Upgrade mcs-sim"),
+        ("run.json", '{"format": 4}', "has format 4.*Upgrade mcs-sim"),
         ("run.json", '{"format": 1}', "lacks 'scenario'"),
         ("run.json", '{"form', "is damaged"),
         ("messages.parquet", "PAR1", "messages.parquet is missing or damaged"),

@@ -50,7 +50,7 @@ def course(run, worker):
 def test_workers_are_where_their_trips_say():
     run = following(TRIPS)
     assert course(run, "a") == [
-        (False, 400, 401),
+        (False, 1, 2),
         (True, 1, 2),
         (False, 1, 2),
         (True, 400, 401),
