@@ -1,6 +1,7 @@
 """The platform's outlook on each epoch, from a trace's history and from what it has seen since."""
 
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
@@ -115,19 +116,14 @@ class Forecaster:
         tide = np.ones((len(ahead), len(market.tasks)))
         if self._market.mobility != "trace" or not len(market.tasks):
             return tide
-        by_task = len(market.tasks), -1
+        by_task, history = (len(market.tasks), -1), self._calendar[: self._first]
         now = market.pairs.quality.reshape(by_task).mean(axis=1)
         for index, time in enumerate(ahead):
-            is_alike = (time - self._calendar[: self._first]).astype(np.int64) % (
-                4 * _QUARTER_S
-            ) == 0
-            then = [
-                self._market_then(market.tasks, slot.number, period).pairs.quality.reshape(by_task)[
-                    :, came
-                ]
-                for period in np.flatnonzero(is_alike)[-_TIDE_DAYS:].tolist()
-                if (came := self._present[period] == 1).any()
-            ]
+            is_alike, then = (time - history).astype(np.int64) % (4 * _QUARTER_S) == 0, []
+            for period in np.flatnonzero(is_alike)[-_TIDE_DAYS:].tolist():
+                if (came := self._present[period] == 1).any():
+                    pairs = self._market_then(market.tasks, slot.number, period).pairs
+                    then.append(pairs.quality.reshape(by_task)[:, came])
             if then:
                 np.divide(np.hstack(then).mean(axis=1), now, out=tide[index], where=now > 0)
         return tide
@@ -152,11 +148,7 @@ class _Users:
         rows = [answer] * slots
         if hasattr(answer, "columns"):  # a DataFrame, whose columns may be ids in any order
             rows = [row for _, row in answer.iterrows()]
-        elif (
-            isinstance(answer, list | tuple | np.ndarray)
-            and np.size(answer[:1])
-            and np.ndim(answer[0])
-        ):
+        elif np.iterable(answer) and any(map(np.ndim, islice(answer, 1))):
             rows = list(answer)
         if len(rows) != slots:
             wanted = (

@@ -154,6 +154,13 @@ def one_task(quality):
     return make_market([(999, 24, 0.2)], [0.5] * len(quality), pairs)
 
 
+@pytest.mark.parametrize("shape", [(), (45,), (4, 45)])
+def test_a_forecast_may_give_one_chance_one_row_or_a_row_for_each_slot(small, shape):
+    scenario = small.with_values({"forecast.model": lambda past: np.full(shape, 0.4)})
+    chances = mcs_sim.run(scenario, policy="greedy").table("forecasts")["chance"]
+    assert chances.tolist() == [0.4] * 8 * 45
+
+
 def outlook_of(chances, together=0.0, stays=1.0, tide=1.0):
     each = np.ones(len(chances))
     return Outlook(
