@@ -71,8 +71,10 @@ rows = (
 Path("trips.csv").write_text(header + "".join(rows))
 scenarios = sorted(package.glob("scenario/bundled/*.toml"))
 assert len(scenarios) > 2
+here = ["--set=market.trace.start=2024-01-04", "--set=market.trace.box=[-87.7,41.98,-87.65,42]"]
 for scenario in scenarios:
-    command("run", scenario.stem, *small, "--set", "market.trace.path=trips.csv")
+    own = here if scenario.stem == "san-francisco" else []  # which names its own days and city
+    command("run", scenario.stem, *small, *own, "--set", "market.trace.path=trips.csv")
 
 command("trace", "trips.csv")
 zoned = {"cab": ["a"], "time": pd.to_datetime(["2024-05-01 08:00+02:00"]), "lat": 1.5, "lon": 2.5}
