@@ -19,6 +19,21 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# What `make test` leaves to `make test-slow`, by the start of each path.
+SLOW = (
+    *("test_docs", "test_notebooks", "studies/", "output/", "learning/test_gdrl"),
+    *("cli/test_replay", "cli/test_start", "views/pages/", "views/replay/test_page"),
+    *("policies/test_contract", "policies/test_mechanisms", "policies/test_users_code"),
+    *("privacy/test_posterior", "privacy/test_attacks", "privacy/test_own_mechanisms"),
+    *("simulation/test_transfers", "simulation/test_scripts", "simulation/test_changing_market"),
+    *("simulation/test_model_contract", "simulation/test_own_models", "record/test_check"),
+)
+
+
+def pytest_itemcollected(item):
+    if item.path.relative_to(Path(__file__).parent).as_posix().startswith(SLOW):
+        item.add_marker("slow")
+
 
 @pytest.fixture(scope="session")
 def small():

@@ -52,6 +52,7 @@ METRICS = {
     "worker.missed": Quantity("contracted slots missed", "a run"),
     "worker.contracted": Quantity("slots under contract", "a run"),
     "worker.earnings": Quantity("earnings", "money a run"),
+    "run.slot": Quantity("slot of the run"),  # the axis of regret
     "team.promised": Quantity("promised risk", "% of teams"),
     "team.realised": Quantity("realised risk", "% of teams"),
     "team.gap": Quantity("realised less promised risk", "points"),
@@ -60,7 +61,6 @@ METRICS = {
 
 KEYS = {
     "policy": Quantity("policy"),
-    "run.slot": Quantity("slot of the run"),
     "time.epochs": Quantity("number of epochs"),
     "time.slots_per_epoch": Quantity("epoch length", "slots"),
     "time.slot_s": Quantity("slot length", "s"),
