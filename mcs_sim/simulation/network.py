@@ -153,8 +153,10 @@ class Network:
             return None
         workers = np.flatnonzero(np.bincount(workers))
         told = self._board.told["offline" if kind in _OFFLINE else "online"]
-        by_worker = -1, len(self._workers)
-        return News(workers, {n: own.reshape(by_worker)[:, workers] for n, own in told.items()})
+        # A payment is set on a report, and holds until the next.
+        names = [name for name in told if name != "payment" or kind == "report"]
+        count = len(self._workers)
+        return News(workers, {n: told[n].reshape(-1, count).take(workers, 1) for n in names})
 
     def _wave(self, slot: Slot, kind: str, links: _Links, attempt: int = 0) -> Wait[Bools]:
         settings, sent = self._settings, self._env.now
