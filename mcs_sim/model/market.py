@@ -120,6 +120,9 @@ class Pairs(ReadOnly):
         return dict(zip(tasks.tolist(), np.split(ordered, starts)[1:], strict=True))
 
 
+UNPAIRED = Pairs(no_pairs(), no_pairs(), *np.zeros((3, 0)))
+
+
 @dataclass(frozen=True, eq=False)
 class Market(ReadOnly):
     """Tasks, workers, their pairs, the value ω3 of a unit of quality, and the rule for teams."""
@@ -167,12 +170,9 @@ class Market(ReadOnly):
 
     def emptied(self) -> Self:
         """With no task and nobody's place: only the workers' ids and chances, and the rules."""
-        nowhere, none = np.full(len(self.workers), np.nan), no_pairs()
-        workers, pairs = (
-            replace(self.workers, x=nowhere, y=nowhere),
-            Pairs(none, none, *np.zeros((3, 0))),
-        )
-        return replace(self, tasks=self.tasks.subset(none), workers=workers, pairs=pairs)
+        nowhere = np.full(len(self.workers), np.nan)
+        workers = replace(self.workers, x=nowhere, y=nowhere)
+        return replace(self, tasks=self.tasks.subset(no_pairs()), workers=workers, pairs=UNPAIRED)
 
     def at_cost(self) -> Self:
         """With each payment the least that its worker accepts, to which own prices can go down."""

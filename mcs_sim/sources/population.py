@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.market import Bools, Floats, Market, Pairs, Tasks, no_pairs
+from mcs_sim.model.market import UNPAIRED, Bools, Floats, Market, Tasks
 from mcs_sim.model.posterior import Rates, listed_rates
 from mcs_sim.privacy.primer import Primer
 from mcs_sim.scenario.settings import Scenario, defaults, follows_the_trace
@@ -23,7 +23,6 @@ _OVERRULED = {
     "intent.model": ["intent.drift"],
     "privacy.mode": ["privacy.epsilon", "privacy.model", "privacy.withhold"],
 }
-_NO_PAIRS = Pairs(no_pairs(), no_pairs(), *np.zeros((3, 0)))
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,7 @@ def build_population(scenario: Scenario) -> Population:
     scale = draws.within(scenario.privacy.cost, "privacy cost", np.arange(len(epsilon)))
     # A listed cost is the whole cost.
     privacy_cost = np.nan_to_num(scale / epsilon) * (not isinstance(built.pairing, Listed))
-    unpaired = Market(built.first, built.workers, _NO_PAIRS, scenario.market.quality_value)
+    unpaired = Market(built.first, built.workers, UNPAIRED, scenario.market.quality_value)
     bare = Population(built, draws, epsilon, privacy_cost, unpaired, np.zeros(0, dtype=bool))
     market = bare.market_of(built.first, int(built.first.opens[0]))
     return replace(bare, market=market, intent=bare.first_intent(market))
