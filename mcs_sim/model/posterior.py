@@ -170,6 +170,7 @@ class KnownWorkers(Workers):
 
 @dataclass(frozen=True, eq=False)
 class KnownPairs(Pairs):
+    in_reach: Bools
     read_posterior: Callable[[], Floats]
 
     @property

@@ -35,7 +35,7 @@ class IPartsFlex:
     _turnout: Turnout | None = field(init=False, repr=False, default=None)
     _skills: Skills = field(init=False, repr=False, default_factory=Skills)
     _listed: Floats = field(init=False, repr=False)
-    _at_hand: Bools = field(init=False, repr=False)
+    _there: Bools = field(init=False, repr=False)
     """The workers without a contract who are known to be present in this slot."""
     _failed: Ints = field(init=False, repr=False, default_factory=no_pairs)
 
@@ -51,31 +51,47 @@ class IPartsFlex:
         return IPartsPlus(intents=self.intents).plan(market)
 
     def recruit(self, slot: SlotView) -> Requests:
-        worker, turnout = slot.market.pairs.worker, self._seen(slot.market)
         self._skills.see(slot)
         if slot.reason == "check-in":
-            turnout.see(worker[slot.serving], came=True)
-            turnout.see(worker[slot.missed], came=False)
-            self._failed = no_pairs()
-            asked = _one_pair_each(slot.market, slot.candidates)
-            self._at_hand = np.zeros(len(slot.market.workers), dtype=bool)
-            self._at_hand[worker[(yield Poll(asked))]] = True
-            turnout.see(worker[asked], self._at_hand[worker[asked]])
+            yield from self._call_the_roll(slot)
         elif slot.reason == "departure":
-            turnout.see_leave(worker[slot.setbacks])
-            self._at_hand[worker[slot.setbacks]] = False
+            self._seen(slot.market).see_leave(slot.market.pairs.worker[slot.setbacks])
         if self.learn and slot.market.quality_prior:
             slot = slot.with_quality(self._skills.quality(slot.market))
+        worker, conditions = slot.market.pairs.worker, slot.market.conditions
         for _ in range(self.tries):
             wanted = self._wanted(replace(slot, market=weighed(slot.market, self.intents)))
             is_move = pairs_of_same_workers(slot.market, wanted, slot.serving) != NOBODY
-            slot = slot.after(moved := (yield Transfer(wanted[is_move])))
-            offers = _that_fit(slot, wanted[~is_move])
-            slot = slot.after(hired := (yield Offer(offers)))
-            failed = np.setdiff1d([*wanted[is_move], *offers], [*moved, *hired])
+            moves, later = wanted[is_move], wanted[~is_move]
+            offers = _that_fit(slot, later)
+            slot = slot.after(done := (yield Transfer(moves, offers=offers) if len(moves) else Offer(offers)))
+            failed = np.setdiff1d(np.append(moves, offers), done)
+            offers = _that_fit(slot, np.setdiff1d(later, offers))
+            slot = slot.after(done := (yield Offer(offers)))
+            failed = np.append(failed, np.setdiff1d(offers, done))
             if not len(failed):
                 return
-            self._failed = np.union1d(self._failed, failed)
+            self._failed = np.union1d(self._failed, failed[slot.answered[worker[failed]] | np.isin(failed, moves)])
+            if conditions.loss:
+                self._there[worker[failed]] = True
+
+    def _call_the_roll(self, slot: SlotView) -> Requests:
+        market = slot.market
+        worker = market.pairs.worker
+        self._failed = np.setdiff1d(market.eligible[np.isin(worker[market.eligible], worker[slot.released])], np.append(slot.released, slot.missed))
+        asked = _one_pair_each(market, slot.candidates)
+        yield Poll(asked)
+        if market.conditions.loss:
+            unheard = (1 - (1 - market.conditions.loss) ** 2) ** market.conditions.attempts
+            again = np.append(asked, _one_pair_each(market, slot.released))
+            left = unheard
+            while left > 0.03:
+                yield Poll(again[~slot.answered[worker[again]]])
+                left *= unheard
+        self._there = slot.answered.copy()
+        turnout = self._seen(market)
+        for pairs in (slot.serving, slot.missed, asked):
+            turnout.see(worker[pairs], slot.answered[worker[pairs]])
 
     def _seen(self, market: MarketView) -> Turnout:
         if self._turnout is None:
@@ -84,12 +100,15 @@ class IPartsFlex:
 
     def _wanted(self, slot: SlotView) -> Ints:
         market, table = slot.market, slot.market.pairs
-        there = self._at_hand.copy()
-        there[table.worker[slot.serving]] = True
+        if slot.reason == "departure":
+            self._there[table.worker[slot.setbacks]] = False
+        there = self._there.copy() if market.conditions.loss else slot.answered.copy()
+        c = market.conditions
+        there[table.worker[slot.serving]] = slot.seconds_left > c.person_s * (1 + c.attempts) + c.device_s * (c.attempts + 1)
         pairs = market.eligible[there[table.worker[market.eligible]]]
         pairs = pairs[~among(pairs, np.union1d(self._failed, slot.serving))]
         # A worker's reply may have shown that it has walked too far from a task.
-        pairs = pairs[table.payment[pairs] >= table.cost[pairs]]
+        pairs = pairs[table.in_reach[pairs] & (table.payment[pairs] >= table.cost[pairs])]
         return reshuffle(
             market,
             slot.serving,

@@ -4,6 +4,7 @@ A policy is handed plain, read-only data and no reference to the simulation. It 
 is present only by yielding a request, which the platform sends, logs and answers.
 """
 
+import math
 import reprlib
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -63,6 +64,21 @@ def as_prices(payment: Any, pairs: Ints) -> Floats:
     return np.full(len(pairs), prices, dtype=np.float64)
 
 
+class Conditions(NamedTuple):
+    """What the platform knows of its network and its crowd at an epoch's start."""
+
+    recruiting_s: float = math.inf
+    """From a slot's check-in to its end."""
+    device_s: float = 0.0
+    """The longest that a wave of check-ins or polls takes."""
+    person_s: float = 0.0
+    """The same for offers and transfers, which people answer."""
+    attempts: int = 1
+    """The most waves that one request takes, since the silent are asked again."""
+    loss: float = 0.0
+    workers_move: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class MarketView(Market):
     """The market as the platform believes it to be: read-only, and from messages alone.
@@ -71,8 +87,8 @@ class MarketView(Market):
 
     - `tasks`: `id`, `x`, `y`, `budget`, `demand` and `redundancy`.
     - `workers`: `id`, `x`, `y`, `epsilon` and `arrival_prob`, the assumed chance of coming.
-    - `pairs`: `task`, `worker`, `quality`, `payment`, `cost` and `willing_prob`, the chance that it
-      is truly willing, given all that the platform has seen. A pair's number is its position.
+    - `pairs`: `task`, `worker`, `quality`, `payment`, `cost`, `in_reach` and `willing_prob`, the
+      chance that it is truly willing, given all that was seen. A pair's number is its position.
 
     Examples:
         >>> class Peek(mcs_sim.IParts):
@@ -109,6 +125,8 @@ class MarketView(Market):
     """For built-in policies that learn: what is known of the qualities, if they are hidden."""
     estimates: list[Floats] = field(default_factory=list)
     """For the platform: the latest that `with_quality` was given in this turn, if any."""
+    conditions: Conditions = field(default_factory=Conditions)
+    """How long messages take, how many are lost, and whether workers move."""
 
     @property
     def latest_estimate(self) -> Floats:
@@ -208,6 +226,13 @@ class SlotView(ReadOnly):
     """The quality that was measured for each pair of `feedback`, with any noise."""
     bidders: Ints = field(default_factory=no_pairs)
     """The `candidates`, and the pairs that would be among them at a higher payment."""
+    released: Ints = field(default_factory=no_pairs)
+    """More pairs to hire: those of the workers who declined or missed this slot's check-in."""
+    answered: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
+    """For each worker, whether it answered its latest request of this slot, be it with a no, and
+    has not been seen to leave. It follows each request."""
+    seconds_left: Floats = field(default_factory=lambda: np.array(math.inf))
+    """Until the slot's end: one number, which follows each request."""
 
     def with_quality(self, quality: ArrayLike) -> "SlotView":
         """A copy whose market has your own estimates, as `MarketView.with_quality` gives it.
@@ -283,9 +308,9 @@ class SlotView(ReadOnly):
             market = with_payments(market, pairs, as_prices(payment, pairs))
         elif (left != NOBODY).any():
             market = with_payments(market, pairs, self.payment(pairs))
-        candidates, bidders = (
+        candidates, bidders, released = (
             own[pairs_of_same_workers(market, own, pairs) == NOBODY]
-            for own in (self.candidates, self.bidders)
+            for own in (self.candidates, self.bidders, self.released)
         )
         return replace(
             self,
@@ -293,6 +318,7 @@ class SlotView(ReadOnly):
             serving=after_moves(market, self.serving, pairs),
             candidates=candidates,
             bidders=bidders,
+            released=released,
             moved_from=np.concatenate([self.moved_from, left[first_move & (left != NOBODY)]]),
         )
 
@@ -412,6 +438,9 @@ class Transfer:
 
     kind: ClassVar[Literal["transfer"]] = "transfer"
     pairs: PairNumbers
+    offers: PairNumbers = field(default=(), kw_only=True)
+    """Pairs to hire in the same wave. They must fit the budgets even if nobody moves, and the
+    answer includes those that were hired."""
 
 
 Request: TypeAlias = Poll | Bid | Offer | Transfer

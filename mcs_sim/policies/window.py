@@ -13,12 +13,13 @@ import numpy as np
 from mcs_sim.errors import LimitError
 from mcs_sim.model.market import AMOUNTS, NOBODY, Floats, Ints, Market, Tasks, among
 from mcs_sim.model.posterior import KnownPairs
-from mcs_sim.policies.protocol import FoulError, MarketView, Offer, Past, Plan, SlotView
+from mcs_sim.policies.protocol import FoulError, MarketView, Offer, Past, Plan, SlotView, Transfer
 from mcs_sim.scenario.settings import MOST_PAIRS
 from mcs_sim.solvers.game import Move
 from mcs_sim.usercode.models import own_copy
 
-_SLOT_PAIRS = ("serving", "candidates", "feedback", "missed", "setbacks", "moved_from", "bidders")
+_HIRABLE = ("candidates", "bidders", "released")
+_SLOT_PAIRS = ("serving", "feedback", "missed", "setbacks", "moved_from", *_HIRABLE)
 _EVERY = slice(None)
 
 
@@ -78,9 +79,13 @@ class Window:
                 then = replace(market, pairs=replace(market.pairs, quality=quality))
             past = Past(then, pairs.copy(), past.quality.copy())
         shown: dict[str, Any] = {n: self._show(f"slot.{n}", pairs) for n, pairs in numbers.items()}
+        self._following = [(own.copy(), own) for own in (slot.answered, slot.seconds_left)]
+        shown["answered"], shown["seconds_left"] = (copy.view() for copy, _ in self._following)
         return replace(slot, market=market, past=past, **shown)
 
     def answer(self, answer: Any) -> Any:
+        for copy, source in self._following:
+            copy[...] = source
         if isinstance(answer, tuple):  # pairs, and their bids
             return self._outward(answer[0]), answer[1]
         return self._outward(answer)
@@ -150,7 +155,8 @@ class WholeRunWindow(Window):
             reference_variance=blank,
         )
         self._ends = np.divmod(np.arange(tasks * workers), workers)
-        self._amounts = {name: np.zeros(tasks * workers) for name in AMOUNTS}
+        self._amounts: dict[str, Any] = {name: np.zeros(tasks * workers) for name in AMOUNTS}
+        self._amounts["in_reach"] = np.zeros(tasks * workers, dtype=bool)
 
     def _follow(self, market: MarketView) -> None:
         self._keys, self._open = market.keys(), market.tasks.number
@@ -184,6 +190,8 @@ class WholeRunWindow(Window):
         if not hasattr(decision, "pairs"):
             return self._inward(decision)
         values: dict[str, Any] = {"pairs": self._inward(decision.pairs)}
+        if isinstance(decision, Transfer):
+            values["offers"] = self._inward(decision.offers)
         if isinstance(decision, Plan | Offer):
             values["moves"] = [
                 Move(self._task(task), self._inward(pairs), potential)

@@ -9,9 +9,10 @@ from mcs_sim.model.posterior import KnownPairs, KnownWorkers
 from mcs_sim.model.prior import QualityPrior
 from mcs_sim.model.risk import prior_mismatch
 from mcs_sim.model.tolerance import tolerable
-from mcs_sim.policies.protocol import MarketView
+from mcs_sim.policies.protocol import Conditions, MarketView
 from mcs_sim.scenario.dropout import assumed_prob
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.values import ends
 from mcs_sim.simulation.channel import (
     Deliveries,
     Kind,
@@ -146,7 +147,11 @@ class Beliefs:
         market = replace(
             market,
             workers=KnownWorkers(**vars(market.workers), epsilon=self.inference.epsilon),
-            pairs=KnownPairs(**vars(market.pairs), read_posterior=self.inference.posterior.read),
+            pairs=KnownPairs(
+                **vars(market.pairs),
+                in_reach=self._sight["in_reach"].view(),
+                read_posterior=self.inference.posterior.read,
+            ),
         )
         return MarketView(
             **vars(market.with_arrival_prob(chances)),
@@ -159,4 +164,17 @@ class Beliefs:
             willing=willing,
             open=np.arange(count),
             quality_prior=self.quality_prior,
+            conditions=_conditions(self._settings),
         )
+
+
+def _conditions(settings: Scenario) -> Conditions:
+    time, messaging = settings.time, settings.messaging
+    return Conditions(
+        time.slot_s - time.check_in_s,
+        messaging.longest_wave_s,
+        messaging.longest_wave_s + ends(messaging.reply_s)[1],
+        messaging.attempts,
+        messaging.loss,
+        settings.market.mobility != "none",
+    )

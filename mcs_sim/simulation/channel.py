@@ -98,8 +98,13 @@ class Channel(Protocol):
 
     def collect_reports(self, slot: Slot) -> Wait[Reports]: ...
 
-    def ask(self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats) -> Wait[Replies]:
-        """Who accepts a check-in or an offer starts work. Who accepts a transfer awaits `move`."""
+    def ask(
+        self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats, offers: int = 0
+    ) -> Wait[Replies]:
+        """Who accepts a check-in or an offer starts work. Who accepts a transfer awaits `move`.
+
+        The first `offers` of a transfer's pairs are offers, which share its wave.
+        """
 
     def move(self, pairs: Ints) -> None:
         """A move needs only the platform's word, so a lost recall cannot undo the books."""

@@ -67,14 +67,16 @@ class Network:
     def collect_reports(self, slot: Slot) -> Wait[Reports]:
         """One exchange a worker, for all the tasks that it reports on."""
         links = self._links(np.full(len(self._workers), NOBODY), self._workers)
-        replied = yield from self._wave(slot, "report", links)
+        replied = yield from self._wave(slot, "report", links, 0, "report")
         return Reports(*self._crowd.report(slot), self._news("report", self._workers[replied]))
 
-    def ask(self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats) -> Wait[Replies]:
+    def ask(
+        self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats, offers: int = 0
+    ) -> Wait[Replies]:
         if kind in ("poll", "bid") and self._settings.polling == "per-worker":
             replies = yield from self._ask_each_worker_once(slot, kind, pairs, payments)
         else:
-            replies = yield from self._ask_until_heard(slot, kind, pairs, payments)
+            replies = yield from self._ask_until_heard(slot, kind, pairs, payments, offers)
         if kind == "bid":
             return replies._replace(bids=self._crowd.bid(slot, replies.accepted))
         return replies
@@ -126,7 +128,7 @@ class Network:
         return replies._replace(accepted=pairs[self._answered[worker[pairs]]])
 
     def _ask_until_heard(
-        self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats
+        self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats, offers: int = 0
     ) -> Wait[Replies]:
         heard, accepted = np.zeros((2, len(pairs)), dtype=bool)
         market, cut_short = self._board.truth, False
@@ -137,15 +139,22 @@ class Network:
             if not len(silent) or (cut_short := attempt > 0 and not self.has_time(slot, kind)):
                 break
             links = _Links._make(column[pairs[silent]] for column in self._pair_links)
-            replied = silent[(yield from self._wave(slot, kind, links, attempt))]
+            kinds = np.where(silent < offers, "offer", kind) if offers else kind
+            replied = silent[(yield from self._wave(slot, kind, links, attempt, kinds))]
             heard[replied] = accepted[replied] = True
+            if offers:
+                hires, replied = replied[replied < offers], replied[replied >= offers]
+                accepted[hires] = self._agree(slot, "offer", pairs[hires], payments[hires])
             if kind in ("check-in", *_FOR_PEOPLE):
-                agrees = self._crowd.agree_to(slot, kind, pairs[replied], payments[replied])
-                accepted[replied] = agrees
-                if kind != "transfer":  # which may still be recalled
-                    self._crowd.start_work(pairs[replied[agrees]])
+                accepted[replied] = self._agree(slot, kind, pairs[replied], payments[replied])
         news = self._news(kind, market.pairs.worker[pairs[heard]])
         return Replies(pairs[accepted], pairs[heard & ~accepted], news, cut_short)
+
+    def _agree(self, slot: Slot, kind: Kind, pairs: Ints, payments: Floats) -> Bools:
+        agrees = self._crowd.agree_to(slot, kind, pairs, payments)
+        if kind != "transfer":  # which may still be recalled
+            self._crowd.start_work(pairs[agrees])
+        return agrees
 
     def _news(self, kind: str, workers: Ints) -> News | None:
         """A reply tells where its worker is, and so what that worker's pairs are."""
@@ -158,7 +167,9 @@ class Network:
         count = len(self._workers)
         return News(workers, {n: told[n].reshape(-1, count).take(workers, 1) for n in names})
 
-    def _wave(self, slot: Slot, kind: str, links: _Links, attempt: int = 0) -> Wait[Bools]:
+    def _wave(
+        self, slot: Slot, kind: str, links: _Links, attempt: int, logged_as: np.ndarray | str
+    ) -> Wait[Bools]:
         settings, sent = self._settings, self._env.now
         online = kind not in _OFFLINE
         task, worker, down_ms, up_ms = links
@@ -190,7 +201,7 @@ class Network:
                 time=time,
                 stage="online" if online else "offline",
                 exchange=exchange,
-                kind=kind,
+                kind=logged_as,
                 direction=direction,
                 task=task,
                 worker=worker,

@@ -62,10 +62,14 @@ class Books:
     market: MarketView
     """With the payments that were agreed: the policy's own prices, and those that moves raised."""
     contracts: Ints
-    engaged: Ints
-    """The pairs whose worker may not be hired: contracted, or hired earlier in the slot."""
     hired_on: Floats
     """For each worker, the quality that its job was believed to have."""
+    answered: Bools
+    seconds_left: Floats = field(default_factory=lambda: np.zeros(()))
+    held: Ints = field(default_factory=no_pairs)
+    """The contracts whose worker accepted its check-in."""
+    engaged: Ints = field(default_factory=no_pairs)
+    """The pairs whose worker may not be hired again: those, and the accepted offers."""
     serving: Ints = field(default_factory=no_pairs)
     missed: Ints = field(default_factory=no_pairs)
     refused: Ints = field(default_factory=no_pairs)
@@ -99,6 +103,11 @@ class Books:
         if len(setbacks):
             bidders = bidders[np.isin(table.task[bidders], table.task[setbacks])]
             candidates = bidders = bidders[~np.isin(bidders, self.refused)]
+        released = no_pairs()
+        if len(self.held) < len(self.contracts):
+            is_own = pairs_of_same_workers(market, bidders, self.contracts) != NOBODY
+            released, candidates = bidders[is_own], (bidders := bidders[~is_own])
+            released = released[among(released, market.eligible) & ~np.isin(released, self.refused)]
         if market.eligible is not market.willing:
             candidates = bidders[among(bidders, market.eligible)]
         feedback, observed = past.still_open(market) if past else (no_pairs(), np.empty(0))
@@ -116,6 +125,9 @@ class Books:
             self.moved_from,
             observed,
             bidders,
+            released,
+            self.answered.view(),  # which alone is locked
+            self.seconds_left.view(),
         )
 
 
@@ -151,7 +163,7 @@ class Platform:
         if self._signed.plan.payment is not None:
             prices = planned.pairs.payment[planned.renumbered(contracts, market)]
             market = with_payments(market, contracts, prices)
-        books = Books(slot, market, contracts, contracts, hired_on)
+        books = Books(slot, market, contracts, hired_on, np.zeros(len(hired_on), dtype=bool))
         yield slot.check_in
         checked_in_at = self.env.now
         yield from self.check_in(books)
@@ -161,6 +173,8 @@ class Platform:
         while len(gone := (yield from self.channel.departures(slot))):
             gone = pairs_of_same_workers(market, gone, books.serving)  # as it may have been moved
             books.serving = np.setdiff1d(books.serving, gone)
+            books.answered[market.pairs.worker[gone]] = False
+            books.seconds_left[...] = slot.end - self.env.now
             self._log_pairs(books.market, "notice", gone)
             self._log_deficits(books, market.pairs.task[gone])
             yield from self.recruit(books, "departure", gone)
@@ -194,7 +208,8 @@ class Platform:
         self.log.write("plans", **vars(appraisal) | {"task": market.tasks.number})
         self.log.write("promised", task=market.tasks.number, risks=risks)
         self._log_prices(market, "contract", contracts, plan.payment)
-        yield from self._ask(slot, "contract", market, contracts)
+        sent = self.channel.ask(slot, "contract", contracts, market.pairs.payment[contracts])
+        self.beliefs.hear_replies("contract", (yield from sent), market)
         as_written, posterior = self.beliefs.mismatch(contracts)
         self.log.write(
             "contracts",
@@ -212,8 +227,9 @@ class Platform:
 
     def check_in(self, books: Books) -> Wait[None]:
         market, contracts = books.market, books.contracts
-        replies = yield from self._ask(books.slot, "check-in", market, contracts)
+        replies = yield from self._ask(books, "check-in", market, contracts)
         books.hire(replies)
+        books.held = replies.accepted
         books.missed = contracts[~among(contracts, np.sort(np.concatenate(replies[:2])))]
         self._log_pairs(market, "no-show", books.missed)
         self._log_pairs(market, "refuse", replies.refused)
@@ -243,7 +259,7 @@ class Platform:
         self._log_pairs(market, "pay", pairs)
         receipts = Receipts(
             market.pairs.payment[pairs],
-            pairs_of_same_workers(market, pairs, books.contracts),
+            pairs_of_same_workers(market, pairs, books.held),
             pairs_of_same_workers(market, pairs, books.moved_from) != NOBODY,
             books.hired_on[market.pairs.worker[pairs]],
         )
@@ -293,8 +309,11 @@ class Platform:
                 referee.offer(pairs, priced, books.serving, books.engaged)
                 sent = self._offer(books, priced, pairs, request.moves)
             else:
-                referee.transfer(pairs, books.serving, books.priced)
-                sent = self._transfer(books, pairs)
+                offers = referee.offers_beside(request)
+                referee.offer(offers, books.market, books.serving, books.engaged)
+                referee.transfer(pairs, offers, books.serving, books.priced)
+                sent = self._transfer(books, pairs, offers)
+                pairs = np.append(offers, pairs)
             if len(pairs) and not self.channel.has_time(books.slot, request.kind):
                 self._run_out_of_time()
                 return requests.close()
@@ -303,23 +322,28 @@ class Platform:
             referee.patience(instant_requests)
             started = perf_counter()
 
-    def _ask(self, slot: Slot, kind: Kind, market: Market, pairs: Ints) -> Wait[Replies]:
-        replies = yield from self.channel.ask(slot, kind, pairs, market.pairs.payment[pairs])
+    def _ask(
+        self, books: Books, kind: Kind, market: Market, pairs: Ints, offers: int = 0
+    ) -> Wait[Replies]:
+        slot, payments, worker = books.slot, market.pairs.payment[pairs], market.pairs.worker
+        replies = yield from self.channel.ask(slot, kind, pairs, payments, offers)
         self.beliefs.hear_replies(kind, replies, market)
-        if self.forecaster and kind != "contract":
-            worker = market.pairs.worker
-            self.forecaster.see(slot, worker[pairs], worker[np.concatenate(replies[:2])])
+        asked, heard = worker[pairs], worker[np.concatenate(replies[:2])]
+        books.answered[asked], books.answered[heard] = False, True
+        books.seconds_left[...] = slot.end - self.env.now
+        if self.forecaster:
+            self.forecaster.see(slot, asked, heard)
         if replies.cut_short:
             self._run_out_of_time()
         return replies
 
     def _poll(self, books: Books, pairs: Ints) -> Wait[Ints]:
-        present, _, news, *_ = yield from self._ask(books.slot, "poll", books.market, pairs)
+        present, _, news, *_ = yield from self._ask(books, "poll", books.market, pairs)
         # A reply may have shown a worker to be too far by now.
         return present if news is None else present[self.beliefs.seem_able(present)]
 
     def _bid(self, books: Books, pairs: Ints) -> Wait[tuple[Ints, Floats]]:
-        present, *_, bids = yield from self._ask(books.slot, "bid", books.market, pairs)
+        present, *_, bids = yield from self._ask(books, "bid", books.market, pairs)
         near = self.beliefs.seem_in_reach(present)
         self._log_prices(books.market, "bid", present, bids)
         return present[near], np.asarray(bids)[near]
@@ -328,23 +352,35 @@ class Platform:
         self, books: Books, market: MarketView, pairs: Ints, moves: Sequence[Move]
     ) -> Wait[Ints]:
         """`market` is the books' own, or has the policy's prices for these pairs."""
-        is_priced = market is not books.market
         self._log_moves(market, "round", moves)
-        self._log_prices(market, "offer", pairs, market.pairs.payment[pairs] if is_priced else None)
-        estimate = market.latest_estimate[pairs]  # as it stood when the offer was made
-        replies = yield from self._ask(books.slot, "offer", market, pairs)
-        books.hire(replies)
-        books.hired_on[market.pairs.worker[pairs]] = estimate
-        if is_priced:
+        self._note_offers(books, market, pairs)
+        replies = yield from self._ask(books, "offer", market, pairs)
+        if market is not books.market:
             agreed = market.pairs.payment[replies.accepted]
             books.market = with_payments(books.market, replies.accepted, agreed)
-        self._log_pairs(market, "recruit", replies.accepted)
-        self._log_pairs(market, "refuse", replies.refused)
+        self._hire(books, market, replies)
         return replies.accepted.copy()
 
-    def _transfer(self, books: Books, pairs: Ints) -> Wait[Ints]:
-        priced = books.priced(pairs)
-        accepted, refused, *_ = yield from self._ask(books.slot, "transfer", priced, pairs)
+    def _note_offers(self, books: Books, market: MarketView, pairs: Ints) -> None:
+        books.hired_on[market.pairs.worker[pairs]] = market.latest_estimate[pairs]
+        # A pair whose contract fell through keeps the price that the plan gave it.
+        has_price = self._signed.plan.payment is not None and np.isin(pairs, books.contracts).any()
+        if has_price or market is not books.market:
+            self._log_prices(market, "offer", pairs, market.pairs.payment[pairs])
+
+    def _hire(self, books: Books, market: MarketView, replies: Replies) -> None:
+        books.hire(replies)
+        self._log_pairs(market, "recruit", replies.accepted)
+        self._log_pairs(market, "refuse", replies.refused)
+
+    def _transfer(self, books: Books, pairs: Ints, offers: Ints) -> Wait[Ints]:
+        priced, asked = books.priced(pairs), np.append(offers, pairs)
+        self._note_offers(books, books.market, offers)
+        replies = yield from self._ask(books, "transfer", priced, asked, len(offers))
+        (hired, accepted), (declined, refused) = (
+            np.split(own, [np.isin(own, offers).sum()]) for own in replies[:2]
+        )
+        self._hire(books, priced, replies._replace(accepted=hired, refused=declined))
         moves = affordable_moves(priced, books.serving, accepted)
         recalls = accepted[~np.isin(accepted, moves)]
         left = pairs_of_same_workers(priced, moves, books.serving)
@@ -354,8 +390,8 @@ class Platform:
         for kind, own in outcomes.items():
             self._log_pairs(priced, kind, own)
         self.channel.move(moves)
-        yield from self._ask(books.slot, "recall", priced, recalls)
-        return moves.copy()
+        yield from self._ask(books, "recall", priced, recalls)
+        return np.append(moves, hired)
 
     def _run_out_of_time(self) -> None:
         self.out_of_time[self.lineup.name] = None

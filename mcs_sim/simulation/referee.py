@@ -12,7 +12,7 @@ from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, among, no_pairs
 from mcs_sim.model.risk import risk_between
 from mcs_sim.model.tolerance import tolerable
 from mcs_sim.model.transfers import after_moves, overspent, pairs_of_same_workers, with_payments
-from mcs_sim.policies.protocol import Bid, FoulError, MarketView, Plan, Request, as_prices
+from mcs_sim.policies.protocol import Bid, FoulError, MarketView, Plan, Request, Transfer, as_prices
 
 _SPARE_REQUESTS = 10_000
 _UNDERPRICED = (
@@ -121,10 +121,15 @@ class Referee:
         self._single_bookings(pairs, engaged)
         self._budgets(market, np.concatenate([serving, pairs]))
 
-    def transfer(self, pairs: Ints, serving: Ints, priced: Callable[[Ints], MarketView]) -> None:
+    def offers_beside(self, transfer: Transfer) -> Ints:
+        return self._eligible(transfer.offers, self.market.eligible, "Transfer's offers were")
+
+    def transfer(
+        self, pairs: Ints, offers: Ints, serving: Ints, priced: Callable[[Ints], MarketView]
+    ) -> None:
         self._single_bookings(pairs, no_pairs())
         self._movable(pairs, serving)
-        self._budgets(priced(pairs), after_moves(self.market, serving, pairs))
+        self._budgets(priced(pairs), after_moves(self.market, np.append(serving, offers), pairs))
 
     def _priced(self, decision: Plan | Request, how: str) -> tuple[Ints, Floats | None]:
         payment = getattr(decision, "payment", None)

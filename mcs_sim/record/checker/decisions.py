@@ -47,7 +47,7 @@ def double_bookings(tables: Tables) -> Problems:
         yield found(rows[rows.duplicated(keys)], f"A worker is double-booked in {name}", keys)
     recruits = tables["deliveries"].query("stage == 'recruit'")
     recruits = pd.concat([recruits, tables.hires.query("stage == 'recruit'")])
-    locked = recruits.merge(tables.contracts_in_force[[*SLOT, "worker"]])
+    locked = recruits.merge(tables.held[[*SLOT, "worker"]])
     yield found(locked, "A contracted worker was recruited", [*SLOT, "worker"])
 
 

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from mcs_sim.record.checker.tables import (
-    PAIR,
     SLOT,
     Problems,
     Tables,
@@ -26,7 +25,7 @@ def _recompute(tables: Tables) -> pd.DataFrame:
 
     deliveries, value = tables.deliveries, tables.scenario.market.quality_value
     whole = tables.open
-    signed = tables.contracts_in_force[[*SLOT, "worker"]]
+    signed = tables.held[[*SLOT, "worker"]]
     contracted = tables.with_quality(whole, deliveries.merge(signed), "contracted")
     recruited = tables.with_quality(
         whole, absent_from(deliveries, signed, [*SLOT, "worker"]), "recruited"
@@ -67,7 +66,7 @@ def as_signed(tables: Tables) -> pd.DataFrame:
     """The open tasks, had each contracted worker who delivered done so for its contract's task."""
     deliveries = tables.deliveries
     moved = deliveries.query("stage == 'transfer'")[[*SLOT, "worker"]]
-    away = tables.with_slot_amounts(tables.contracts_in_force[[*SLOT, *PAIR]].merge(moved))
+    away = tables.with_slot_amounts(tables.held.merge(moved))
     away["quality"] *= tables.share_delivered(away)
     signed = pd.concat([deliveries.query("stage == 'contract'"), away])
     return tables.with_quality(tables.open, signed, "as_signed")

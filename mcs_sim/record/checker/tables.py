@@ -148,7 +148,7 @@ class Tables:
         prices, keys = self["prices"], [*SLOT, *PAIR, "price"]
         signed = prices.query("kind == 'contract'").drop(columns="slot").merge(self.slots)
         taken = self["events"].query("kind == 'recruit'").rename(columns={"value": "price"})
-        return pd.concat([signed[keys], prices.query("kind == 'offer'")[keys].merge(taken[keys])])
+        return pd.concat([prices.query("kind == 'offer'")[keys].merge(taken[keys]), signed[keys]])
 
     @cached_property
     def refusals(self) -> pd.DataFrame:
@@ -166,13 +166,16 @@ class Tables:
     def hires(self) -> pd.DataFrame:
         """The accepted check-ins and offers, with the `stage` that each leads to."""
         keys, refusals = [*SLOT, *PAIR], self.refusals.query("not of_move")
-        return pd.concat(
-            [
-                beyond(self.replies(kind), refusals, keys)[keys].assign(stage=stage)
-                for stage, kind in (("contract", "check-in"), ("recruit", "offer"))
-            ],
-            ignore_index=True,
-        )
+        answers = [
+            self.replies(kind)[keys].assign(stage=stage)
+            for stage, kind in (("contract", "check-in"), ("recruit", "offer"))
+        ]
+        return beyond(pd.concat(answers, ignore_index=True), refusals, keys)
+
+    @cached_property
+    def held(self) -> pd.DataFrame:
+        """The contracts whose worker accepted its check-in. Any other may be hired afresh."""
+        return self.hires.query("stage == 'contract'")[[*SLOT, *PAIR]]
 
     @cached_property
     def moves(self) -> pd.DataFrame:
