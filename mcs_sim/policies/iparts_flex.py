@@ -1,19 +1,31 @@
-"""Our best mechanism: the plan of `iparts-plus`, and a few workers moved after check-in."""
+"""Our best mechanism: contracts where they will hold, and a search over those who came."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, among, no_pairs
+from mcs_sim.model.market import NOBODY, Ints, no_pairs
 from mcs_sim.model.transfers import pairs_of_same_workers
 from mcs_sim.policies.draft import Draft
 from mcs_sim.policies.iparts import Intents, weighed
 from mcs_sim.policies.iparts_plus import IPartsPlus
-from mcs_sim.policies.protocol import MarketView, Offer, Plan, Poll, Requests, SlotView, Transfer
+from mcs_sim.policies.protocol import MarketView, Offer, Plan, Requests, SlotView, Transfer
+from mcs_sim.policies.roll_call import RollCall, requests_that_fit, unheard
 from mcs_sim.policies.skills import Skills
 from mcs_sim.policies.turnout import Turnout
 from mcs_sim.solvers.reshuffling import load_reshuffle, reshuffle
+
+_PRICE, _BONUS = 0.044, 0.27
+"""As shares of what a typical pair is worth by itself."""
+_ENOUGH = 1.2
+"""With fewer workers a task than this, one demand is met at the cost of another task's only worker,
+so the bonus shrinks."""
+_LOST, _LOST_IF_MOVING = 0.2, 0.5
+"""If more than such a share of offers would never be answered, even a poor contract is better."""
+_LATER_SWEEPS = 0.25
+"""A slot's later searches start from good teams, so they take this share of the sweeps."""
 
 
 @dataclass(eq=False)
@@ -23,112 +35,123 @@ class IPartsFlex:
     After check-in it transfers a few workers and hires the idle.
 
     It seeks welfare, less `message_price` for each transfer or offer, plus `demand_bonus` for each
-    demand met. `sweeps` is the length of its search, and `tries` limits the searches in one turn.
+    demand met. Unset, both follow the market. `sweeps` is the length of its search, and `tries`
+    limits the searches in one turn.
     """
 
-    message_price: NonNegativeFloat = 5.0
-    demand_bonus: NonNegativeFloat = 30.0
+    message_price: NonNegativeFloat | None = None
+    demand_bonus: NonNegativeFloat | None = None
     learn: bool = True
     sweeps: NonNegativeInt = 20
-    tries: PositiveInt = 2
+    tries: PositiveInt = 4
     intents: Intents = "reported"
+    contracts: Literal["auto", "always", "never"] = "auto"
     _turnout: Turnout | None = field(init=False, repr=False, default=None)
     _skills: Skills = field(init=False, repr=False, default_factory=Skills)
-    _listed: Floats = field(init=False, repr=False)
-    _there: Bools = field(init=False, repr=False)
-    """The workers without a contract who are known to be present in this slot."""
-    _failed: Ints = field(init=False, repr=False, default_factory=no_pairs)
+    _roll: RollCall = field(init=False, repr=False)
+    _steering: dict[str, float] = field(init=False, repr=False, default_factory=dict)
+    """The slot's price and bonus, once it has had a search."""
 
     def plan(self, market: MarketView) -> Plan:
         load_reshuffle()
-        turnout = self._seen(market)
-        turnout.close_epoch(self._listed)
-        self._listed = market.workers.arrival_prob
+        believed = self._seen(market).begin_epoch(market.workers.arrival_prob)
+        if self.contracts == "never":
+            return Plan(no_pairs())
+        if self.contracts == "auto" and (why := _against_contracts(market)):
+            note = (
+                f"iparts-flex signed no contracts, since {why}. Its option contracts changes that."
+            )
+            return Plan(no_pairs(), notes=[note])
         if self.learn and not market.outlook:
-            market = market.with_arrival_prob(turnout.beliefs(self._listed))
+            market = market.with_arrival_prob(believed)
         if self.learn and market.quality_prior:
             market = market.with_quality(self._skills.quality(market))
         return IPartsPlus(intents=self.intents).plan(market)
 
     def recruit(self, slot: SlotView) -> Requests:
+        worker, turnout = slot.market.pairs.worker, self._seen(slot.market)
         self._skills.see(slot)
         if slot.reason == "check-in":
-            yield from self._call_the_roll(slot)
+            turnout.see_answers(int(slot.answered.sum()), accepted=len(slot.serving))
+            self._roll, self._steering = RollCall(slot), {}
+            asked = yield from self._roll.call(slot)
+            turnout.see(asked, slot.answered[asked])
         elif slot.reason == "departure":
-            self._seen(slot.market).see_leave(slot.market.pairs.worker[slot.setbacks])
+            turnout.see_leave(worker[slot.setbacks])
+            self._roll.see_leave(worker[slot.setbacks])
         if self.learn and slot.market.quality_prior:
             slot = slot.with_quality(self._skills.quality(slot.market))
-        worker, conditions = slot.market.pairs.worker, slot.market.conditions
-        for _ in range(self.tries):
+        for tries_left in reversed(range(self.tries)):
             wanted = self._wanted(replace(slot, market=weighed(slot.market, self.intents)))
             is_move = pairs_of_same_workers(slot.market, wanted, slot.serving) != NOBODY
-            moves, later = wanted[is_move], wanted[~is_move]
-            offers = _that_fit(slot, later)
-            slot = slot.after(done := (yield Transfer(moves, offers=offers) if len(moves) else Offer(offers)))
-            failed = np.setdiff1d(np.append(moves, offers), done)
-            offers = _that_fit(slot, np.setdiff1d(later, offers))
-            slot = slot.after(done := (yield Offer(offers)))
-            failed = np.append(failed, np.setdiff1d(offers, done))
-            if not len(failed):
+            moves, hires, all_held = wanted[is_move], wanted[~is_move], True
+            # The offers that need no move to free their money share the moves' wave.
+            while len(moves) + len(offers := _that_fit(slot, hires)) and (
+                all_held or not tries_left
+            ):
+                done = yield Transfer(moves, offers=offers) if len(moves) else Offer(offers)
+                slot = slot.after(done)
+                failed = np.setdiff1d(np.append(moves, offers), done)
+                self._roll.see_fail(slot, failed)
+                all_held &= not len(failed)
+                moves, hires = no_pairs(), np.setdiff1d(hires, offers)
+            if all_held:
                 return
-            self._failed = np.union1d(self._failed, failed[slot.answered[worker[failed]] | np.isin(failed, moves)])
-            if conditions.loss:
-                self._there[worker[failed]] = True
-
-    def _call_the_roll(self, slot: SlotView) -> Requests:
-        market = slot.market
-        worker = market.pairs.worker
-        self._failed = np.setdiff1d(market.eligible[np.isin(worker[market.eligible], worker[slot.released])], np.append(slot.released, slot.missed))
-        asked = _one_pair_each(market, slot.candidates)
-        yield Poll(asked)
-        if market.conditions.loss:
-            unheard = (1 - (1 - market.conditions.loss) ** 2) ** market.conditions.attempts
-            again = np.append(asked, _one_pair_each(market, slot.released))
-            left = unheard
-            while left > 0.03:
-                yield Poll(again[~slot.answered[worker[again]]])
-                left *= unheard
-        self._there = slot.answered.copy()
-        turnout = self._seen(market)
-        for pairs in (slot.serving, slot.missed, asked):
-            turnout.see(worker[pairs], slot.answered[worker[pairs]])
 
     def _seen(self, market: MarketView) -> Turnout:
         if self._turnout is None:
-            self._turnout, self._listed = Turnout(len(market.workers)), market.workers.arrival_prob
+            self._turnout = Turnout(market.workers.arrival_prob)
         return self._turnout
 
     def _wanted(self, slot: SlotView) -> Ints:
-        market, table = slot.market, slot.market.pairs
-        if slot.reason == "departure":
-            self._there[table.worker[slot.setbacks]] = False
-        there = self._there.copy() if market.conditions.loss else slot.answered.copy()
-        c = market.conditions
-        there[table.worker[slot.serving]] = slot.seconds_left > c.person_s * (1 + c.attempts) + c.device_s * (c.attempts + 1)
-        pairs = market.eligible[there[table.worker[market.eligible]]]
-        pairs = pairs[~among(pairs, np.union1d(self._failed, slot.serving))]
-        # A worker's reply may have shown that it has walked too far from a task.
-        pairs = pairs[table.in_reach[pairs] & (table.payment[pairs] >= table.cost[pairs])]
-        return reshuffle(
-            market,
-            slot.serving,
-            pairs,
-            slot.payment(pairs),
-            price=self.message_price,
-            bonus=self.demand_bonus,
-            sweeps=self.sweeps,
-        )
+        market = slot.market
+        # A move leaves a gap, so it needs time for one more request to fill that.
+        may_move = requests_that_fit(market.conditions, float(slot.seconds_left)) > 1
+        pairs = self._roll.pairs(slot, may_move)
+        if not len(pairs):
+            return pairs
+        sweeps = int(self.sweeps * (_LATER_SWEEPS if self._steering else 1))
+        if not self._steering:
+            worth, supply = _scale(market, np.append(slot.serving, pairs))
+            price, bonus = _PRICE * worth, _BONUS * worth * min(supply / _ENOUGH, 1) ** 2
+            self._steering = {
+                "price": price if self.message_price is None else self.message_price,
+                "bonus": bonus if self.demand_bonus is None else self.demand_bonus,
+            }
+        payments = slot.payment(pairs)
+        return reshuffle(market, slot.serving, pairs, payments, sweeps=sweeps, **self._steering)
 
 
-def _one_pair_each(market: MarketView, pairs: Ints) -> Ints:
-    """For each worker, the pair that pays it best, which it is least likely to have left behind."""
+def _against_contracts(market: MarketView) -> str:
+    """Why contracts would cost more welfare than their saving in messages is worth, if they would.
+
+    Nobody who keeps a contract can be dropped, so a poor one must be mended by transfers.
+    """
+    conditions = market.conditions
+    lost = unheard(conditions, conditions.recruiting_s)
+    if conditions.workers_move and not market.outlook and lost <= _LOST_IF_MOVING:
+        return "workers move away from the places that a plan rests on"
+    if requests_that_fit(conditions, conditions.recruiting_s) < 3 and lost <= _LOST:
+        return "replies are too slow to mend the teams afterwards"
+    return ""
+
+
+def _scale(market: MarketView, pairs: Ints) -> tuple[float, float]:
+    """What a typical gainful pair is worth by itself, and how many workers a task can expect."""
     table = market.pairs
-    pairs = pairs[np.argsort(table.cost[pairs] - table.payment[pairs], kind="stable")]
-    return np.sort(pairs[np.unique(table.worker[pairs], return_index=True)[1]])
+    worth = market.quality_value * table.quality[pairs] - table.cost[pairs]
+    if not len(pairs := pairs[worth > 0]):
+        return 0.0, 0.0
+    workers = np.count_nonzero(np.bincount(table.worker[pairs]))
+    if payment := table.payment[pairs].mean():
+        workers = min(workers, (market.tasks.budget // payment).sum())
+    return float(np.median(worth[worth > 0])), workers / len(market.tasks)
 
 
 def _that_fit(slot: SlotView, offers: Ints) -> Ints:
-    """Without those that counted on money which a failed move has not freed."""
+    """Without those that count on money which no move has freed yet."""
+    if not len(offers):
+        return offers
     draft = Draft(slot)
     for pair in offers:
         if len(draft.feasible([pair])):

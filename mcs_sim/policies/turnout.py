@@ -16,8 +16,10 @@ class Turnout:
     differ by more than chance would make them.
     """
 
-    def __init__(self, workers: int) -> None:
-        self._level = 1.0
+    def __init__(self, listed: Floats) -> None:
+        self._listed, workers = listed, len(listed)
+        self._level = self._keeping = 1.0
+        self._answers = self._accepted = 0  # at this epoch's check-ins
         self._asked, self._came = np.zeros((2, workers))  # in this epoch
         self._sightings, self._surplus, self._variance = np.zeros((3, workers))  # in those before
 
@@ -28,8 +30,19 @@ class Turnout:
     def see_leave(self, workers: Ints) -> None:
         self._came[workers] = np.maximum(self._came[workers] - 1, 0)
 
-    def close_epoch(self, listed: Floats) -> None:
-        """Take in the epoch's sightings. `listed` is the π that the market gave for it."""
+    def see_answers(self, answers: int, accepted: int) -> None:
+        self._answers += answers
+        self._accepted += accepted
+
+    def begin_epoch(self, listed: Floats) -> Floats:
+        """Each worker's chance to come and keep a contract. `listed` is the market's π from now."""
+        self._close_epoch(self._listed)
+        self._listed = listed
+        return self._chance_to_come(listed) * self._keeping
+
+    def _close_epoch(self, listed: Floats) -> None:
+        self._keeping = (self._accepted + _INERTIA * self._keeping) / (self._answers + _INERTIA)
+        self._answers = self._accepted = 0
         expected = float(self._asked @ listed)
         self._level = (self._came.sum() + _INERTIA * self._level) / (expected + _INERTIA)
         chance = self._usual(listed)
@@ -38,7 +51,7 @@ class Turnout:
         self._variance += self._asked * chance * (1 - chance)
         self._asked, self._came = np.zeros((2, len(listed)))
 
-    def beliefs(self, listed: Floats) -> Floats:
+    def _chance_to_come(self, listed: Floats) -> Floats:
         # If a worker's sightings have the correlation ρ, its surplus over n of them has
         # 1 + (n − 1)ρ times the variance that chance gives. That gives ρ, and ρ weighs a sighting.
         repeats = np.maximum(self._sightings - 1, 0)
