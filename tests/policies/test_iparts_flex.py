@@ -45,12 +45,68 @@ def test_its_promise_comes_back_in_line_after_a_surprise(crowded):
     assert before > 0.08 and abs(after) < 0.035
 
 
+def share_of_the_best_rival(scenario):
+    rivals = (mcs_sim.run(scenario, policy=name) for name in ("greedy", "greedy-waves"))
+    run = mcs_sim.run(scenario, policy="iparts-flex")
+    assert mcs_sim.check(run)
+    return run, run.summary["sw"] / max(rival.summary["sw"] for rival in rivals)
+
+
+@pytest.mark.parametrize(
+    ("values", "signs"),
+    [
+        ({"market": {"mobility": "waypoint", "reach_km": 1}}, False),
+        ({"messaging.reply_s": [100, 700]}, False),
+        ({"dropout.refusal": 1, "intent.prior": 0.3}, True),
+        ({"messaging": {"loss": 0.25, "retries": 0, "reply_s": [100, 700]}}, True),
+        ({"market.quality_value": 0.7}, True),
+    ],
+)
+def test_it_keeps_up_with_the_rivals_in_rough_markets(crowded, values, signs):
+    run, share = share_of_the_best_rival(crowded.with_values(values))
+    assert share > 0.995
+    assert bool(len(run.table("contracts"))) == signs
+    assert any("signed no contracts" in note for note in run.notes) != signs
+
+
+def test_told_to_sign_it_hires_those_who_walked_out_of_reach(crowded):
+    walking = {"market": {"mobility": "waypoint", "reach_km": 1}}
+    scenario = crowded.with_values(walking | {"policies.iparts-flex.contracts": "always"})
+    run, share = share_of_the_best_rival(scenario)
+    hired = run.table("deliveries", stage="recruit")
+    assert len(hired.merge(run.table("contracts"), on=["epoch", "worker"])) > 20 and share > 0.93
+    # Its replies tell it who is too far, so only a contract is ever declined for that.
+    too_far = run.table("events", kind="too-far")
+    assert len(too_far.merge(run.table("contracts"), on=["epoch", "task", "worker"])) == len(
+        too_far
+    )
+
+
+def test_its_choices_do_not_depend_on_the_unit_of_money(crowded):
+    scarce = crowded.with_values({"market.workers": 16, "policies.iparts-flex.contracts": "never"})
+    market = scarce.market
+    amounts = ("budget", "payment", "cost_per_km", "quality_value")
+    cents = {f"market.{name}": (64 * np.array(getattr(market, name))).tolist() for name in amounts}
+    cents["privacy.cost"] = [64, 320]
+    first, second = (
+        mcs_sim.run(scenario, policy="iparts-flex").table("deliveries")[["task", "worker"]]
+        for scenario in (scarce, scarce.with_values(cents))
+    )
+    assert first.equals(second)
+
+
+def test_its_promise_allows_for_refusals_once_it_has_seen_them(crowded):
+    scenario = crowded.with_values({"dropout.refusal": 1, "dropout.rate": 0, "intent.prior": 0.3})
+    contracts = mcs_sim.run(scenario, policy="iparts-flex").table("contracts")
+    first, second = contracts.groupby("epoch")["believed_prob"].mean()
+    assert second < 0.85 * first
+
+
 def learnt(truth, listed, slots):
-    rng, turnout = np.random.default_rng(1), Turnout(len(truth))
+    rng, turnout = np.random.default_rng(1), Turnout(listed)
     for _ in range(slots):
         turnout.see(np.arange(len(truth)), rng.random(len(truth)) < truth)
-    turnout.close_epoch(listed)
-    return turnout.beliefs(listed)
+    return turnout.begin_epoch(listed)
 
 
 def test_luck_is_not_taken_for_habit():

@@ -60,7 +60,9 @@ def _wrong_offers(tables: Tables, prices: pd.DataFrame) -> Problems:
     answered = sent.loc[
         sent["exchange"].isin(tables.replies("offer")["exchange"]), [*_KEYS, "time"]
     ]
-    outcomes = pd.concat([tables.refusals.query("not of_move"), events.query("kind == 'recruit'")])
+    at_check_in = absent_from(tables.replies("check-in"), tables.held, _KEYS)
+    refusals = beyond(tables.refusals.query("not of_move"), at_check_in, _KEYS)
+    outcomes = pd.concat([refusals, events.query("kind == 'recruit'")])
     answers, outcomes = (
         rows.assign(nth=rows.groupby(_KEYS).cumcount().to_numpy())
         for rows in (answered, outcomes[[*_KEYS, "value"]])
