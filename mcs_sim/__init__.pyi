@@ -35,14 +35,14 @@ from .studies.starting import init as init
 from .studies.sweeping import rerun as rerun
 from .studies.sweeping import sweep as sweep
 from .studies.verifying import verify_policy as verify_policy
-from .views.backtest import plot_backtest as plot_backtest
-from .views.comparison import plot_comparison as plot_comparison
-from .views.dropout_plots import plot_hotspots as plot_hotspots
 from .views.pages.api import write_page as write_page
-from .views.remedy_plots import plot_remedy as plot_remedy
+from .views.plots import plot_backtest as plot_backtest
+from .views.plots import plot_breaking_point as plot_breaking_point
+from .views.plots import plot_comparison as plot_comparison
+from .views.plots import plot_heat_map as plot_heat_map
+from .views.plots import plot_hotspots as plot_hotspots
+from .views.plots import plot_remedy as plot_remedy
+from .views.plots import plot_sweep as plot_sweep
 from .views.replay.api import replay as replay
-from .views.sweep_plots import plot_breaking_point as plot_breaking_point
-from .views.sweep_plots import plot_heat_map as plot_heat_map
-from .views.sweep_plots import plot_sweep as plot_sweep
 
 __version__: str

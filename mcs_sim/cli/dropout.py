@@ -22,7 +22,7 @@ def _as_json(result: Any, *more: str) -> dict[str, Any]:
 
 
 def _conclude(result: Any, study: Study, html: Path | None) -> None:
-    options.show(result.answer)
+    options.show_result(result)
     options.show(
         f"Runs, tables and plots: {study.out}"
         if study.out
@@ -44,14 +44,11 @@ def hotspots(
     The market stays that of market.seed, or else of the scenario's seed, and each seed is another
     draw of luck. Also lists the workers whose absence costs most, and the spread of earnings.
     """
-    from mcs_sim.views.dropout_tables import hotspots_summary
-
     result = study.ask(mcs_sim.hotspots, scenario, policy=policy, seeds=seeds, html=html)
     options.tell_notes(result.notes)
     if study.as_json:
         options.show_json(_as_json(result) | {"market_seed": result.scenario.market.seed})
     else:
-        options.show(hotspots_summary(result))
         _conclude(result, study, html)
 
 
@@ -88,7 +85,6 @@ def remedy(
     never saw. Prints its price in every metric, against no change.
     """
     from mcs_sim.scenario.arguments import parse_levers
-    from mcs_sim.views.dropout_tables import remedy_summary
 
     result = study.ask(
         mcs_sim.remedy,
@@ -106,7 +102,6 @@ def remedy(
     if study.as_json:
         options.show_json(_as_json(result, "frontier") | {"runs": len(result.runs)})
     else:
-        options.show(remedy_summary(result))
         _conclude(result, study, html)
     options.tell_notes(result.notes)
 
@@ -131,8 +126,6 @@ def backtest(
     For each forecast, shows how often contracted teams fell short, overall and by time of day, with
     welfare and Brier scores. A trace needs market.trace.start, and five days or more after it.
     """
-    from mcs_sim.views.backtest import backtest_summary
-
     result = study.ask(
         mcs_sim.backtest, scenario, forecasts=forecasts, policies=policies, seeds=seeds, html=html
     )
@@ -140,5 +133,4 @@ def backtest(
     if study.as_json:
         options.show_json(_as_json(result))
     else:
-        options.show(backtest_summary(result))
         _conclude(result, study, html)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from mcs_sim.record.checker import CheckReport
     from mcs_sim.record.folder import Run
+    from mcs_sim.record.showing import Shown
     from mcs_sim.scenario.settings import Scenario
 
 _MOST_NOTES = 8  # a study can have one for every seed
@@ -69,9 +70,22 @@ def output(metavar: str, meaning: str) -> Any:
 Html = Annotated[Path | None, output("FILE", "Write the answer and its charts as a web page.")]
 
 
-def show_page(html: Path | None) -> None:
-    if html and html.exists():
-        show(f"Page: {html}")
+Latex = Annotated[Path | None, output("FILE", "Write the main metrics as a LaTeX table.")]
+
+
+def show_result(result: "Shown") -> None:
+    """A study's tables, and then its answer."""
+    from mcs_sim.views.forms.terminal import summary
+    from mcs_sim.views.pages.api import describe
+
+    page = describe(result)
+    show(summary(page))
+    show(page.answer)
+
+
+def show_page(file: Path | None, noun: str = "Page") -> None:
+    if file and file.exists():
+        show(f"{noun}: {file}")
 
 
 def scenario_from(name: str, settings: list[str] | None, seed: int | None) -> "Scenario":

@@ -7,7 +7,7 @@ import typer
 
 import mcs_sim
 from mcs_sim.cli import options
-from mcs_sim.cli.options import Force, Html, Json, PolicyName, ScenarioName, Seeds, output
+from mcs_sim.cli.options import Force, Html, Json, Latex, PolicyName, ScenarioName, Seeds, output
 from mcs_sim.cli.shared import Study, study_command
 from mcs_sim.errors import InputError
 
@@ -45,14 +45,16 @@ def compare(
         ),
     ] = False,
     html: Html = None,
+    latex: Latex = None,
 ) -> None:
     """Compare policies on the same markets.
 
     Prints each metric's mean with its 95% interval, and each policy's difference from the
     reference, seed by seed.
     """
-    from mcs_sim.views.comparison import comparison_summary
+    from mcs_sim.views.pages.api import LATEX, page_writer
 
+    write_table = page_writer(latex, study.out, force=study.force, form=LATEX)
     result = study.ask(
         mcs_sim.compare,
         scenario,
@@ -63,19 +65,21 @@ def compare(
         regret=regret,
         html=html,
     )
+    write_table(result)
     options.tell_notes(result.notes)
     if study.as_json:
         tables = {"means": _by_policy(result.means), "differences": _by_policy(result.differences)}
         lost = {} if result.regret is None else {"regret": options.records(result.regret)}
         options.show_json({"reference": result.reference, "seeds": seeds, **tables, **lost})
         return
-    options.show(comparison_summary(result))
+    options.show_result(result)
     options.show(
         f"Tables and plots: {study.out}"
         if study.out
         else "Add --out DIR to save the tables and plots."
     )
     options.show_page(html)
+    options.show_page(latex, "LaTeX")
 
 
 @study_command()
@@ -98,31 +102,35 @@ def sweep(
         int | None, typer.Option(metavar="N", help="How many seeds; else sweep.seeds.")
     ] = None,
     html: Html = None,
+    latex: Latex = None,
 ) -> None:
     """Run every combination of some settings.
 
     With --out, the same command resumes a sweep that was stopped. Exits with 1 if any run fails.
     """
     from mcs_sim.scenario.arguments import parse_axes
-    from mcs_sim.views.terminal import sweep_summary
+    from mcs_sim.views.pages.api import LATEX, page_writer
 
+    write_table = page_writer(latex, study.out, force=study.force, resumes=True, form=LATEX)
     axes = parse_axes(vary) if vary else None
     result = study.ask(
         mcs_sim.sweep, scenario, axes, points=points, policies=policies, seeds=seeds, html=html
     )
+    write_table(result)
     options.tell_notes(result.notes)
     failed = len(result.failures)
     if study.as_json:
         counts = {"runs": len(result.results), "failed": failed}
         options.show_json({**counts, "intervals": options.records(result.intervals)})
     else:
-        options.show(sweep_summary(result))
+        options.show_result(result)
         options.show(
             f"Sweep folder: {study.out}"
             if study.out
             else "Not saved. Add --out DIR to keep and resume it."
         )
         options.show_page(html if failed < len(result.results) else None)
+        options.show_page(latex, "LaTeX")
     if failed:
         first = result.failures["error"].iloc[0]
         options.tell(
@@ -165,7 +173,9 @@ def breaking_point(
     if study.as_json:
         options.show_json(vars(result) | {"curve": options.records(result.curve)})
     else:
-        options.show(result.answer + (f"\nRuns and plot: {study.out}" if study.out else ""))
+        options.show_result(result)
+        if study.out:
+            options.show(f"Runs and plot: {study.out}")
 
 
 def rerun(

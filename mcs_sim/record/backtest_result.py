@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from mcs_sim.record.cards import card
 from mcs_sim.record.setup import Setup
+from mcs_sim.record.showing import Shown
 
 ALL_HOURS = "all"
 SCORES = {
@@ -23,7 +23,7 @@ SCORES = {
 
 
 @dataclass(frozen=True)
-class Backtest:
+class Backtest(Shown):
     answer: str
     """The result in words, for the first policy that promised anything."""
     risk: pd.DataFrame = field(repr=False)
@@ -45,6 +45,3 @@ class Backtest:
     path: Path | None = None
     notes: list[str] = field(default_factory=list, repr=False)
     setup: Setup | None = field(default=None, repr=False)
-
-    def _repr_html_(self) -> str:
-        return card(self.answer, self.risk, self.notes)

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from mcs_sim.record.cards import card
 from mcs_sim.record.setup import Setup
-from mcs_sim.record.wording import figure, plus_minus
+from mcs_sim.record.showing import Shown
+from mcs_sim.record.wording import figure
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.values import shown
 
@@ -17,7 +17,7 @@ NO_CHANGE = "no change"
 
 
 @dataclass(frozen=True)
-class Hotspots:
+class Hotspots(Shown):
     answer: str
     """The result in a sentence."""
     tasks: pd.DataFrame = field(repr=False)
@@ -45,13 +45,9 @@ class Hotspots:
     notes: list[str] = field(default_factory=list, repr=False)
     setup: Setup | None = field(default=None, repr=False)
 
-    def _repr_html_(self) -> str:
-        columns = ["task", "failure_rate", "low", "high", "cause"]
-        return card(self.answer, self.tasks[columns], self.notes)
-
 
 @dataclass(frozen=True)
-class Remedy:
+class Remedy(Shown):
     answer: str
     """The result in a sentence."""
     values: dict[str, Any] | None
@@ -96,19 +92,6 @@ class Remedy:
         """The trials that no other beats on both cost and metric, cheapest first."""
         rows = self.trials[self.trials["on_frontier"]]
         return rows.drop(columns="on_frontier").sort_values("cost", kind="stable")
-
-    def _repr_html_(self) -> str:
-        checks = [
-            {
-                "unseen seeds": row["role"],
-                **{key: shown_value(row[key]) for key in self.levers},
-                f"{self.minimise} (the cost)": shown_cost(row["cost"]),
-                self.metric: plus_minus(row),
-            }
-            for row in self.checks.to_dict("records")
-        ]
-        price = card("The price in every metric", self.price) if len(self.price) else ""
-        return card(self.answer, pd.DataFrame(checks), self.notes) + price
 
 
 def shown_value(value: Any) -> str:

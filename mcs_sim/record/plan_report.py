@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from mcs_sim.record.cards import card
-from mcs_sim.record.wording import figure, some_ids
+from mcs_sim.record.wording import figure, short_names, some_ids
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,12 @@ class PlanReport:
             f"{figure(self.expected_welfare)} a slot"
         )
         tasks = self.tasks.sort_values("size", key=lambda size: size > 0, kind="stable")
+        workers = short_names(worker for team in self.teams.values() for worker in team)
         rows = tasks[["task", "expected_welfare", "quality_risk"]].assign(
-            team=[self.unplanned.get(task) or some_ids(self.teams[task]) for task in tasks["task"]]
+            team=[
+                self.unplanned.get(task) or some_ids(self.teams[task], labels=workers)
+                for task in tasks["task"]
+            ]
         )
         if self.upper_bound is not None:
             title += f"; no plan exceeds {figure(self.upper_bound)}"

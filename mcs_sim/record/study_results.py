@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from mcs_sim.record.cards import card, headlines
 from mcs_sim.record.schema import TIMELINESS
 from mcs_sim.record.setup import Setup
+from mcs_sim.record.showing import Shown
 from mcs_sim.record.statistics import METRICS, intervals
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Shown):
     results: pd.DataFrame = field(repr=False)
     """A row for each run: the varied keys, `policy`, `seed`, the figures and any `error`."""
     keys: list[str]
@@ -39,19 +39,9 @@ class Sweep:
     def failures(self) -> pd.DataFrame:
         return self.results[self.results["error"].notna()]
 
-    def _repr_html_(self) -> str:
-        title = f"{len(self.results):,} runs: means a slot, with 95% intervals over the seeds"
-        failed = len(self.failures)
-        notes = [f"{failed:,} runs failed and are left out; see .failures."] * bool(failed)
-        return card(
-            title,
-            headlines(self.intervals, [*self.keys, "policy"], self.own_metrics),
-            notes + self.notes,
-        )
-
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Shown):
     runs: pd.DataFrame = field(repr=False)
     """A row for each policy and seed."""
     means: pd.DataFrame = field(repr=False)
@@ -66,17 +56,9 @@ class Comparison:
     policy's welfare when it knows, minus its welfare here. `epoch_regret` is its mean over the
     epoch, and `cumulative_regret` its sum so far."""
 
-    def _repr_html_(self) -> str:
-        own = set(self.means["metric"]) - set(METRICS)
-        means = headlines(self.means, ["policy"], own)
-        differences = headlines(self.differences, ["policy"], own)
-        return card("Means a slot, with 95% intervals over the seeds", means) + card(
-            f"Differences from {self.reference}, paired by seed", differences, self.notes
-        )
-
 
 @dataclass(frozen=True)
-class BreakingPoint:
+class BreakingPoint(Shown):
     answer: str
     """The result in a sentence."""
     value: float | None

@@ -1,7 +1,9 @@
 """Figures and ids as words, for whatever shows a result."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from os.path import commonprefix
 from typing import Any
 
 MEANINGS = {
@@ -28,17 +30,38 @@ MEANINGS = {
     "mismatch_posterior": "chance that a contracted worker is unwilling",
     "unwilling": "share of deliveries by unwilling workers",
 }
-_LONGEST_ID = 24
+_LONGEST_ID, _LONGEST_LABEL = 24, 32
 
 
 def short_id(name: str) -> str:
-    """Traces have ids of 128 characters."""
+    """Traces have ids of 128 characters. For an id among others, use `short_names`."""
     name = name.replace("\n", "\\n")
     return name if len(name) <= _LONGEST_ID else f"{name[:10]}…{name[-6:]}"
 
 
-def some_ids(names: Sequence[str], most: int = 12) -> str:
-    shown = ", ".join(map(short_id, names[:most]))
+def short_names(names: Iterable[str], cut: Callable[[str], str] = short_id) -> dict[str, str]:
+    """A label for each name. Names that `cut` would make alike keep the part where they differ."""
+    labels = {name: cut(name) for name in names}
+    for longer in (_around_difference, lambda name, _: name.replace("\n", "\\n")):
+        alike = defaultdict(list)
+        for name, label in labels.items():
+            alike[label].append(name)
+        for group in (group for group in alike.values() if len(group) > 1):
+            shared = len(commonprefix(group))
+            labels |= {name: longer(name, shared) for name in group}
+    return labels
+
+
+def _around_difference(name: str, at: int) -> str:
+    if len(name) > _LONGEST_LABEL:
+        start = name[: at + 12] if at <= 18 else f"{name[:10]}…{name[at - 6 : at + 12]}"
+        name = start + "…" * (at + 12 < len(name))
+    return name.replace("\n", "\\n")
+
+
+def some_ids(names: Sequence[str], most: int = 12, labels: dict[str, str] | None = None) -> str:
+    """`labels` are the `short_names` of all the ids, if these are only some."""
+    shown = ", ".join(map((labels or short_names(names)).__getitem__, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 

@@ -28,8 +28,7 @@ from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.levers import is_number, takes_whole_numbers
 from mcs_sim.studies.machinery.metrics import Metric, Metrics
 from mcs_sim.studies.machinery.runner import Runner
-from mcs_sim.views.pictures import pictures
-from mcs_sim.views.sweep_plots import plot_breaking_point
+from mcs_sim.views.pictures import pictures_of
 
 _SCAN_STEPS = 8
 _HALVINGS = 5
@@ -222,7 +221,5 @@ def breaking_point(
             answer, value, low, high, key, metric, goal.target, curve, [*idle, *notes]
         )
         if runner.write_tables():
-            runner.add_plots(
-                pictures((name, plot_breaking_point(result).figure) for name in ["breaking-point"])
-            )
+            runner.add_plots(pictures_of(result))
     return result

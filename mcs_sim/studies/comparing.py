@@ -22,9 +22,8 @@ from mcs_sim.studies.machinery.grid import Grid, make_grid
 from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.regret import knowing, regrets, welfare_by_slot
-from mcs_sim.views.comparison import comparison_plots
 from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
+from mcs_sim.views.pictures import pictures_of
 
 PAPER_POLICIES = ("iparts", *BASELINES)
 _COMPARISON = Kind(
@@ -140,7 +139,7 @@ def _save(result: Comparison, grid: Grid, output: Output) -> None:
     tables = result.runs, result.means, result.differences, result.regret
     contents = result.runs.to_parquet(index=False), *(to_csv(t) for t in tables if t is not None)
     output.replace(about, dict(zip(_WITH_REGRET.numbers, contents, strict=False)))
-    output.add(pictures(comparison_plots(result)))
+    output.add(pictures_of(result))
 
 
 def _with_own_prices(run: Run) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """`sweep` and `rerun`."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -30,8 +29,7 @@ from mcs_sim.studies.machinery.points import Points, listed_points
 from mcs_sim.studies.machinery.resuming import difference, same_figures
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
-from mcs_sim.views.sweep_plots import standard_plots
+from mcs_sim.views.pictures import pictures_of
 
 
 def sweep(
@@ -111,8 +109,7 @@ def sweep(
             finished = enumerate(SweepFolder(whole.path).finished())
             rows = {cell.name: row for row, (cell, _) in finished}
             result.results.index = pd.Index([rows[cell.name] for cell in runner.grid.cells()])
-            plots = standard_plots(whole)
-            runner.add_plots(pictures((re.sub(r"[^\w-]", "_", n)[:100], plot) for n, plot in plots))
+            runner.add_plots(pictures_of(whole))
     write_page(result)
     return result
 

@@ -1,12 +1,16 @@
 """Drawing the pictures that a command saves, whatever Matplotlib's settings are."""
 
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from mcs_sim.errors import tell
+from mcs_sim.record.showing import Shown
+from mcs_sim.views.forms.figures import figure_of
+from mcs_sim.views.pages.api import describe
 from mcs_sim.views.style import new_figure, render
 
 
@@ -37,6 +41,16 @@ def workable_settings() -> Iterator[None]:
             tell(f"Matplotlib's settings do not work ({error}), so plots have its defaults.")
             matplotlib.rcdefaults()
         yield
+
+
+def pictures_of(result: Shown) -> Iterator[tuple[str, bytes]]:
+    """The files of the pictures that a result's description lists."""
+    return pictures(figures_of(result))
+
+
+def figures_of(result: Shown) -> Iterator[tuple[str, Any]]:
+    for picture in describe(result).pictures:
+        yield re.sub(r"[^\w-]", "_", picture.name)[:100], figure_of(picture)
 
 
 def pictures(

@@ -8,8 +8,7 @@ from rich.console import Group, RenderableType
 
 from mcs_sim.record.study_results import PrivacyStudy
 from mcs_sim.record.wording import figure
-from mcs_sim.views.style import COLOURS, axes, new_figure, series_styles
-from mcs_sim.views.sweep_plots import draw_band
+from mcs_sim.views.style import COLOURS, axes, draw_band, new_figure, series_styles
 from mcs_sim.views.text import plain, table
 
 if TYPE_CHECKING:

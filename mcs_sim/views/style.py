@@ -1,13 +1,10 @@
 """One look for every figure. Matplotlib loads only when something is drawn."""
 
 import io
-import math
 from collections.abc import Sequence
-from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from mcs_sim.errors import spelt_out
-from mcs_sim.views.labels import axis_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,8 +16,11 @@ COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"),
     *("#882255", "#332288", "#6B6B00", "#663300", "#004949", "#9933CC", "#88AA22"),
 )
-_MARKERS = "osD^vP*Xph<>"
-_DASHES = ("-", (0, (4, 3)), (0, (1, 2)))
+_MARKERS = "osD^vP*Xph<>d+x"
+DASHES = ("-", (0, (4, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
+MOST_BANDS = 3
+"""More intervals than this on one pair of axes cannot be told apart."""
+MOST_RANKS = 20
 _USUAL_ORDER = (
     *("iparts", "greedy", "myopic", "osm", "dpcmab", "gdrl", "iparts-plus"),
     *("random", "greedy-offers", "greedy-waves", "iparts-flex"),
@@ -39,24 +39,10 @@ def series_styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def layered_styles(names: Sequence[str], *, alone: bool = False) -> dict[str, dict[str, Any]]:
-    """Lines that all show where they coincide: each is finer than the last, in hollow markers.
-
-    A line that is `alone` in its panel needs none of that.
-    """
-    styles = series_styles(names)
-    for layer, style in enumerate(() if alone or len(names) < 2 else styles.values()):
-        depth = 1 - layer / (len(names) - 1)
-        style.update(linestyle=_DASHES[layer % len(_DASHES)], linewidth=1.2 + depth)
-        style.update(markersize=4 + depth * min(3 * len(names) - 3, 8), markerfacecolor="none")
-    return styles
-
-
-def axis_text(name: str, width: int = 32) -> str:
-    """A metric or a key in words. The unit gets its own line if both do not fit on one."""
-    label = literal(axis_label(name))
-    lines = label.replace(" (", "\n(").splitlines() if len(label) > width else [label]
-    return "\n".join(fill(line, width) for line in lines)
+def draw_band(ax: "Axes", x: Any, rows: Any, label: str | None, **style: Any) -> None:
+    """`rows` has the `mean`, `low` and `high` at each `x`."""
+    ax.plot(x, rows["mean"], label=label, **{"markersize": 4, "linewidth": 1.5, **style})
+    ax.fill_between(x, rows["low"], rows["high"], color=style["color"], alpha=0.18, linewidth=0)
 
 
 def literal(text: object) -> str:
@@ -84,22 +70,6 @@ def axes(ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def panel_grid(count: int, *, shared: bool, height: float = 2.6) -> tuple["Figure", list["Axes"]]:
-    """A figure with this many panels, in rows that are as full as can be."""
-    rows = math.ceil(count / (4 if count > 9 else 3))
-    columns = math.ceil(count / rows)
-    picture = new_figure(max(1 + 2.9 * columns, 5.5), 1 + height * rows)
-    panels = list(picture.subplots(rows, columns, sharex=shared, sharey=shared, squeeze=False).flat)
-    for position in range(count, len(panels)):
-        panels[position].remove()
-        panels[position - columns].tick_params(labelbottom=True)
-    return picture, [axes(ax) for ax in panels[:count]]
-
-
-def side_legend(ax: "Axes") -> None:
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
-
-
 def plain_log_scale(ax: "Axes", side: str) -> None:
     """A logarithmic x or y axis, labelled 200, 500, 1,000 rather than in powers of ten."""
     from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
@@ -118,5 +88,5 @@ def render(figure: Any, kind: str = "png") -> bytes:
     content = io.BytesIO()
     undated = {"CreationDate": None} if kind == "pdf" else None
     with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "mcs-sim"}):
-        figure.savefig(content, format=kind, dpi=160, metadata=undated)
+        figure.savefig(content, format=kind, dpi=max(figure.dpi, 160), metadata=undated)
     return content.getvalue()

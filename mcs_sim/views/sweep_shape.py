@@ -4,9 +4,6 @@ import math
 
 from mcs_sim.record.study_results import Sweep
 
-MOST_BANDS = 3
-"""More intervals than this on one pair of axes cannot be told apart."""
-
 
 def is_grid(sweep: Sweep) -> bool:
     points = sweep.results[sweep.keys].drop_duplicates()

@@ -28,9 +28,8 @@ from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.usercode.names import label_of
-from mcs_sim.views.backtest import backtest_plots
 from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
+from mcs_sim.views.pictures import pictures_of
 
 _KEY, _TABLES = "forecast.model", ("risk", "reliability", "scores")
 
@@ -101,7 +100,7 @@ def backtest(
             setup=grid.setup,
         )
         if runner.write_tables({name: getattr(result, name) for name in _TABLES}):
-            runner.add_plots(pictures(backtest_plots(result)))
+            runner.add_plots(pictures_of(result))
     write_page(result)
     return result
 

@@ -8,7 +8,7 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.dropout_results import Hotspots
-from mcs_sim.record.wording import short_id
+from mcs_sim.record.wording import short_names
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.comparing import refuse_failures
@@ -18,9 +18,8 @@ from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.runner import Runner
-from mcs_sim.views.dropout_plots import hotspots_plots
 from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
+from mcs_sim.views.pictures import pictures_of
 
 _TABLES = ("tasks", "causes", "workers", "earnings")
 
@@ -93,7 +92,7 @@ def hotspots(
             setup=grid.setup,
         )
         if runner.write_tables({name: getattr(result, name) for name in _TABLES}):
-            runner.add_plots(pictures(hotspots_plots(result)))
+            runner.add_plots(pictures_of(result))
     write_page(result)
     return result
 
@@ -102,10 +101,10 @@ def _answer(tasks: pd.DataFrame, overall: float, seeds: int) -> str:
     over = f"Over {seeds:,} seed{'s' * (seeds != 1)} in one market"
     if not overall:
         return f"{over}, no task fell short in any slot."
-    worst = tasks.iloc[0]
+    worst, labels = tasks.iloc[0], short_names(tasks["task"])
     return (
         f"{over}, tasks fell short in {_percent(overall)} of their slots, and the worst, "
-        f"{short_id(worst['task'])}, in {_percent(worst['failure_rate'])} (95% interval: "
+        f"{labels[worst['task']]}, in {_percent(worst['failure_rate'])} (95% interval: "
         f"{_percent(worst['low'])} to {_percent(worst['high'])}), most often with the cause "
         f"'{worst['cause']}'."
     )

@@ -31,8 +31,7 @@ from mcs_sim.studies.remedies.costs import CostLike, read_cost
 from mcs_sim.studies.remedies.search import Search, fewest_trials, usual_trials
 from mcs_sim.studies.remedies.verdict import Verdict
 from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
-from mcs_sim.views.remedy_plots import remedy_plots
+from mcs_sim.views.pictures import pictures_of
 
 _MOST_LEVERS = 8
 _TABLES = ("trials", "checks", "alone", "price")
@@ -106,7 +105,7 @@ def remedy(
         result = Verdict(search, seen, unseen).remedy(None if out is None else Path(out).absolute())
         count.finish()
         if runner.write_tables({name: _as_typed(getattr(result, name)) for name in _TABLES}):
-            runner.add_plots(pictures(remedy_plots(result)))
+            runner.add_plots(pictures_of(result))
     result = replace(result, setup=setup)
     write_page(result)
     return result

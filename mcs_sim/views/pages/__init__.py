@@ -1,1 +1,1 @@
-"""A study as one offline web page."""
+"""The description of each study's result, and its form as a web page."""

@@ -1,37 +1,67 @@
-"""Writing a study's page, and refusing a bad place for it before the study runs."""
+"""Describing any result, and writing it as a file, whose place is checked before the study runs."""
 
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from mcs_sim.digests import digest
 from mcs_sim.errors import InputError, tell
 from mcs_sim.output.files import claim_files, write_file
 from mcs_sim.record.backtest_result import Backtest
 from mcs_sim.record.dropout_results import Hotspots, Remedy
-from mcs_sim.record.study_results import Comparison, Sweep
+from mcs_sim.record.showing import Shown
+from mcs_sim.record.study_results import BreakingPoint, Comparison, Sweep
+from mcs_sim.views.forms.latex import latex
 from mcs_sim.views.pages.content import Page
 from mcs_sim.views.pages.document import document
 from mcs_sim.views.pages.of_backtest import backtest_page
+from mcs_sim.views.pages.of_breaking_point import breaking_point_page
 from mcs_sim.views.pages.of_comparison import comparison_page
 from mcs_sim.views.pages.of_hotspots import hotspots_page
 from mcs_sim.views.pages.of_remedy import remedy_page
 from mcs_sim.views.pages.of_sweep import sweep_page
 
 PathLike: TypeAlias = str | os.PathLike[str]
-Result: TypeAlias = Sweep | Comparison | Hotspots | Remedy | Backtest
 
+_DESCRIPTIONS: dict[type, Callable[[Any], Page]] = {
+    Backtest: backtest_page,
+    BreakingPoint: breaking_point_page,
+    Comparison: comparison_page,
+    Hotspots: hotspots_page,
+    Remedy: remedy_page,
+    Sweep: sweep_page,
+}
 _HEAD_BYTES = 1000
 
 
-def write_page(result: Result, path: PathLike, *, force: bool = False) -> None:
+class Form(NamedTuple):
+    noun: str
+    suffixes: tuple[str, ...]
+    text: Callable[[Page, str], str]
+    """From a description, and the mark of its origin."""
+
+
+HTML = Form("page", (".html", ".htm"), document)
+LATEX = Form("LaTeX table", (".tex",), lambda page, origin: f"% {origin}\n{latex(page)}")
+
+
+def describe(result: Shown) -> Page:
+    if type(result) not in _DESCRIPTIONS:
+        raise InputError(
+            f"A {type(result).__name__} has no page. Give what a study returns, such as sweep, "
+            "open_sweep or compare."
+        )
+    return _DESCRIPTIONS[type(result)](result)
+
+
+def write_page(result: Shown, path: PathLike, *, force: bool = False) -> None:
     """Write a study's result as one web page that works offline.
 
     The page has the answer in a sentence, charts, and the command that replays any point.
 
     Args:
-        result: What `sweep`, `open_sweep`, `compare`, `hotspots`, `remedy` or `backtest` returns.
+        result: What a study returns, such as `sweep`, `open_sweep`, `compare` or `remedy`.
         path: The file, whose name ends in .html.
         force: Replace a file that is there.
 
@@ -41,29 +71,34 @@ def write_page(result: Result, path: PathLike, *, force: bool = False) -> None:
         >>> result = mcs_sim.compare(short, ["iparts", "greedy"], seeds=2, jobs=1)
         >>> mcs_sim.write_page(result, "comparison.html")
     """
-    _claim(Path(path), None, force=force)
-    write_file(Path(path), _encoded(result, None))
+    _claim(Path(path), HTML, None, force=force)
+    write_file(Path(path), _encoded(result, HTML, None))
 
 
 def page_writer(
-    html: PathLike | None, out: PathLike | None, *, force: bool, resumes: bool = False
-) -> Callable[[Result], None]:
+    file: PathLike | None,
+    out: PathLike | None,
+    *,
+    force: bool,
+    resumes: bool = False,
+    form: Form = HTML,
+) -> Callable[[Shown], None]:
     """Check the place for a study's page now, and give the function that writes it at the end.
 
     A study that `resumes` in `out` replaces its own page, since `force` would discard its runs.
     """
-    if html is None:
+    if file is None:
         return lambda _: None
-    path, folder = Path(html), None if out is None else Path(out).resolve()
+    path, folder = Path(file), None if out is None else Path(out).resolve()
     if folder is not None and folder.is_relative_to(path.resolve()):
-        raise InputError(f"{path} cannot be both the page and the folder of results.")
+        raise InputError(f"{path} cannot be both the {form.noun} and the folder of results.")
     owner = folder if resumes else None
-    _claim(path, owner, force=force)
+    _claim(path, form, owner, force=force)
 
-    def write(result: Result) -> None:
+    def write(result: Shown) -> None:
         try:
-            _claim(path, owner, force=force)
-            content = _encoded(result, owner)
+            _claim(path, form, owner, force=force)
+            content = _encoded(result, form, owner)
         except InputError as error:  # the caller still gets the numbers
             tell(f"{path} is not written. {error}")
         else:
@@ -72,9 +107,9 @@ def page_writer(
     return write
 
 
-def _claim(path: Path, owner: Path | None, *, force: bool) -> None:
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"A page's name ends in .html, and {path} does not.")
+def _claim(path: Path, form: Form, owner: Path | None, *, force: bool) -> None:
+    if path.suffix.lower() not in form.suffixes:
+        raise InputError(f"A {form.noun}'s name ends in {form.suffixes[0]}, and {path} does not.")
     nearest = next(folder for folder in path.absolute().parents if os.path.lexists(folder))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"Cannot write {path}: {nearest} is no folder that you may write to.")
@@ -91,23 +126,5 @@ def _origin(owner: Path | None) -> str:
     return "mcs-sim" if owner is None else f"mcs-sim {digest(os.fsencode(owner))[:16]}"
 
 
-def _encoded(result: Result, owner: Path | None) -> bytes:
-    return document(_page(result), _origin(owner)).encode(errors="replace")
-
-
-def _page(result: Result) -> Page:
-    match result:
-        case Sweep(setup=setup) if setup:
-            return sweep_page(result, setup)
-        case Comparison(setup=setup) if setup:
-            return comparison_page(result, setup)
-        case Hotspots(setup=setup) if setup:
-            return hotspots_page(result, setup)
-        case Remedy(setup=setup) if setup:
-            return remedy_page(result, setup)
-        case Backtest(setup=setup) if setup:
-            return backtest_page(result, setup)
-    raise InputError(
-        f"A {type(result).__name__} has no page. Give what sweep, open_sweep, compare, hotspots, "
-        "remedy or backtest returns."
-    )
+def _encoded(result: Shown, form: Form, owner: Path | None) -> bytes:
+    return form.text(describe(result), _origin(owner)).encode(errors="replace")

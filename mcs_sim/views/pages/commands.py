@@ -40,8 +40,10 @@ def changed_settings(setup: Setup, point: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if value != base[key]}
 
 
-def described(setup: Setup, varied: Sequence[str]) -> list[str]:
+def described(setup: Setup | None, varied: Sequence[str] = ()) -> list[str] | None:
     """The settings that all points share, where they are not the default ones."""
+    if setup is None:
+        return None
     changed = changed_settings(setup, {}).items()
     return [f"{key} = {shown(value)}" for key, value in changed if not is_under(key, *varied)]
 

@@ -5,17 +5,21 @@ import gzip
 import hashlib
 import json
 import re
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from html import escape
 from importlib.resources import files
 from importlib.util import find_spec
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
 
 from mcs_sim.errors import InputError
 from mcs_sim.record.folder import versions
-from mcs_sim.views.pages.content import Page
-from mcs_sim.views.sweep_shape import MOST_BANDS
+from mcs_sim.views.pages.content import Key, Measure, Page, Replay, Section
+from mcs_sim.views.pages.points import MOST_POINTS
+from mcs_sim.views.style import MOST_BANDS
 from mcs_sim.views.web_sources import bundle, with_styles
 
 _WEB = files("mcs_sim.views.pages") / "web"
@@ -23,6 +27,17 @@ _WEB = files("mcs_sim.views.pages") / "web"
 
 def document(page: Page, origin: str) -> str:
     script, (library, library_hash) = bundle(_WEB, "main.js"), _library()
+    if any(section.keys and not section.metrics for section in page.sections):
+        raise InputError(f"No run of this {page.study} has finished well, so it has no page.")
+    cuts = [
+        f"The page has the first {MOST_POINTS:,} of {section.size:,} points"
+        + f" under “{section.title}”" * bool(section.title)
+        + ". The result's tables have all."
+        for section in page.sections
+        if section.size > MOST_POINTS
+    ]
+    sections = list(map(_on_the_page, page.sections))
+    page = replace(page, notes=[*cuts, *page.notes], sections=sections, pictures=())
     content = {**vars(page), "version": versions()["mcs-sim"], "mostBands": MOST_BANDS}
     parts = {
         '<script type="module" src="main.js"></script>': f'<script type="module">{script}</script>',
@@ -39,13 +54,63 @@ def document(page: Page, origin: str) -> str:
     return holes.sub(lambda hole: parts[hole[0]], with_styles(_WEB, "page.html"))
 
 
+def _on_the_page(section: Section) -> Section:
+    """With no more points than a browser can bear, and its numbers as the axes show them."""
+    size = min(section.size, MOST_POINTS)
+    charts = [
+        replace(
+            chart,
+            only=chart.only and [point for point in chart.only if point < size],
+            path=[point for point in chart.path if point < size],
+        )
+        for chart in section.charts
+    ]
+    places = section.places
+    return replace(
+        section,
+        keys=[_first_values(key, size) for key in section.keys],
+        metrics=[_first_numbers(metric, size) for metric in section.metrics],
+        charts=charts,
+        replays=list(islice(chain(section.replays, repeat(Replay([], []))), size)),
+        point=section.point if section.point < size else 0,
+        facts={name: texts[:size] for name, texts in section.facts.items()},
+        places=places and replace(places, x=places.x[:size], y=places.y[:size]),
+        tables=[table.in_words() for table in section.tables if table.rows and not table.of_points],
+    )
+
+
+def _first_values(key: Key, size: int) -> Key:
+    kept = {old: new for new, old in enumerate(sorted(set(key.at[:size])))}
+    lists: dict[str, Any] = {
+        name: [items[old] for old in kept]
+        for name, items in vars(key).items()
+        if isinstance(items, list) and name != "at"
+    }
+    return replace(key, **lists, at=[kept[old] for old in key.at[:size]])
+
+
+def _first_numbers(measure: Measure, size: int) -> Measure:
+    lists: dict[str, Any] = {"seeds": measure.seeds[:size], "text": measure.text[:size]}
+    for name in ("mean", "low", "high"):
+        lists[name] = [value and measure.scale * value for value in getattr(measure, name)[:size]]
+    return replace(
+        measure,
+        **lists,
+        target=measure.target and measure.scale * measure.target,
+        difference=measure.difference and _first_numbers(measure.difference, size),
+        scale=1,
+    )
+
+
 def _plain(value: Any) -> Any:
-    """Dataclasses and named tuples as dicts."""
+    """Dataclasses and named tuples as dicts, and what was left for later."""
+    value = value() if callable(value) else value
     if hasattr(value, "_asdict") or hasattr(value, "__dataclass_fields__"):
         value = value._asdict() if hasattr(value, "_asdict") else vars(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+    is_many = isinstance(value, Iterable) and not isinstance(value, str)
+    return [_plain(item) for item in value] if is_many else value
 
 
 @cache

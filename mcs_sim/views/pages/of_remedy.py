@@ -1,53 +1,51 @@
-"""The page of `remedy`."""
+"""The description of `remedy`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcs_sim.record.dropout_results import Remedy, shown_cost, shown_value
-from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.wording import figure
-from mcs_sim.views.labels import axis_label, quantity, setting_label, title
+from mcs_sim.views.labels import axis_label, quantity, title
 from mcs_sim.views.levers import cost_label, moving_only, place_of, roles, settings_in
 from mcs_sim.views.pages.commands import described
 from mcs_sim.views.pages.content import (
-    MOST_POINTS,
     Chart,
     Key,
     Measure,
     Page,
+    Picture,
+    Replay,
     Section,
     Table,
-    cut_short,
+    Term,
     finite,
     key_of,
     measure_of,
     spread,
+    term,
 )
 from mcs_sim.views.pages.findings import seed_count
 from mcs_sim.views.pages.points import Points
 
 _TRIAL = "trial.number"  # dotted, so that no metric has the name
 _COST = "trial.cost"
+_MOST_FRONTIER = 8
 
 
-def remedy_page(result: Remedy, setup: Setup) -> Page:
+def remedy_page(result: Remedy) -> Page:
     trials, named = result.trials, roles(result)
     # Those that were checked come first, and then the cheapest.
-    order = list(dict.fromkeys([*named, *trials.sort_values("cost", kind="stable").index]))
-    point_of = {trial: point for point, trial in enumerate(order[:MOST_POINTS])}
-    shown, points = trials.iloc[list(point_of)], _points(result, setup, point_of)
+    order = dict.fromkeys([*named, *trials.sort_values("cost", kind="stable").index])
+    point_of = {trial: point for point, trial in enumerate(order)}
+    shown, points = trials.iloc[list(point_of)], _points(result, point_of)
     measures, cost = _measures(result, points, shown)
-    replays = points.replays()
-    for trial in named:
-        again = points.commands(point_of[trial]).for_means(result.unseen_seeds)
-        caption = "Repeat its check on the unseen seeds"
-        replays[point_of[trial]].commands.extend(each._replace(caption=caption) for each in again)
     keys = [_lever(shown[lever]) for lever in result.levers]
     labels = [named.get(trial, "") for trial in point_of]
     verdicts = list(map(_verdict, shown.to_dict("records"), labels))
@@ -56,7 +54,7 @@ def remedy_page(result: Remedy, setup: Setup) -> Page:
         keys,
         measures,
         _charts(result, keys, cost, point_of),
-        replays,
+        _replays(result, points, len(named)),
         metric=result.metric,
         point=min(1, len(named) - 1),
         facts={
@@ -65,18 +63,37 @@ def remedy_page(result: Remedy, setup: Setup) -> Page:
             "On unseen seeds": [checked.get(s, "") for s in settings_in(shown, result.levers)],
         },
         labels=labels,
-        tables=_tables(result),
+        tables=list(_tables(result)),
     )
+    seeds = seed_count([len(result.seeds)])
     method = (
-        f"The charts have the scenario as it is and {len(trials) - 1:,} other settings, as means "
-        f"over the search's {seed_count([len(result.seeds)])}, with 95% intervals. The best of "
-        "many noisy means flatters itself, so it is checked on seeds that the search never saw."
+        f"The search tried the scenario as it is and {len(trials) - 1:,} other settings on {seeds}. "
+        "The best of many noisy means flatters itself, so it is checked on seeds that the search "
+        "never saw. Metrics are means a slot, with their 95% intervals."
     )
-    notes = [*cut_short(len(trials), "settings"), *result.notes]
-    return Page("remedy", result.answer, method, described(setup, ()), notes, [section])
+    # The answer quotes the unseen seeds, so a picture says that it does not.
+    caption = f"Means over the search's {seeds}, with 95% intervals."
+    everything, *alone = section.charts
+    spans = next((f" {chart.caption}" for chart in alone if chart.caption), "")
+    alone = [replace(chart, kind="along", series=None) for chart in alone]
+    pictures = [
+        Picture("frontier", section, [everything], [result.metric], caption),
+        Picture("levers", section, alone, [result.metric], caption + spans),
+    ]
+    section = replace(section, intro=f"The charts show the search's {seeds}.")
+    settings = partial(described, result.setup)
+    return Page("remedy", result.answer, method, settings, result.notes, [section], pictures)
 
 
-def _points(result: Remedy, setup: Setup, point_of: Mapping[int, int]) -> Points:
+def _replays(result: Remedy, points: Points, checked: int) -> Iterator[Replay]:
+    for point, replay in enumerate(points.replays()):
+        again = points.commands(point).for_means(result.unseen_seeds) if point < checked else []
+        caption = "Repeat its check on the unseen seeds"
+        replay.commands.extend(each._replace(caption=caption) for each in again)
+        yield replay
+
+
+def _points(result: Remedy, point_of: Mapping[int, int]) -> Points:
     tried = settings_in(result.trials, result.levers)
     by_setting = {tried[trial]: point for trial, point in point_of.items()}
     runs = result.runs[result.runs["seed"].isin(result.seeds)]
@@ -89,7 +106,7 @@ def _points(result: Remedy, setup: Setup, point_of: Mapping[int, int]) -> Points
     runs.loc[runs[_TRIAL].isin(unjudged), _metrics(result)] = np.nan
     keys = [lever for lever in result.levers if lever != "policy"]
     settings = [{key: run[key] for key in keys} for run in runs.to_dict("records")]
-    return Points(runs, [_TRIAL], settings, setup)
+    return Points(runs, [_TRIAL], settings, result.setup)
 
 
 def _metrics(result: Remedy) -> list[str]:
@@ -135,7 +152,7 @@ def _lever(column: "pd.Series[Any]") -> Key:
     return replace(
         key,
         values=texts,
-        short=[setting_label(key.name, text) for text in texts],
+        short=[key.short[key.values.index(text)] for text in texts],
         numbers=finite(places[text] for text in texts),
         at=[position[shown_value(value)] for value in values],
     )
@@ -170,36 +187,44 @@ def _verdict(trial: Mapping[Any, Any], role: str) -> str:
     return f"{_meets(trial)} ({'; '.join(more)})" if more else _meets(trial)
 
 
-def _tables(result: Remedy) -> list[Table]:
-    judged = [
-        f"Cost: {cost_label(result)}" if result.minimise != "cost" else "Cost",
-        axis_label(result.metric),
-        "Meets the target",
-    ]
+def _tables(result: Remedy) -> Iterator[Table]:
+    levers, frontier = list(map(term, result.levers)), result.frontier
+    cost = "Cost"
+    if result.minimise != "cost":
+        cost = Term(f"Cost: {result.minimise}", f"Cost: {cost_label(result)}")
+    judged = [cost, term(result.metric, axis_label), Term("Meets", "Meets the target")]
+
+    def values(row: Mapping[Any, Any]) -> list[str]:
+        return [shown_value(row[key]) for key in result.levers]
 
     def scores(row: Mapping[Any, Any]) -> list[str]:
         return [shown_cost(row["cost"]), spread(row), "yes" if row["meets"] else "no"]
 
-    checks = [
-        [row["role"], *(shown_value(row[key]) for key in result.levers), *scores(row)]
-        for row in result.checks.to_dict("records")
-    ]
-    alone = [
-        [title(r["lever"]), shown_value(r["value"]) + " (closest)" * (not r["met"]), *scores(r)]
+    picks = np.linspace(0, len(frontier) - 1, min(len(frontier), _MOST_FRONTIER)).round()
+    picks = np.union1d(picks, np.flatnonzero(frontier["meets"])[:1])  # the cheapest that will do
+    yield Table(
+        f"The frontier: {len(picks)} of the {len(frontier):,} settings that no other beat in the "
+        "search",
+        [*levers, *judged],
+        [values(row) + scores(row) for row in frontier.iloc[picks.astype(int)].to_dict("records")],
+        labels=0,
+        of_points=True,
+    )
+    rows = [[row["role"], *values(row), *scores(row)] for row in result.checks.to_dict("records")]
+    yield Table("The check on the unseen seeds", ["Setting", *levers, *judged], rows)
+    rows = [
+        [term(r["lever"]), shown_value(r["value"]) + " (closest)" * (not r["met"]), *scores(r)]
         for r in result.alone.to_dict("records")
-        if len(result.levers) > 1
+        if len(levers) > 1
     ]
-    price = [
+    yield Table("Each lever's best alone, on the unseen seeds", ["Lever", "Value", *judged], rows)
+    rows = [
         [
-            axis_label(row["metric"]),
+            term(row["metric"], axis_label),
             *(figure(row[side]) for side in ("before", "after")),
             spread({**row, "mean": row["change"]}, "+"),
         ]
         for row in result.price.dropna(subset=["before", "after"], how="all").to_dict("records")
     ]
-    tables = (
-        ("The check", ["Setting", *map(title, result.levers), *judged], checks),
-        ("Each lever's best alone", ["Lever", "Value", *judged], alone),
-        ("The price in every metric", ["Metric", "No change", "Answer", "Change"], price),
-    )
-    return [Table(f"{name}, on unseen seeds", heads, rows) for name, heads, rows in tables if rows]
+    headers = ["Metric", "No change", "Answer", "Change"]
+    yield Table("The price of the answer, on the unseen seeds", headers, rows)

@@ -10,8 +10,7 @@ from mcs_sim.record.published import BASELINES, NAMES, READINGS
 from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Evaluation
 from mcs_sim.views.privacy import plot_attacks
-from mcs_sim.views.style import COLOURS, axes, new_figure, plain_log_scale, series_styles
-from mcs_sim.views.sweep_plots import draw_band
+from mcs_sim.views.style import COLOURS, axes, draw_band, new_figure, plain_log_scale, series_styles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

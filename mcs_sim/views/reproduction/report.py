@@ -13,8 +13,8 @@ from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import Evaluation
 from mcs_sim.record.wording import plus_minus
+from mcs_sim.views.forms.latex import escaped, tabular
 from mcs_sim.views.reproduction.figures import exhibits, shown_name
-from mcs_sim.views.reproduction.latex import to_latex
 from mcs_sim.views.reproduction.verdicts import claim_rows, summary_rows, under_reading
 from mcs_sim.views.style import render
 
@@ -69,6 +69,14 @@ def _html(table: pd.DataFrame) -> str:
 
 def _notes(notes: list[str]) -> str:
     return "".join(f'<p class="note">{escape(note)}</p>' for note in notes[:_MOST_NOTES])
+
+
+def to_latex(table: pd.DataFrame, widths: str | None = None) -> bytes:
+    """With the `widths` of its columns, a table may run over several pages."""
+    columns = widths or "l" + "r" * (table.shape[1] - 1)
+    kind, packages = ("longtable", "booktabs,longtable") if widths else ("tabular", "booktabs")
+    lines = tabular(map(escaped, table.columns), table.itertuples(index=False), columns, kind)
+    return "\n".join([rf"% Needs \usepackage{{{packages}}}.", *lines, ""]).encode()
 
 
 def report_files(

@@ -74,9 +74,11 @@ export function fillCard(card, view) {
       pairs([...settings, ...view.facts(point)]),
       numbers(section.metrics.filter(isFirst)),
       others.length > 0 && more,
-      picker("Seed", options, showSeed),
-      boxes,
-      note("These need the same version of mcs-sim, and any files that they name."),
+      boxes.length > 0 && [
+        picker("Seed", options, showSeed),
+        boxes,
+        note("These need the same version of mcs-sim, and any files that they name."),
+      ],
     ),
   );
 }

@@ -6,8 +6,10 @@ import {
   dots,
   hollow,
   hoverText,
+  inert,
   INK,
   labels,
+  markRule,
   nameTheCovered,
   ring,
   rule,
@@ -40,7 +42,7 @@ function along(view, chart, points) {
     .filter((point) => place(point) !== null)
     .sort((a, b) => key.at[a] - key.at[b]);
   const all = seriesOf(view, chart.series, sorted).filter((s) => having(metric, s.points).length);
-  const y = meanOf(metric);
+  const [y, other] = [meanOf(metric), metric === view.firstMetric && view.measure(chart.beside)];
   const names = key.numbers ? {} : { ...named(key.short), range: [-0.5, key.short.length - 0.5] };
 
   function panel(shown, title) {
@@ -57,6 +59,10 @@ function along(view, chart, points) {
       const interval = chart.joined ? { mode: "lines+markers" } : { error_y: bars(metric, series) };
       traces.push({ ...(shown.length > 1 ? hollow(trace) : trace), line, ...interval });
     });
+    for (const [n, { points }] of other ? shown.entries() : []) {
+      const line = stroke(points, place, meanOf(other), { color: INK, width: 1, dash: "dash" });
+      traces.push({ ...line, name: n ? "" : inert(other.label) });
+    }
     const own = shown.flatMap((series) => series.points);
     traces.push(ring(view, own, (point) => place(point) + shift(layerOf(point)), y));
     nameTheCovered(view, traces);
@@ -66,7 +72,7 @@ function along(view, chart, points) {
       traces,
       layout: {
         ...layout,
-        shapes: targetRule("y", metric),
+        shapes: [...targetRule("y", metric), ...markRule(chart)],
         annotations: labels(view, own, place, y),
       },
     };
@@ -77,12 +83,12 @@ function along(view, chart, points) {
   // Panels that stand side by side have one scale, as do the charts of a remedy's levers.
   const beside = chart.only ? view.section.charts.flatMap((each) => each.only ?? []) : points;
   const ends = beside.flatMap((p) => [metric.low[p], metric.mean[p], metric.high[p]]);
-  const known = [...ends, metric.target].filter((value) => value !== null);
+  const known = [...ends, metric.target, ...(other ? points.map(meanOf(other)) : [])].filter((value) => value !== null);
   const [low, high] = [Math.min(...known), Math.max(...known)];
   const margin = 0.08 * (high - low || Math.abs(high) || 1);
   for (const { layout } of known.length ? panels : [])
     layout.yaxis.range = [low - margin, high + margin];
-  if (!isSplit) return { panels, legend: all.length > 1 };
+  if (!isSplit) return { panels, legend: all.length > 1 || Boolean(other) };
   return {
     panels,
     caption: `${chart.caption} ${chart.joined ? "The other policies are in grey." : ""}`,

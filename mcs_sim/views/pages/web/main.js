@@ -20,7 +20,8 @@ function folded(summary, items, open) {
 const [page, library] = await Promise.all([unpack("data").json(), unpack("library").text()]);
 document.head.append(el("script", {}, library));
 
-const market = page.settings.length ? "" : " The other settings are the defaults.";
+const settings = page.settings ?? [];
+const market = page.settings?.length === 0 ? " The other settings are the defaults." : "";
 document
   .getElementById("about")
   .append(
@@ -28,7 +29,7 @@ document
       "div",
       {},
       note(page.method + market),
-      folded(`Settings that are not the defaults (${page.settings.length})`, page.settings, false),
+      folded(`Settings that are not the defaults (${settings.length})`, settings, false),
       folded(`Notes (${page.notes.length})`, page.notes, page.notes.length <= 3),
     ),
   );

@@ -13,6 +13,9 @@ const SYMBOLS = {
   h: "hexagon",
   "<": "triangle-left",
   ">": "triangle-right",
+  d: "diamond-tall",
+  "+": "hourglass",
+  x: "bowtie",
 };
 const PLAIN = { color: "#0072B2", marker: "o" };
 const MOST_BARS = 300;
@@ -44,7 +47,7 @@ export function hoverText(view, point, measures) {
     ...view.describe(point),
     ...measures.map((measure) => `${measure.label}: ${measure.text[point]}`),
     ...view.facts(point).map((fact) => fact.join(": ").replace(/^(.{120}).+/su, "$1…")),
-    `Seeds: ${seeds}`,
+    ...(seeds ? [`Seeds: ${seeds}`] : []),
   ]
     .map((line) => wrapped(line, 36))
     .join("<br>");
@@ -165,6 +168,14 @@ export function rule(side, value, text = "") {
   };
   const line = { color: INK, width: 1, dash: "dash" };
   return { type: "line", [`${across}ref`]: "paper", ...ends, line, label };
+}
+
+/** An upright line at a chart's mark, over its interval. */
+export function markRule({ mark }) {
+  if (!mark) return [];
+  const span = { type: "rect", yref: "paper", x0: mark.low, x1: mark.high, y0: 0, y1: 1 };
+  const shade = { ...span, fillcolor: "#D55E0026", line: { width: 0 }, layer: "below" };
+  return [shade, rule("x", mark.value, inert(mark.label))];
 }
 
 export const targetRule = (side, { target }) =>

@@ -7,7 +7,18 @@ import { View } from "./view.js";
 
 const MOST_TABLE_ROWS = 300;
 
+function tableSheet({ title, headers, rows, note: remark }) {
+  const cells = rows.map((row) => gridRow(row));
+  return el("div", { class: "sheet table" }, el("h3", {}, title), grid(headers, cells), note(remark));
+}
+
 export function showSection(parent, section, mostBands) {
+  const heading = [section.title && el("h2", {}, section.title), note(section.intro)];
+  const tables = section.tables.map(tableSheet);
+  if (!section.keys.length) {
+    parent.append(el("section", {}, heading, el("div", { class: "charts" }, tables)));
+    return;
+  }
   const view = new View(section, mostBands, update);
   const { metrics } = section;
   const keys = section.keys.filter((key) => key.values.length > 1);
@@ -20,23 +31,11 @@ export function showSection(parent, section, mostBands) {
     el("aside", { class: "sheet card" }),
     el("div", { class: "sheet listing" }),
   ];
-  const tables = section.tables.map(({ title, headers, rows }) =>
-    el(
-      "div",
-      { class: "sheet table" },
-      el("h3", {}, title),
-      grid(
-        headers,
-        rows.map((row) => gridRow(row)),
-      ),
-    ),
-  );
   parent.append(
     el(
       "section",
       { class: "explorer" },
-      section.title && el("h2", {}, section.title),
-      note(section.intro),
+      heading,
       el("div", { class: "controls" }, metrics.length > 1 && metricPicker, keyPickers),
       finding,
       el("div", { class: "columns" }, el("div", { class: "charts" }, figures, tables), card, table),
@@ -65,7 +64,7 @@ function fillTable(box, view) {
     ...section.keys.map((key) => [key.label, (point) => key.short[key.at[point]]]),
     [metric.axis, (point) => metric.text[point]],
     metric.difference && [metric.difference.label, (point) => metric.difference.text[point]],
-    ["Seeds", (point) => String(metric.seeds[point])],
+    metric.seeds.some(Boolean) && ["Seeds", (point) => String(metric.seeds[point])],
     ...Object.entries(section.facts).map(([name, texts]) => [name, (point) => texts[point]]),
   ].filter(Boolean);
   const rows = shown.map((point) =>
