@@ -47,7 +47,7 @@ def short_names(names: Iterable[str], cut: Callable[[str], str] = short_id) -> d
         for name, label in labels.items():
             alike[label].append(name)
         for group in (group for group in alike.values() if len(group) > 1):
-            shared = len(commonprefix(group))
+            shared = len(commonprefix(group))  # noqa: RUF071  these are no paths
             labels |= {name: longer(name, shared) for name in group}
     return labels
 

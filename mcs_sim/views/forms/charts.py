@@ -5,6 +5,7 @@ Series differ by marker and dash as well as by colour, and scales by lightness, 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from textwrap import fill
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -37,16 +38,8 @@ class Line(NamedTuple):
     """The points that share their values of a chart's `series` and of the keys that it holds."""
 
     name: str
-    series: str
-    held: str
     points: list[int]
     style: dict[str, Any]
-    series_style: dict[str, Any]
-
-    def known_by(self, part: str, names: list[str]) -> "Line":
-        """For a panel whose title has the other part of its name."""
-        style = self.series_style if part == "series" else series_styles(names)[self.held]
-        return self._replace(name=getattr(self, part), style=style)
 
 
 @dataclass(frozen=True)
@@ -54,41 +47,44 @@ class Panel:
     section: Section
     chart: Chart
     measure: Measure
-    lines: list[Line]
     title: str = ""
     others: Sequence[Line] = ()
     """To draw faintly behind."""
-    layers: Sequence[str] = ()
-    """The names of the lines in all panels, if this one may lack some."""
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        """Those that tell its lines apart."""
+        keys = map(self.section.key, filter(None, [self.chart.series, *self.chart.hold]))
+        return [key for key in keys if len(key.values) > 1 or key.name == "policy"]
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """Those that have a value somewhere."""
+        groups, keys = self.grouped(self.keys), self.keys
+        spare = series_styles(list(groups))
+        looks = keys[0].styles if len(keys) == 1 else None
+        return [
+            Line(name, points, looks[keys[0].at[points[0]]] if looks else spare[name])
+            for name, points in groups.items()
+            if any(self.measure.mean[point] is not None for point in points)
+        ]
 
     @property
     def points(self) -> list[int]:
         return sorted(point for line in self.lines for point in line.points)
+
+    def grouped(self, keys: Sequence[Key]) -> dict[str, list[int]]:
+        """The chart's points, by their values of these keys in words."""
+        groups: dict[str, list[int]] = {}
+        for point in range(self.section.size) if self.chart.only is None else self.chart.only:
+            groups.setdefault(", ".join(_setting(key, point) for key in keys), []).append(point)
+        return groups
 
 
 def wrapped(text: str, width: int) -> str:
     """Users' text in lines. A unit gets its own line if it does not fit on the first."""
     parts = text.replace(" (", "\0(").split("\0") if len(text) > width else [text]
     return "\n".join(literal(fill(part, width)) for part in parts)
-
-
-def lines_of(section: Section, chart: Chart, measure: Measure) -> list[Line]:
-    """Those that have a value somewhere."""
-    series = section.key(chart.series) if chart.series else None
-    held = [key for key in map(section.key, chart.hold) if len(key.values) > 1]
-    groups: dict[tuple[int, str], list[int]] = {}
-    for point in range(section.size) if chart.only is None else chart.only:
-        settings = ", ".join(_setting(key, point) for key in held)
-        groups.setdefault((series.at[point] if series else 0, settings), []).append(point)
-    names = series.short if series else [""]
-    looks = (series and series.styles) or list(series_styles(names).values())
-    whole = {(at, own): ", ".join(filter(None, [names[at], own])) for at, own in groups}
-    styles = series_styles(list(whole.values()))
-    return [
-        Line(name, names[at], own, groups[at, own], styles[name] if held else looks[at], looks[at])
-        for (at, own), name in whole.items()
-        if any(measure.mean[point] is not None for point in groups[at, own])
-    ]
 
 
 def _setting(key: Key, point: int) -> str:
@@ -101,22 +97,20 @@ def _numbers(measure: Measure, points: Sequence[int]) -> dict[str, np.ndarray]:
 
 
 def _name(line: Line) -> str | None:
-    return wrapped(line.name, 44) if line.name else None
+    return wrapped(line.name, 44) or None
 
 
 def _scale(axis: Any, measure: Measure, rule: Callable[..., Any] | None = None) -> None:
     """An axis's numbers, and any target on it."""
-    axis.set_major_formatter(
-        lambda value, _: f"{round(measure.scale * value, 12) + 0:,.10g}".replace("-", "−")
-    )
-    axis.get_major_locator().set_params(nbins="auto", steps=[1, 2, 5, 10])
+    if measure.scale != 1:
+        axis.set_major_formatter(lambda value, _: f"{round(measure.scale * value, 9) + 0:g}")
     if rule and measure.target is not None:
         rule(measure.target, label=f"target {measure.scale * measure.target:g}", **_RULE)
 
 
 def along(ax: "Axes", panel: Panel) -> Words:
     section, chart, measure = panel.section, panel.chart, panel.measure
-    key, layers = section.key(chart.x), list(panel.layers or [line.name for line in panel.lines])
+    key, count = section.key(chart.x), len(panel.lines)
     places = np.array(key.numbers or range(len(key.values)), float)[key.at]
 
     def in_order(line: Line) -> list[int]:
@@ -124,26 +118,26 @@ def along(ax: "Axes", panel: Panel) -> Words:
 
     for points in map(in_order, panel.others if chart.joined else ()):
         ax.plot(places[points], _numbers(measure, points)["mean"], color="#C8C8C8", linewidth=0.6)
-    for line in panel.lines:
-        layer, points = layers.index(line.name), in_order(line)
+    for layer, line in enumerate(panel.lines):
+        points = in_order(line)
         x, rows = places[points], _numbers(measure, points)
-        look = line.style | {"markersize": 3.5, "linewidth": 1.1}
-        if len(layers) > 1:  # each is finer than the last, so that all show where they coincide
-            depth = 1 - layer / (len(layers) - 1)
+        look: dict[str, Any] = {**line.style, "markersize": 3.5, "linewidth": 1.1}
+        if count > 1:  # each is finer than the last, so that all show where they coincide
+            depth = 1 - layer / (count - 1)
             look |= {"linestyle": DASHES[layer % len(DASHES)], "linewidth": 0.9 + 0.5 * depth}
-            look |= {"markersize": 3 + depth * min(2 * len(layers) - 2, 4), **_HOLLOW}
+            look |= {"markersize": 3 + depth * min(2 * count - 2, 4), **_HOLLOW}
         if is_long := chart.joined and len(points) > 2 * _MOST_MARKS:
             look["markevery"] = len(points) // _MOST_MARKS
-        if chart.joined and len(points) > 1 and (len(layers) <= MOST_BANDS or is_long):
+        if chart.joined and len(points) > 1 and (count <= MOST_BANDS or is_long):
             draw_band(ax, x, rows, _name(line), **look)
         else:
-            x += 0 if key.numbers else 0.5 * ((layer + 0.5) / len(layers) - 0.5)
+            x += 0 if key.numbers else 0.5 * ((layer + 0.5) / count - 0.5)
             look |= {} if chart.joined else {"linestyle": ""}
             ax.plot(x, rows["mean"], label=_name(line), **look)
             ax.vlines(x, rows["low"], rows["high"], look["color"], linewidth=0.8)
         if chart.beside:
             other = section.measure(chart.beside)
-            bare = {} if chart.joined and len(points) > 1 else {"linestyle": "", "marker": "_"}
+            bare: Any = {} if chart.joined and len(points) > 1 else {"linestyle": "", "marker": "_"}
             ax.plot(x, _numbers(other, points)["mean"], label=literal(other.label), **_RULE | bare)
     if not key.numbers:
         _name_ticks(ax, key)
@@ -225,7 +219,7 @@ def against(ax: "Axes", panel: Panel) -> Words:
 def ranked(panel: Panel) -> tuple[list[int], list[str]]:
     """The points that have a row, and their names: every series, or else the highest."""
     key, chart, mean = panel.section.key(panel.chart.x), panel.chart, panel.measure.mean
-    points = list(range(panel.section.size) if chart.only is None else chart.only)
+    points = panel.grouped([])[""]
     if not chart.series:
         having = (point for point in points if mean[point] is not None)
         points = sorted(having, key=lambda point: -(mean[point] or 0))[:MOST_RANKS]
@@ -270,7 +264,7 @@ def heat(ax: "Axes", panel: Panel) -> Words:
     _name_ticks(ax, across)
     ax.set_yticks(range(len(up.short)), [wrapped(name, 16) for name in up.short])
     size = ax.get_xticklabels()[0].get_fontsize()
-    width, height = ax.bbox.size * 72 / ax.figure.dpi / size / cells.shape[::-1]
+    width, height = np.divide(ax.bbox.size * 72 / ax.figure.dpi / float(size), cells.shape[::-1])
     if 0.66 * max(map(len, map(figure, cells.flat))) <= width and height >= 1.2:
         for (y, x), mean in np.ndenumerate(cells):
             ink = "white" if mean < 0.45 * low + 0.55 * high else "black"

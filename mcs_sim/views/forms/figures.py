@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from mcs_sim.views.forms.charts import KINDS, Panel, lines_of, ranked, wrapped
+from mcs_sim.views.forms.charts import KINDS, Panel, ranked, wrapped
 from mcs_sim.views.pages.content import Picture
 from mcs_sim.views.style import MOST_BANDS, axes, new_figure
 
@@ -40,8 +40,7 @@ def axes_of(picture: Picture, ax: "Axes | None") -> "Axes":
 def _panels(picture: Picture) -> Iterator[Panel]:
     section = picture.section
     for chart, name in product(picture.charts, picture.metrics):
-        measure = section.measure(name)
-        yield Panel(section, chart, measure, lines_of(section, chart, measure))
+        yield Panel(section, chart, section.measure(name))
 
 
 def _split(panel: Panel) -> Iterator[Panel]:
@@ -50,56 +49,45 @@ def _split(panel: Panel) -> Iterator[Panel]:
     if chart.kind != "along" or len(lines) <= (1 if chart.beside else MOST_BANDS):
         yield panel
         return
-    for apart, together in () if chart.beside else (("held", "series"), ("series", "held")):
-        names = list(dict.fromkeys(getattr(line, together) for line in lines))
-        if 1 < len(names) <= MOST_BANDS:
-            for title in dict.fromkeys(getattr(line, apart) for line in lines):
-                own = [
-                    line.known_by(together, names)
-                    for line in lines
-                    if getattr(line, apart) == title
-                ]
-                yield replace(panel, lines=own, title=title, layers=names)
-            return
-    for line in lines:
-        others = [] if chart.beside else lines
-        yield replace(panel, lines=[line._replace(name="")], title=line.name, others=others)
+    # One key may stay inside the panels, if it has few enough values.
+    few = [key for key in panel.keys if 1 < len(key.values) <= MOST_BANDS and not chart.beside]
+    inside, having = few[0] if few else None, set(panel.points)
+    for title, own in panel.grouped([key for key in panel.keys if key is not inside]).items():
+        if having.intersection(own):
+            part = replace(chart, only=own, hold=(), series=inside and inside.name)
+            yield replace(
+                panel, chart=part, title=title, others=() if few or chart.beside else lines
+            )
 
 
 def _figure(panels: list[Panel], caption: str) -> "Figure":
     from matplotlib import rc_context
 
     first, count = panels[0], len(panels)
-    same_metric = all(panel.measure.name == first.measure.name for panel in panels)
-    same_chart, is_ranks = all(p.chart == first.chart for p in panels), first.chart.kind == "ranks"
-    columns = 1 if count <= 2 else 2 if count <= 10 or not same_metric else 3
-    rows = math.ceil(count / columns)
-    height = (2.1 if count == 1 else 1.25) + 0.12 * max(
-        len(p.title) // 22 + bool(p.title) for p in panels
-    )
-    if is_ranks and same_chart:
+    is_ranks = first.chart.kind == "ranks"
+    same_x = not is_ranks and len({panel.chart.x for panel in panels}) == 1
+    same_y = not is_ranks and len({panel.measure.name for panel in panels}) == 1
+    columns = 1 if count <= 2 else 3 if count > 10 and same_x and same_y else 2
+    rows, height = math.ceil(count / columns), 2.1 if count == 1 else 1.2 if same_x else 1.5
+    if is_ranks:
         height = 0.5 + 0.15 * sum(name.count("\n") + 1 for name in ranked(first)[1])
-    elif not same_chart:
-        height += 0.3
+    across = int(_LETTERS_AN_INCH * (COLUMN_INCHES - 0.75) / columns)
+    height += 0.12 * math.ceil(max(len(panel.title) for panel in panels) / across)
+    up = int(_LETTERS_AN_INCH * height * (rows if same_y else 1))
     with rc_context(_LOOK):
         figure = new_figure(COLUMN_INCHES, 0.4 + rows * height)
         figure.set_dpi(_DPI)
-        across = int(_LETTERS_AN_INCH * (COLUMN_INCHES - 0.75) / columns)
-        up = int(_LETTERS_AN_INCH * height * (rows if same_metric else 1))
         for at, panel in enumerate(panels):
-            ax = figure.add_subplot(rows, columns, at + 1)
+            scale = figure.axes[0] if at and same_y else None
+            ax = figure.add_subplot(rows, columns, at + 1, sharey=scale)
             ax.tick_params(labelsize=_SMALL_PT, length=2, width=0.6, pad=2)
-            _draw(ax, panel, across, up)
-            if at and same_metric and not is_ranks:
-                _share(ax, figure.axes[0], panel)
-            if at % columns and (same_metric or is_ranks):
-                ax.tick_params(labelleft=False)
-            if same_chart and not is_ranks and at + columns < count:
-                ax.set_xlabel("")
+            ax.tick_params(labelleft=not (at % columns and (same_y or is_ranks)))
+            _draw(ax, panel, 44 if same_x else across, up)
+            ax.set_title(wrapped(panel.title, across + 2))
         if count == 1:
             _explain_one(figure.axes[0], caption)
         else:
-            _explain_all(figure, caption, same_metric)
+            _explain_all(figure, caption, same_x, same_y)
     # Captions and legends add to the height, and take none from the panels.
     legends = filter(None, [*figure.legends, figure.axes[0].get_legend()])
     more = sum(legend.get_window_extent().height for legend in legends) / _DPI
@@ -111,14 +99,6 @@ def _draw(ax: "Axes", panel: Panel, across: int, up: int) -> None:
     """`across` and `up` are the letters that fit along each axis."""
     x, y = KINDS[panel.chart.kind](ax if panel.chart.kind == "heat" else axes(ax), panel)
     ax.set(xlabel=wrapped(x, across), ylabel=wrapped(y, up))
-    if panel.title:
-        ax.set_title(wrapped(panel.title, across + 2))
-
-
-def _share(ax: "Axes", first: "Axes", panel: Panel) -> None:
-    if panel.chart.kind != "ranks":
-        ax.sharey(first)
-        ax.autoscale(axis="y")
 
 
 def _explain_one(ax: "Axes", caption: str) -> None:
@@ -127,27 +107,29 @@ def _explain_one(ax: "Axes", caption: str) -> None:
     from matplotlib.font_manager import FontProperties
 
     if caption:
-        title = "\n".join(filter(None, [ax.get_title(), wrapped(caption, 48)]))
-        ax.set_title(title, fontsize=max(_SMALL_PT, 0.8 * rcParams["font.size"]))
+        ax.set_title(wrapped(caption, 52), fontsize=max(_SMALL_PT, 0.8 * rcParams["font.size"]))
     if entries := _entries([ax]):
         size = FontProperties(size=rcParams["legend.fontsize"]).get_size_in_points()
         box, points = ax.xaxis.get_tightbbox(), 72 / ax.figure.dpi
         depth = (ax.bbox.y0 - box.y0) * points if box else 0
         look = _legend_look(entries, ax.bbox.width * points / size)
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-        _same_sizes(ax.legend(**look, **below, borderaxespad=depth / size + 0.3))
+        look |= {"bbox_to_anchor": (0.5, 0), "borderaxespad": depth / size + 0.3}
+        _same_sizes(ax.legend(**look, loc="upper center"))
 
 
-def _explain_all(figure: "Figure", caption: str, same_metric: bool) -> None:
-    if same_metric:
-        figure.supylabel(figure.axes[0].get_ylabel(), fontsize=8, multialignment="center")
-        for ax in figure.axes:
-            ax.set_ylabel("")
-    if caption:
-        figure.suptitle(wrapped(caption, 56))
+def _explain_all(figure: "Figure", caption: str, same_x: bool, same_y: bool) -> None:
+    for side, is_shared in (("xlabel", same_x), ("ylabel", same_y)):
+        if is_shared:
+            words = getattr(figure.axes[0], f"get_{side}")()
+            getattr(figure, f"sup{side}")(words, fontsize=8, multialignment="center")
+            for ax in figure.axes:
+                ax.set(**{side: ""})
     if entries := _entries(figure.axes):
         look = _legend_look(entries, 0.95 * COLUMN_INCHES * 72 / _SMALL_PT)
-        _same_sizes(figure.legend(**look, loc="outside lower center"))
+        look |= {"title": wrapped(caption, 56), "title_fontsize": _SMALL_PT}
+        _same_sizes(figure.legend(**look, loc="outside upper center"))
+    elif caption:
+        figure.suptitle(wrapped(caption, 56))
 
 
 def _entries(panels: list["Axes"]) -> dict[str, Any]:

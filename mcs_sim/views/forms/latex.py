@@ -14,34 +14,12 @@ _SIGNS = (
     | {sign: f"{{{sign}}}" for sign in "[]*"}  # which the end of the last row would read
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"}
-    | {"`": r"\textasciigrave{}", "…": r"\dots{}", "–": "--", "—": "---", "“": "``", "”": "''"}
-    | {"‘": "`", "’": "'", "×": r"$\times$", "±": r"$\pm$", "≥": r"$\geq$", "≤": r"$\leq$"}
-    | {"−": "$-$", "≈": r"$\approx$", "∞": r"$\infty$", "→": r"$\to$", "°": r"\textdegree{}"}
-    | {
-        a: f"\\{b}{{}}"
-        for a, b in zip(
-            "ßæÆœŒøØłŁı", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i"], strict=True
-        )
-    }
-    | {
-        unicodedata.lookup(
-            f"GREEK {case} LETTER {name.upper().replace('MBDA', 'MDA')}"
-        ): f"$\\{name}$"
-        for case, names in {
-            "SMALL": "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi "
-            "rho sigma tau upsilon phi chi psi omega",
-            "CAPITAL": "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega",
-        }.items()
-        for name in names.split()
-    }
+    | {"`": r"\textasciigrave{}", "–": "--", "−": "$-$", "×": r"$\times$", "±": r"$\pm$"}
+    | {"≥": r"$\geq$", "≤": r"$\leq$", "ε": r"$\varepsilon$", "π": r"$\pi$", "λ": r"$\lambda$"}
 )
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+_KNOWN = re.compile("[ -~À-ÏÑ-Ýß-ïñ-ýÿĀ-ăĆ-ďĒ-ėĚ-ĥİıĹ-ľŁ-ňŌ-ťŨ-űŴ-žȘ-ț…—“”‘’°]")
+"""What LaTeX can set with no package."""
+_GREEK = re.compile("[α-ξρσ-ω]")
 _CODE_POINT = "{[}U+"
 _COLUMN_PT, _PAGE_PT, _GAP_PT = 252, 505, 6  # 3.5 and 7 inches
 _MOST_ROWS = 50
@@ -51,19 +29,16 @@ _MOST_ROWS = 50
 def escaped(text: object) -> str:
     signs = unicodedata.normalize("NFC", spelt_out(text).replace("\n", "\\n"))
     signs = re.sub(r"(?<![^\s\[(])-(?=\d)", "−", signs)
-    # Two hyphens or apostrophes would merge into another sign.
-    return "{}".join(
-        "".join(map(_sign, part)) for part in re.split(r"(?<=-)(?=-)|(?<=')(?=')", signs)
-    )
+    parts = re.split(r"(?<=-)(?=-)|(?<=')(?=')", signs)  # which would merge into another sign
+    return "{}".join("".join(map(_sign, part)) for part in parts)
 
 
 def _sign(sign: str) -> str:
-    if sign in _SIGNS or sign.isascii():
+    if sign in _SIGNS or _KNOWN.match(sign):
         return _SIGNS.get(sign, sign)
-    letter, *accents = unicodedata.normalize("NFD", sign)
-    if letter.isascii() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
-    return f"{_CODE_POINT}{ord(sign):04X}{{]}}"  # which would stop pdfLaTeX
+    if _GREEK.match(sign):
+        return f"$\\{unicodedata.name(sign).split()[-1].lower()}$"
+    return f"{_CODE_POINT}{ord(sign):04X}{{]}}"  # since the sign itself would stop pdfLaTeX
 
 
 def tabular(
@@ -87,9 +62,7 @@ def latex(page: Page, metrics: Sequence[str] | None = None) -> str:
     for warning in (said := list(dict.fromkeys(warnings))):
         tell(warning)
     comments = [r"Needs \usepackage{booktabs}.", *said, *(f"Note: {note}" for note in page.notes)]
-    lines = (
-        line for text in comments for line in wrap(ascii(text)[1:-1].replace("\\\\", "\\"), 98)
-    )
+    lines = (line for text in comments for line in wrap(spelt_out(text), 98))
     return "".join(f"% {line}\n" for line in lines) + body + "\n"
 
 

@@ -39,7 +39,7 @@ def _side_by_side(section: Section, measures: list[Measure]) -> Iterator[Table]:
         rows = list(map(list, zip(*names, *(column.text for column in columns), strict=True)))
         return Table(title, headers, rows, len(keys))
 
-    yield table("Means a slot", measures)
+    yield table("Metrics a slot", measures)
     differences = [measure.difference for measure in measures if measure.difference]
     if len(differences) == len(measures):
         yield table(f"{differences[0].label}, paired by seed", differences)

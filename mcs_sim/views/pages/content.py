@@ -20,6 +20,8 @@ T = TypeVar("T")
 Later: TypeAlias = T | Callable[[], T]
 """What is slow to make, and only the page shows, may be a function that makes it."""
 
+MOST_POINTS = 10_000
+"""On a page."""
 _MOST_STYLED = 100
 
 
@@ -263,3 +265,8 @@ def ranged(name: str, rows: pd.DataFrame, form: str, scale: float = 1) -> Measur
         for mean, low, high in ends.tolist()
     ]
     return replace(measure_of(name, rows), text=texts, scale=scale)
+
+
+def cut_short(count: int, what: str) -> list[str]:
+    note = f"The page has the first {MOST_POINTS:,} of {count:,} {what}. The tables have all."
+    return [note] * (count > MOST_POINTS)

@@ -7,7 +7,7 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from html import escape
 from importlib.resources import files
 from importlib.util import find_spec
@@ -17,8 +17,7 @@ from typing import Any
 
 from mcs_sim.errors import InputError
 from mcs_sim.record.folder import versions
-from mcs_sim.views.pages.content import Key, Measure, Page, Replay, Section
-from mcs_sim.views.pages.points import MOST_POINTS
+from mcs_sim.views.pages.content import MOST_POINTS, Key, Measure, Page, Replay, Section, cut_short
 from mcs_sim.views.style import MOST_BANDS
 from mcs_sim.views.web_sources import bundle, with_styles
 
@@ -29,15 +28,9 @@ def document(page: Page, origin: str) -> str:
     script, (library, library_hash) = bundle(_WEB, "main.js"), _library()
     if any(section.keys and not section.metrics for section in page.sections):
         raise InputError(f"No run of this {page.study} has finished well, so it has no page.")
-    cuts = [
-        f"The page has the first {MOST_POINTS:,} of {section.size:,} points"
-        + f" under “{section.title}”" * bool(section.title)
-        + ". The result's tables have all."
-        for section in page.sections
-        if section.size > MOST_POINTS
-    ]
+    cuts = (cut_short(s.size, "points" + f" of “{s.title}”" * bool(s.title)) for s in page.sections)
     sections = list(map(_on_the_page, page.sections))
-    page = replace(page, notes=[*cuts, *page.notes], sections=sections, pictures=())
+    page = replace(page, notes=[*chain(*cuts), *page.notes], sections=sections, pictures=())
     content = {**vars(page), "version": versions()["mcs-sim"], "mostBands": MOST_BANDS}
     parts = {
         '<script type="module" src="main.js"></script>': f'<script type="module">{script}</script>',
@@ -57,13 +50,9 @@ def document(page: Page, origin: str) -> str:
 def _on_the_page(section: Section) -> Section:
     """With no more points than a browser can bear, and its numbers as the axes show them."""
     size = min(section.size, MOST_POINTS)
+    kept = partial(filter, size.__gt__)
     charts = [
-        replace(
-            chart,
-            only=chart.only and [point for point in chart.only if point < size],
-            path=[point for point in chart.path if point < size],
-        )
-        for chart in section.charts
+        replace(c, only=c.only and [*kept(c.only)], path=[*kept(c.path)]) for c in section.charts
     ]
     places = section.places
     return replace(

@@ -34,8 +34,8 @@ _MOST_PANELS, _MOST_EPOCHS = 12, 6
 
 def method(seeds: Sequence[int]) -> str:
     """`seeds` has the number behind each point."""
-    intervals = ", with their 95% intervals" if max(seeds) > 1 else ". Intervals need at least 2"
-    return f"Numbers are means over {seed_count(seeds)}{intervals}."
+    intervals = ", ± their 95% intervals" if max(seeds) > 1 else "; intervals need at least 2"
+    return f"Means over {seed_count(seeds)}{intervals}."
 
 
 def comparison_page(result: Comparison) -> Page:
@@ -55,7 +55,7 @@ def comparison_page(result: Comparison) -> Page:
             measure.difference = replace(difference, label=label, axis=axis)
     ranks = Chart("ranks", "Each policy", "policy", series="policy")
     against = Chart("against", "Against online traffic", "ni", series="policy")
-    clear = "A difference is clear where its bar stays off 0, even if the policies' own overlap."
+    clear = "Taken seed by seed. A difference is clear where its bar stays off 0."
     less = replace(ranks, kind="differences", title=f"Difference from {reference}", caption=clear)
     charts = [ranks, less, against] if len(policies) > 1 else [ranks]
     section = Section(
@@ -92,7 +92,7 @@ def _by_metric(section: Section, names: list[str], reference: str) -> Table:
             rows.append(["" if at else measure.name, policy, measure.text[at], gap])
         rows.append([""] * 4)
     headers = ["Metric", "Policy", "Mean", f"Paired difference from {reference}"]
-    return Table("Means a slot", headers, rows[:-1], 2, of_points=True)
+    return Table("Metrics a slot", headers, rows[:-1], 2, of_points=True)
 
 
 def _regret(regret: pd.DataFrame, points: Points) -> Section:

@@ -67,8 +67,8 @@ def _tables(sweep: Sweep, section: Section, points: pd.DataFrame) -> Iterator[Ta
     usual = {name: section.measure(name).text for name in ("completion", "sw")}
     usual |= {head: list(map(figure, section.measure(name).mean)) for head, name in bare.items()}
     risks = (
-        "Of contracted teams, 'risk' is the share that the plan expected to fall short, and 'fell "
-        "short' the share that did. Metrics are a slot's."
+        "Metrics are means a slot. Of contracted teams, 'risk' is the share that the plan expected "
+        "to fall short, and 'fell short' the share that did."
     )
     # The others get a table of their own, to keep the usual one in one piece.
     own = {name: section.measure(name).text for name in sweep.metrics if name not in METRICS}

@@ -10,11 +10,9 @@ import pandas as pd
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import intervals
 from mcs_sim.views.pages.commands import Commands, changed_settings
-from mcs_sim.views.pages.content import Key, Measure, Replay, key_of, measure_of
+from mcs_sim.views.pages.content import MOST_POINTS, Key, Measure, Replay, key_of, measure_of
 from mcs_sim.views.pages.findings import number
 
-MOST_POINTS = 10_000
-"""On a page."""
 _FIRST = ("completion", "sw", "paid", "ni")
 _MOST_OFFERED = 20_000
 """The runs whose own values a page holds. Beyond that, each point offers only its first seeds."""

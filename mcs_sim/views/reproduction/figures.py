@@ -140,9 +140,8 @@ def _constraints(evaluation: Evaluation) -> Exhibit:
         width, places = 0.8 / len(columns), np.arange(1, len(rows) + 1)
         for number, (column, label) in enumerate(columns.items()):
             offset = (number - (len(columns) - 1) / 2) * width
-            ax.bar(
-                places + offset, rows[column], width, label=label, color=COLOURS[(0, 4, 2)[number]]
-            )
+            look: Any = {"color": COLOURS[(0, 4, 2)[number]], "hatch": ("", "///", "xxx")[number]}
+            ax.bar(places + offset, rows[column], width, label=label, **look)
         ax.set(xlabel=across, ylabel=up, xticks=places)
         if columns is risks:
             for limit in set(evaluation.risk_limits):
