@@ -63,8 +63,8 @@ def remedy(
         list[str],
         typer.Option(
             metavar="KEY=LOW,HIGH",
-            help="A key that may move, and its range; or choices, as in policy=iparts,greedy. "
-            "Repeatable.",
+            help="A key that may move, and its range, such as 300,400 or x0.8,x1; or choices, as "
+            "in policy=iparts,greedy or market.workers=300,350,400. Repeatable.",
         ),
     ],
     metric: MetricName = "completion",

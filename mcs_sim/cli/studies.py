@@ -9,7 +9,6 @@ import mcs_sim
 from mcs_sim.cli import options
 from mcs_sim.cli.options import Force, Html, Json, PolicyName, ScenarioName, Seeds, output
 from mcs_sim.cli.shared import Study, study_command
-from mcs_sim.errors import InputError
 
 PolicyNames = Annotated[
     str | None, typer.Option(metavar="A,B", help="Policies, with commas between.")
@@ -87,7 +86,7 @@ def sweep(
         typer.Option(
             metavar="KEY=VALUES",
             help="A key and its values: a list such as 0,0.3, or FIRST:LAST:STEP such as "
-            "0:0.5:0.1. Repeatable.",
+            "0:0.5:0.1. x0.9 multiplies the scenario's value. Repeatable.",
         ),
     ] = None,
     points: Annotated[
@@ -138,7 +137,9 @@ def breaking_point(
     key: Annotated[
         str, typer.Option("--key", metavar="KEY", help="The scenario key to search over.")
     ],
-    between: Annotated[str, typer.Option(metavar="LOW,HIGH", help="The range to search.")],
+    between: Annotated[
+        str, typer.Option(metavar="LOW,HIGH", help="The range to search, such as 0,0.9 or x0.5,x1.")
+    ],
     metric: MetricName = "completion",
     at_least: AtLeast = None,
     at_most: AtMost = None,
@@ -146,15 +147,13 @@ def breaking_point(
     seeds: Seeds = 10,
 ) -> None:
     """Find the value of a key at which a metric crosses a target."""
-    try:
-        first, last = map(float, between.split(","))
-    except ValueError:
-        raise InputError(f"--between takes two numbers, such as 0,0.9, not '{between}'.") from None
+    from mcs_sim.scenario.arguments import parse_between
+
     result = study.ask(
         mcs_sim.breaking_point,
         scenario,
         key,
-        (first, last),
+        parse_between(between),
         metric=metric,
         at_least=at_least,
         at_most=at_most,

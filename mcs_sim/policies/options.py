@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.scenario.factors import factor_of, is_numeric, times
 from mcs_sim.scenario.values import plain_message
 
 _CONFIG = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
@@ -27,9 +28,14 @@ def checked_options(
             hint = suggest(key, parameters) if parameters else "This policy has no options."
             raise InputError(f"unknown key 'policies.{policy}.{key}'. {hint}")
         kind = parameters[key].annotation if key in parameters else signature.empty
+        default = parameters[key].default if key in parameters else None
+        if (factor := factor_of(value)) is not None and is_numeric(default):
+            is_count = kind is int or (isinstance(default, int) and kind is signature.empty)
+            checked[key] = times("", default, factor, is_count=is_count)
         if kind is not signature.empty and not isinstance(kind, str):
             try:
-                checked[key] = TypeAdapter(tuple[kind], config=_CONFIG).validate_python([value])[0]  # type: ignore[valid-type]
+                adapter = TypeAdapter(tuple[kind], config=_CONFIG)  # type: ignore[valid-type]
+                [checked[key]] = adapter.validate_python([checked[key]])
             except ValidationError as error:
                 problem = plain_message(error.errors()[0]["msg"])
                 raise InputError(f"policies.{policy}.{key} {problem}, but is {value!r}.") from None

@@ -90,6 +90,8 @@ class BreakingPoint:
     curve: pd.DataFrame = field(repr=False)
     """Each `value` that was tried, with the metric's `mean`, `low` and `high`."""
     notes: list[str] = field(default_factory=list, repr=False)
+    scales: bool = field(default=False, repr=False)
+    """Whether the values are factors on the scenario's own, so that 0.9 stands for x0.9."""
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from fractions import Fraction
 from typing import Any
 
 from mcs_sim.errors import InputError, LimitError
+from mcs_sim.scenario.factors import as_factor, factor_of
 from mcs_sim.scenario.references import ALL_PATH_KEYS
 from mcs_sim.scenario.settings import defaults
 from mcs_sim.scenario.sweep import MOST_RUNS
+from mcs_sim.scenario.values import NUMBER
 
-# No leading zeros, which a time of day such as 08:00:00 has.
-_NUMBER = r"\s*([+-]?(?:(?:0|[1-9]\d{0,30})(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][+-]?\d\d?)?)\s*"
-_STEPS = re.compile(f"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")
+_STEPS = re.compile(f"{NUMBER}:{NUMBER}(?::{NUMBER})?")
 
 
 def parse_value(key: str, text: str) -> Any:
@@ -48,6 +48,14 @@ def parse_levers(assignments: Iterable[str]) -> dict[str, list[Any]]:
     return _lists(assignments, "--lever", lambda key, item: [parse_value(key, item)])
 
 
+def parse_between(text: str) -> tuple[Any, Any]:
+    try:
+        first, last = (float(end) if factor_of(end) is None else end for end in text.split(","))
+    except ValueError:
+        raise InputError(f"--between takes two numbers, such as 0,0.9, not '{text}'.") from None
+    return first, last
+
+
 def _lists(
     assignments: Iterable[str], flag: str, read: Callable[[str, str], list[Any]]
 ) -> dict[str, list[Any]]:
@@ -66,7 +74,8 @@ def _lists(
 
 def _values(key: str, item: str) -> list[Any]:
     """One value, or those of FIRST:LAST:STEP, which takes in LAST if a step lands on it."""
-    steps = _STEPS.fullmatch(item)
+    scales = factor_of(item.partition(":")[0]) is not None
+    steps = _STEPS.fullmatch(re.sub("[xX×]", "", item) if scales else item)
     # A user's own policy may take a ratio such as 1:2.
     if not steps or key in ALL_PATH_KEYS or (steps[3] is None and key.startswith("policies.")):
         return [parse_value(key, item)]
@@ -83,7 +92,8 @@ def _values(key: str, item: str) -> list[Any]:
     if count > MOST_RUNS:
         raise LimitError(f"{place} is over the limit of {MOST_RUNS:,} runs. Take a longer step.")
     kind = int if all(part.lstrip("+-").isdigit() for part in steps.groups()) else float
-    return [kind(first + n * step) for n in range(count)]
+    values = [kind(first + n * step) for n in range(count)]
+    return list(map(as_factor, values)) if scales else values
 
 
 def _items(text: str) -> list[str]:

@@ -5,9 +5,18 @@ from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mcs_sim.scenario.values import Count, Duration, Positive, ProbabilitySpan, Rows, Section, Word
+from mcs_sim.scenario.values import (
+    Amount,
+    Count,
+    Duration,
+    Positive,
+    ProbabilitySpan,
+    Rows,
+    Section,
+    Word,
+)
 
 PATH_KEYS = (
     "market.trace.path",
@@ -22,6 +31,9 @@ PATH_KEYS = (
 DecimalMark = Literal["auto", ".", ","]
 DateOrder = Literal["auto", "month-first", "day-first", "year-first"]
 Kind = Literal["auto", "vehicles", "pedestrians", "check-ins"]
+Scalable = Literal[
+    "budget", "demand", "redundancy", "intent_prior", "arrival_prob", "quality", "payment", "cost"
+]
 
 
 def _valid_box(box: Any) -> Any:
@@ -140,4 +152,5 @@ class Tables(Section):
     tasks: Rows = None
     workers: Rows = None
     pairs: Rows = None
+    scale: dict[Scalable, Amount] = Field(default_factory=dict)
     decimal: DecimalMark = "auto"

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from mcs_sim.errors import InputError, suggest
+from mcs_sim.scenario.factors import split_factors
 from mcs_sim.scenario.references import ALL_PATH_KEYS, CODE_KEYS, plain_key
 from mcs_sim.scenario.schedule import Schedule
-from mcs_sim.scenario.settings import Scenario, merge, validate
+from mcs_sim.scenario.settings import Scenario, overlaid, validate
 from mcs_sim.scenario.text import read_text
 from mcs_sim.usercode.names import absolute, anchor, is_placeholder
 
@@ -37,7 +38,7 @@ def load_scenario(
         source: A TOML file, the name of a bundled scenario, or a `Scenario`. Paths in a file are
             relative to that file.
         values: Settings to change, by their dotted keys. Paths here are relative to the working
-            directory.
+            directory. A factor such as `"x0.9"` multiplies the scenario's value.
 
     Examples:
         >>> scenario = mcs_sim.load_scenario("paper", {"dropout.rate": 0.3})
@@ -49,8 +50,11 @@ def load_scenario(
     else:
         path = _locate(os.fspath(source))
         tree, origin = anchored(_read(path), path.parent), os.fspath(source)
+        plain, factors = split_factors(tree)
+        if factors:  # which multiply the defaults, or the columns of the file's tables
+            tree = overlaid(plain, factors, origin).model_dump()
     try:
-        scenario = validate(merge(tree, values or {}), None if values else origin)
+        scenario = overlaid(tree, values or {}, None if values else origin)
     except InputError as error:
         if values and origin:
             _blame_file(path, origin, error)

@@ -1,6 +1,6 @@
 """The settings that stand for something outside the scenario: a file, a table or code."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from mcs_sim.scenario.dropout import DROPOUT_MODELS
@@ -49,12 +49,3 @@ def references(scenario: Scenario, *keys: str) -> Iterator[tuple[str, Any]]:
         is_ours = key == "policy" or value in _NAMED.get(key, ())
         if value is not None and not is_ours and plain_key(key) in keys:
             yield key, value
-
-
-def value_at(tree: Any, key: str) -> Any:
-    """The value of a dotted key in a dumped scenario."""
-    if isinstance(tree, Mapping) and key in tree:
-        return tree[key]
-    head, _, rest = key.partition(".")
-    branch = tree[int(head)] if isinstance(tree, list | tuple) else tree[head]
-    return value_at(branch, rest) if rest else branch

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from mcs_sim.errors import InputError
 from mcs_sim.scenario.changes import Change, takes_effect, why_fixed
+from mcs_sim.scenario.factors import factor_of, is_numeric, times
 from mcs_sim.scenario.settings import Scenario
 
 
@@ -49,8 +50,11 @@ class Schedule:
         for slot, assignments in sorted(due.items()):
             values: dict[str, Any] = {}
             for key, value in assignments:  # the latest comes last, even after a key inside it
-                values.pop(key, None)
-                values[key] = value
+                earlier, factor = values.pop(key, None), factor_of(value)
+                if factor is not None and (is_numeric(earlier) or factor_of(earlier) is not None):
+                    values[key] = times(key, earlier, factor)
+                else:
+                    values[key] = value
             try:
                 stages.append(Stage(slot, _changed(stages[-1].settings, values), values))
             except InputError as error:

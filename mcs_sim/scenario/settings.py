@@ -18,6 +18,7 @@ from pydantic import (
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.scenario.changes import Change
 from mcs_sim.scenario.dropout import Dropout, Shock
+from mcs_sim.scenario.factors import factor_of, multiplied, split_factors
 from mcs_sim.scenario.inputs import Tables, Trace
 from mcs_sim.scenario.sweep import SweepSettings
 from mcs_sim.scenario.values import (
@@ -250,13 +251,16 @@ class Scenario(Section):
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with some settings changed, each given by its dotted key.
 
+        A factor such as `"x0.9"` multiplies a key's number or span, or the column of your table
+        that takes its place.
+
         Examples:
             >>> calm = mcs_sim.load_scenario("paper")
             >>> rough = calm.with_values({"dropout.rate": 0.3})
             >>> calm.dropout.rate, rough.dropout.rate
             (0.0, 0.3)
         """
-        return validate(merge(self.model_dump(), values))
+        return overlaid(self.model_dump(), values)
 
 
 def follows_the_trace(settings: Scenario) -> bool:
@@ -271,6 +275,26 @@ def places_are_uncertain(settings: Scenario) -> bool:
 
 def intents_can_change(settings: Scenario) -> bool:
     return bool(settings.intent.drift) or settings.intent.model is not None
+
+
+def overlaid(
+    tree: dict[str, Any], values: Mapping[str, Any], origin: str | None = None
+) -> Scenario:
+    """The scenario of a tree of settings with some values laid over it, the factors last."""
+    plain, factors = split_factors(values)
+    scenario = validate(merge(tree, plain), origin)
+    if not factors:
+        return scenario
+    tree, scaled = scenario.model_dump(), []
+    for key, factor in factors.items():
+        products = multiplied(tree, key, factor)
+        scaled += [f"{key}={factor}"] * (products != {key: factor})
+        merge(tree, products)
+    try:
+        return validate(tree, origin)
+    except InputError as error:
+        cause = f" That is after {', '.join(scaled)}." * bool(scaled)
+        raise InputError(f"{error}{cause}") from None
 
 
 def merge(tree: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -349,6 +373,8 @@ def _describe(problem: Mapping[str, Any]) -> tuple[str, str]:
     if problem["type"] == "model_type" and not shock:
         example = next(name for name in known if name.startswith(f"{key}."))
         return key, f"{key} is a table of settings. Set one of its keys, such as {example}."
+    if factor_of(given := problem["input"]) is not None:
+        return key, f"{key} is unset or not a number, so {given} has nothing to multiply."
     if key not in known and problem["type"] == "value_error":
         return key, f"{key}: {message}." if key else f"{message}."
     return key, f"{key} {message}, but is {_shown(problem['input'])}.{_right_form(key, problem)}"

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from mcs_sim.usercode.code import Code, Live
 
 LARGEST_NUMBER = 1e12
 """Far above any real setting, and far enough below overflow that sums stay finite."""
+# No leading zeros, which a time of day such as 08:00:00 has.
+NUMBER = r"\s*([+-]?(?:(?:0|[1-9]\d{0,30})(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][+-]?\d\d?)?)\s*"
 
 
 class Section(BaseModel):
@@ -136,6 +139,19 @@ TeamModel = Annotated[Any, _named_or_own(TEAM_RULES), Stored]
 ForecastModel = Annotated[Any, _named_or_own(FORECASTS), Stored]
 Rows = Annotated[Any, PlainValidator(path_or_frame), Stored]
 """None, a path, or a `Frame`."""
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def value_at(tree: Any, key: str) -> Any:
+    """The value of a dotted key in a dumped scenario."""
+    if isinstance(tree, Mapping) and key in tree:
+        return tree[key]
+    head, _, rest = key.partition(".")
+    branch = tree[int(head)] if isinstance(tree, list | tuple) else tree[head]
+    return value_at(branch, rest) if rest else branch
 
 
 def ends(span: Span) -> tuple[float, float]:

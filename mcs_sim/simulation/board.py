@@ -15,6 +15,7 @@ from mcs_sim.model.quality import task_quality
 from mcs_sim.model.teams import best_member, papers_rule
 from mcs_sim.model.tolerance import sufficient
 from mcs_sim.record.log import Log
+from mcs_sim.scenario.factors import factor_of
 from mcs_sim.scenario.settings import Scenario, places_are_uncertain
 from mcs_sim.scenario.values import TEAM_RULES
 from mcs_sim.simulation.channel import Deliveries, Listing, Receipts, Renumbering, Sight, carried
@@ -31,7 +32,7 @@ class Board:
     ) -> None:
         self._env, self._population, self._log = env, population, log
         self._all = tasks = population.built.tasks
-        self._terms = {"budget": tasks.budget, "demand": tasks.demand}  # a change draws them anew
+        self._terms = {"budget": tasks.budget, "demand": tasks.demand}  # until a change
         self._by_opening = np.argsort(tasks.opens, kind="stable")
         self._opens = tasks.opens[self._by_opening]
         self._closed, self._any_once = no_pairs(), bool(tasks.once.any())
@@ -181,7 +182,11 @@ class Board:
 
     def _set_terms(self, slot: Slot) -> None:
         for name in self._terms:
-            if any(key.startswith(f"market.{name}") for key in slot.changed):
+            keys = [key for key in slot.changed if key.startswith(f"market.{name}")]
+            factor = factor_of(slot.changed.get(f"market.{name}"))
+            if factor is not None and len(keys) == 1:
+                self._terms[name] = self._terms[name] * factor
+            elif keys:
                 span = getattr(slot.settings.market, name)
                 self._terms[name] = self._population.draws.within(span, name, self._all.number)
         tasks: Tasks = self.truth.tasks

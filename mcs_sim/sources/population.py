@@ -9,6 +9,7 @@ from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import UNPAIRED, Bools, Floats, Market, Tasks
 from mcs_sim.model.posterior import Rates, listed_rates
 from mcs_sim.privacy.primer import Primer
+from mcs_sim.scenario.factors import COLUMNS, SCALE, is_listed
 from mcs_sim.scenario.settings import Scenario, defaults, follows_the_trace
 from mcs_sim.sources.built import Built, first_to_open
 from mcs_sim.sources.pairing import Listed, Pairing, Places, listed_facts
@@ -181,7 +182,14 @@ def notes_on(population: Population, scenario: Scenario) -> list[str]:
     """What a user should hear about how the market came out."""
     notes = []
     usual, given = defaults(), defaults(scenario)
-    if ignored := [key for key in unused_keys(scenario) if given[key] != usual[key]]:
+    scale, tree = scenario.market.tables.scale, scenario.model_dump()
+    for key, column in COLUMNS.items():  # a factor on a column moves its key's span as well
+        if column in scale and np.allclose(
+            given[key], np.multiply(usual[key], given[SCALE][column])
+        ):
+            given[key] = usual[key]
+    ignored = [key for key in unused_keys(scenario) if given[key] != usual[key] and key != SCALE]
+    if ignored := ignored + [f"{SCALE}.{name}" for name in scale if not is_listed(tree, name)]:
         source = scenario.market.source
         notes.append(f'This "{source}" market does not use {", ".join(ignored)}.')
     for key, others in _OVERRULED.items():

@@ -69,6 +69,12 @@ class _Table:
         for column, values in self.numbers.items():
             expected, holds = _RULES[column]
             require(self.batch, column, holds(values), f"expected {expected}, not {{}}.".format)
+        for column, factor in scenario.market.tables.scale.items():
+            if column in self.numbers:
+                expected, holds = _RULES[column]
+                self.numbers[column] = values = self.numbers[column] * factor
+                problem = f"{{}} times {factor:g} is not {expected}. Use a smaller factor."
+                require(self.batch, column, holds(values), problem.format)
 
     def number(self, column: str, default: Floats | float = np.nan) -> Floats:
         return self.numbers.get(column, np.full(len(self.batch), default, dtype=np.float64))

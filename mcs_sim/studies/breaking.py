@@ -16,16 +16,18 @@ from mcs_sim.record.dropout_results import shown_value
 from mcs_sim.record.notes import Notes, keys_without_effect
 from mcs_sim.record.statistics import intervals
 from mcs_sim.record.study_results import BreakingPoint
+from mcs_sim.scenario.factors import as_factor
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.references import flatten
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.values import is_number
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.goals import read_goal
 from mcs_sim.studies.machinery.grid import make_grid
-from mcs_sim.studies.machinery.levers import is_number, takes_whole_numbers
+from mcs_sim.studies.machinery.levers import range_ends, stays_a_factor, takes_whole_numbers
 from mcs_sim.studies.machinery.metrics import Metric, Metrics
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.views.pictures import pictures
@@ -42,6 +44,8 @@ class Search:
     measure: Callable[[list[float]], pd.DataFrame]
     meets: Callable[[float], bool]
     whole: bool
+    sign: str = ""
+    """What stands before a value in words: x, if the values are factors."""
     tried: dict[float, dict[str, float]] = field(default_factory=dict)
 
     def scan(self, first: float, last: float) -> list[float]:
@@ -84,13 +88,13 @@ def locate(
 
     The interval holds the values at which the metric's own 95% interval contains the target.
     """
-    values = search.scan(first, last)
+    values, x = search.scan(first, last), search.sign
     changes, holds_at_first = search.changes(values, "mean"), search.holds(values[0], "mean")
     if not changes:
         unsure = any(search.holds(v, "low") != search.holds(v, "high") for v in values)
         answer = (
             f"No crossing: {goal} holds at {'every' if holds_at_first else 'no'} value of {key} "
-            f"tried from {first:g} to {last:g}."
+            f"tried from {x}{first:g} to {x}{last:g}."
         )
         caution = " The target is within sampling error at some of them; use more seeds."
         lead = "" if holds_at_first else _nearest(search, values, key)
@@ -109,9 +113,9 @@ def locate(
         ]
         flips = search.changes(outward, edge)
         ends.append(search.narrow(*flips[0 if side else -1], edge)[side] if flips else None)
-    low, high = (f"{end:g}" if end is not None else "beyond the range" for end in ends)
+    low, high = (f"{x}{end:g}" if end is not None else "beyond the range" for end in ends)
     reach = "up to" if holds_below else "from"
-    answer = f"{goal} holds {reach} {key} = {value:g} (95% interval: {low} to {high})."
+    answer = f"{goal} holds {reach} {key} = {x}{value:g} (95% interval: {low} to {high})."
     if len(changes) > 1:
         answer += f" The mean crosses the target {len(changes)} times in this range; see the curve."
     return answer, value, ends[0], ends[1]
@@ -124,13 +128,13 @@ def _nearest(search: Search, values: list[float], key: str) -> str:
         return ""
     best = (max if search.meets(math.inf) else min)(means, key=means.__getitem__)
     beyond = {values[0]: ", so try lower values" * (best > 0), values[-1]: ", so try higher values"}
-    return f" It comes nearest at {key} = {best:g}{beyond.get(best, '')}."
+    return f" It comes nearest at {key} = {search.sign}{best:g}{beyond.get(best, '')}."
 
 
-def _one_sided(scenario: Scenario, key: str, first: float) -> list[str]:
+def _one_sided(scenario: Scenario, key: str, first: float, scales: bool) -> list[str]:
     """For a range that starts at the scenario's own value or above it, and misses there."""
     now: Any = flatten(scenario).get(key)
-    lowest = now[0] if isinstance(now, tuple) else now
+    lowest = 1 if scales else now[0] if isinstance(now, tuple) else now
     if not is_number(lowest) or not 0 < lowest <= first:
         return []
     return [
@@ -142,7 +146,7 @@ def _one_sided(scenario: Scenario, key: str, first: float) -> list[str]:
 def breaking_point(
     scenario: ScenarioLike,
     key: str,
-    between: tuple[float, float],
+    between: tuple[float | str, float | str],
     *,
     metric: Metric = "completion",
     at_least: float | None = None,
@@ -166,7 +170,8 @@ def breaking_point(
 
     Args:
         key: The dotted key of the setting.
-        between: The lowest and the highest value to try.
+        between: The lowest and the highest value to try. These may be factors, such as `"x0.5"`. On
+            a span or a table's column the result is then a factor too, and says that it `scales`.
         metric: A built-in metric, one of your `metrics`, or a function from a `Run` to a number.
         at_least: The target, as a floor.
         at_most: The target, as a ceiling. Give one of the two.
@@ -183,16 +188,16 @@ def breaking_point(
         >>> round(found.value, 1)
         0.4
     """
-    scenario, (first, last) = load_scenario(scenario), between
+    scenario = load_scenario(scenario)
     goal, own = read_goal(scenario, metric, at_least, at_most, metrics)
     metric = goal.metric
-    if not first < last or seeds < 2:
-        raise InputError("A search needs a range with its lower end first, and at least 2 seeds.")
-    scenario.with_values({key: last})
-    scenario.with_values({key: first})
+    if seeds < 2:
+        raise InputError("A search needs at least 2 seeds.")
+    first, last = range_ends(scenario, key, between, "A search")
+    scales = stays_a_factor(scenario, key, between[0])
     entered, notes = contenders([policy or scenario.policy]), Notes()
     runs: list[pd.DataFrame] = []
-    whole = takes_whole_numbers(scenario, key, between, entered)
+    whole = not scales and takes_whole_numbers(scenario, key, (first, last), entered)
 
     with (
         executor(jobs, scheduler, time_limit) as execute,
@@ -200,7 +205,8 @@ def breaking_point(
     ):
 
         def measure(values: list[float]) -> pd.DataFrame:
-            done = runner.complete(make_grid(scenario, {key: values}, entered, seeds, own))
+            typed = list(map(as_factor, values)) if scales else values
+            done = runner.complete(make_grid(scenario, {key: typed}, entered, seeds, own))
             refuse_failures(done)
             notes.add(done.notes)
             runs.append(done.results)
@@ -208,18 +214,19 @@ def breaking_point(
             rows = intervals(results, [key], [metric])
             for value in rows.loc[rows["seeds"] < 2, key]:
                 raise InputError(
-                    f"The runs have no {metric} at {key} = {value:g}. Change the range or metric."
+                    f"The runs have no {metric} at {key} = {shown_value(value)}. Change the range "
+                    "or metric."
                 )
             return rows
 
-        search = Search(measure, goal.is_met, whole)
+        search = Search(measure, goal.is_met, whole, "x" * scales)
         answer, value, low, high = locate(search, first, last, key, str(goal))
         idle = keys_without_effect(pd.concat(runs), [key], own)
         if not search.holds(min(search.tried), "mean") and not idle:
-            notes.add(_one_sided(scenario, key, first))
+            notes.add(_one_sided(scenario, key, first, scales))
         curve = pd.DataFrame([{"value": at, **search.tried[at]} for at in sorted(search.tried)])
         result = BreakingPoint(
-            answer, value, low, high, key, metric, goal.target, curve, [*idle, *notes]
+            answer, value, low, high, key, metric, goal.target, curve, [*idle, *notes], scales
         )
         if runner.write_tables():
             runner.add_plots(

@@ -1,8 +1,12 @@
 """The metrics and the scenario's keys in words, with their units, for plots and pages alike."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mcs_sim.scenario.factors import factor_of
 from mcs_sim.scenario.references import plain_key
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LONGEST_VALUE = 30
 _SYMBOLS = ("km", "km/h", "s", "ms", "W")
@@ -149,8 +153,18 @@ def title(name: str) -> str:
     return words if is_users else words[0].upper() + words[1:]
 
 
-def axis_label(name: str) -> str:
-    unit = quantity(name).unit
+def as_numbers(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """A varied key's values for an axis, with factors such as x0.9 as their numbers."""
+    factors = column.map(factor_of)
+    return column if factors.isna().any() else factors.astype(float)
+
+
+def are_factors(column: "pd.Series[Any]") -> bool:
+    return as_numbers(column) is not column
+
+
+def axis_label(name: str, scales: bool = False) -> str:
+    unit = "times the scenario's" if scales else quantity(name).unit
     return f"{title(name)} ({unit})" if unit else title(name)
 
 
@@ -163,4 +177,8 @@ def value_label(value: object) -> str:
 def setting_label(key: str, value: object) -> str:
     """A key's value away from any axis, so with its unit if that is a symbol: "2 km"."""
     text, unit = value_label(value), quantity(key).unit
-    return f"{text} {unit}" if unit in _SYMBOLS and text[-1:].isdigit() else text
+    return (
+        f"{text} {unit}"
+        if unit in _SYMBOLS and text[-1:].isdigit() and factor_of(value) is None
+        else text
+    )

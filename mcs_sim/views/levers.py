@@ -6,19 +6,23 @@ from typing import Any
 import pandas as pd
 
 from mcs_sim.record.dropout_results import Remedy, shown_value
-from mcs_sim.views.labels import axis_label
+from mcs_sim.scenario.factors import factor_of
+from mcs_sim.views.labels import are_factors, axis_label
 
 
 def place_of(value: Any) -> float:
     """Where a lever's value lies on an axis: a span at its middle, and a word nowhere."""
     if isinstance(value, tuple | list):
         return sum(map(place_of, value)) / len(value) if len(value) == 2 else math.nan
+    value = value if (factor := factor_of(value)) is None else factor
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     return float(value) if is_number else math.nan
 
 
 def cost_label(result: Remedy) -> str:
-    return "Cost (by your function)" if result.minimise == "cost" else axis_label(result.minimise)
+    scales = result.minimise in result.levers and are_factors(result.trials[result.minimise])
+    name = result.minimise
+    return "Cost (by your function)" if name == "cost" else axis_label(name, scales)
 
 
 def settings_in(table: pd.DataFrame, levers: list[str]) -> list[tuple[str, ...]]:

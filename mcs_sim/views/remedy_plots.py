@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcs_sim.record.dropout_results import Remedy, shown_value
-from mcs_sim.views.labels import setting_label, title, value_label
+from mcs_sim.views.labels import are_factors, setting_label, title, value_label
 from mcs_sim.views.levers import cost_label, moving_only, place_of, roles, settings_in
 from mcs_sim.views.style import (
     COLOURS,
@@ -97,7 +97,7 @@ def plot_levers(result: Remedy) -> "Figure":
         if isinstance(values[0], tuple | list):
             ax.set_title(f"{shown_value(values[0])} is drawn at its middle", fontsize="small")
         _draw_target(ax, result)
-        ax.set_xlabel(axis_text(lever))
+        ax.set_xlabel(axis_text(lever, scales=are_factors(rows[lever])))
         if ax is not panels[0]:
             ax.sharey(panels[0])
     panels[0].autoscale(axis="y")

@@ -52,9 +52,9 @@ def layered_styles(names: Sequence[str], *, alone: bool = False) -> dict[str, di
     return styles
 
 
-def axis_text(name: str, width: int = 32) -> str:
+def axis_text(name: str, width: int = 32, scales: bool = False) -> str:
     """A metric or a key in words. The unit gets its own line if both do not fit on one."""
-    label = literal(axis_label(name))
+    label = literal(axis_label(name, scales))
     lines = label.replace(" (", "\n(").splitlines() if len(label) > width else [label]
     return "\n".join(fill(line, width) for line in lines)
 

@@ -11,7 +11,14 @@ from mcs_sim.errors import InputError, suggest
 from mcs_sim.record.statistics import METRICS, intervals
 from mcs_sim.record.study_results import BreakingPoint, Sweep
 from mcs_sim.record.wording import figure
-from mcs_sim.views.labels import quantity, setting_label, title, value_label
+from mcs_sim.views.labels import (
+    are_factors,
+    as_numbers,
+    quantity,
+    setting_label,
+    title,
+    value_label,
+)
 from mcs_sim.views.style import (
     COLOURS,
     axes,
@@ -51,17 +58,20 @@ def _lines(sweep: Sweep, metric: str) -> pd.DataFrame:
         for row in rows.to_dict("records")
     ]
     rows["line"] = rows["policy"] + rows["values"].map(lambda values: values and f", {values}")
-    if rows[key].dtype.kind in "if":
-        return rows.assign(x=rows[key])
-    return rows.assign(x=rows[key].map(_label))
+    return rows.assign(x=_places(rows[key]))
+
+
+def _places(values: "pd.Series[Any]") -> "pd.Series[Any]":
+    return numbers if (numbers := as_numbers(values)).dtype.kind in "if" else values.map(_label)
 
 
 def _x_label(sweep: Sweep) -> str:
     key, *others = sweep.keys
+    label = axis_text(key, 48, are_factors(sweep.results[key]))
     if not lies_along_a_line(sweep):
-        return axis_text(key, 48)
+        return label
     also = ", ".join(quantity(other).words for other in others)
-    return f"{axis_text(key, 48)}\n{fill(literal(f'and with it {also}'), 48)}"
+    return f"{label}\n{fill(literal(f'and with it {also}'), 48)}"
 
 
 def _each(rows: pd.DataFrame, by: str) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -168,6 +178,8 @@ def plot_heat_map(
     if (policy := policy or policies[0]) not in policies:
         raise InputError(f"The sweep has no policy '{policy}'. {suggest(policy, policies)}")
     means = rows[rows["policy"] == policy].pivot(index=up, columns=across, values="mean")
+    for axis in ("index", "columns"):
+        means = means.sort_index(axis=axis, key=lambda v: pd.Index(as_numbers(v.to_series())))
     ax = new_figure().add_subplot() if ax is None else ax
     # One scale for all policies, so that their maps can be read side by side.
     scale = {"vmin": rows["mean"].min(), "vmax": rows["mean"].max()}
@@ -192,11 +204,11 @@ def plot_points(sweep: Sweep, metric: str) -> "Figure":
     for key, ax in zip(keys, panels, strict=True):
         for policy, style in layered_styles(list(rows["policy"].unique())).items():
             own = rows[rows["policy"] == policy]
-            x = own[key] if own[key].dtype.kind in "if" else own[key].map(_label)
+            x = _places(own[key])
             spread = own[["low", "high"]].sub(own["mean"], axis=0).abs().fillna(0).to_numpy().T
             look = {**style, "linestyle": "", "elinewidth": 0.8}
             ax.errorbar(x, own["mean"], spread, label=literal(policy), **look)
-        ax.set_xlabel(axis_text(key))
+        ax.set_xlabel(axis_text(key, scales=are_factors(rows[key])))
     panels[0].set_ylabel(axis_text(metric))
     side_legend(panels[-1])
     return picture
@@ -265,6 +277,6 @@ def plot_breaking_point(result: BreakingPoint, ax: "Axes | None" = None) -> "Axe
         high = curve["value"].max() if result.high is None else result.high
         ax.axvspan(low, high, color=COLOURS[1], alpha=0.15, linewidth=0)
         ax.axvline(result.value, color=COLOURS[1], label=f"crossing at {result.value:.4g}")
-    ax.set(xlabel=axis_text(result.key, 48), ylabel=axis_text(result.metric))
+    ax.set(xlabel=axis_text(result.key, 48, result.scales), ylabel=axis_text(result.metric))
     ax.legend(frameon=False)
     return ax

@@ -3,6 +3,7 @@
 import math
 
 from mcs_sim.record.study_results import Sweep
+from mcs_sim.views.labels import as_numbers
 
 MOST_BANDS = 3
 """More intervals than this on one pair of axes cannot be told apart."""
@@ -26,7 +27,7 @@ def tied_keys(sweep: Sweep) -> list[str]:
 
 def move_together(sweep: Sweep, keys: list[str]) -> bool:
     """Whether the other keys change with the first one, and never turn round as it rises."""
-    points = sweep.results[keys].drop_duplicates().sort_values(keys[0])
+    points = sweep.results[keys].drop_duplicates().apply(as_numbers).sort_values(keys[0])
     steady = (c.is_monotonic_increasing or c.is_monotonic_decreasing for _, c in points.items())
     return points.iloc[:, 0].is_unique and all(steady)
 

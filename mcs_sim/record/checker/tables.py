@@ -12,6 +12,7 @@ from mcs_sim.model.market import AMOUNTS
 from mcs_sim.record.folder import Run
 from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, amounts_at, believed_traits
 from mcs_sim.record.schema import TABLES
+from mcs_sim.scenario.factors import factor_of
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, places_are_uncertain
 from mcs_sim.scenario.values import TEAM_RULES, ends
@@ -73,9 +74,14 @@ class Tables:
     @cached_property
     def _settings(self) -> pd.DataFrame:
         rows, changed = [], set[str]()
+        factors = {"market.budget": 1.0, "market.demand": 1.0}
         for stage in self.schedule.stages:
-            changed |= {key.split(".")[1] for key in stage.changed if "." in key}
-            rows.append(_in_force(stage.settings, changed))
+            for key, value in stage.changed.items():
+                if key in factors and (factor := factor_of(value)) is not None:
+                    factors[key] *= factor
+                else:
+                    changed.update(key.split(".")[1:2])
+            rows.append(_in_force(stage.settings, changed) | factors)
         return pd.DataFrame(rows)
 
     def setting(self, rows: pd.DataFrame, name: str) -> "pd.Series[Any]":
@@ -90,6 +96,7 @@ class Tables:
         listed = self["tasks"].drop(columns=["x", "y", "power_w"])
         rows = self["terms"].merge(listed, on="task", suffixes=("_stated", ""))
         for name in ("budget", "demand"):
+            rows[name] *= self.setting(rows, f"market.{name}")  # the factors so far
             rows[name] = rows[name].mask(self.setting(rows, f"{name}_set"), rows[f"{name}_stated"])
         return rows
 

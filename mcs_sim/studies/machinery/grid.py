@@ -17,12 +17,13 @@ from mcs_sim.record.log import Discard
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.sweep_folder import Cell, combinations, point_name
 from mcs_sim.scenario.changes import is_under
+from mcs_sim.scenario.factors import COLUMNS, as_factor, factor_of, is_listed, is_numeric
 from mcs_sim.scenario.loading import load_scenario
-from mcs_sim.scenario.references import CODE_KEYS, is_reference, plain_key, references, value_at
+from mcs_sim.scenario.references import CODE_KEYS, is_reference, plain_key, references
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.scenario.sweep import MOST_RUNS, dotted
-from mcs_sim.scenario.values import storable
+from mcs_sim.scenario.values import is_number, storable, value_at
 from mcs_sim.simulation.lineup import Lineup
 from mcs_sim.sources.files import input_files
 from mcs_sim.sources.population import unused_keys
@@ -116,14 +117,19 @@ def make_grid(
     scenario = with_code(scenario, frozen=True)
     span = range(scenario.seed, scenario.seed + seeds)
     grid, seen = Grid(scenario, keys, [], contenders, span, dict(metrics or {})), set()
+    scaled = {key for point in listed for key in point if factor_of(point[key]) is not None}
     for given in ({**point, **more} for point in listed for more in combinations(axes)):
         try:
             resolved = with_code(load_scenario(scenario, given), frozen=True)
-            point = _point(resolved, keys)
+            point = _point(resolved, keys, dict.fromkeys(scaled, "x1") | given)
             if point_name(point.labels) in seen:
                 raise InputError("these values come twice. Keep one.")
             seen.add(point_name(point.labels))
-            _rehearse(grid, resolved, list(given))
+            _rehearse(
+                grid,
+                resolved,
+                [key for key in given if not _scales_a_column(resolved, key, given[key])],
+            )
         except InputError as error:
             where = ", ".join(f"{key}={_brief(value)}" for key, value in given.items())
             raise InputError(f"With {where}: {error}" if given else str(error)) from None
@@ -135,14 +141,33 @@ def _brief(value: Any) -> object:
     return "a DataFrame" if hasattr(value, "to_parquet") else getattr(value, "__name__", value)
 
 
-def _point(scenario: Scenario, keys: list[str]) -> Point:
-    """The values as the scenario holds them, so that 0 and 0.0 are the same run."""
-    tree, values = scenario.model_dump(), {}
+def _scales_a_column(scenario: Scenario, key: str, given: Any) -> bool:
+    return factor_of(given) is not None and is_listed(scenario.model_dump(), COLUMNS.get(key))
+
+
+def held(scenario: Scenario, key: str, given: Any) -> Any:
+    """A value as the scenario that was given it holds it, so that 0 and 0.0 are the same run.
+
+    A factor stays one where no single number takes its place: on a span, a column or a change.
+    """
+    value = value_at(scenario.model_dump(), key)
+    if (own := plain_key(key)) != key and own and not is_reference(key):  # as in a change
+        if factor_of(value) is not None:
+            return as_factor(factor_of(value) or 0)
+        value = value_at(scenario.with_values({own: value}).model_dump(), own)
+    is_several = is_numeric(value) and not is_number(value)
+    if (factor := factor_of(given)) is not None and (
+        is_several or _scales_a_column(scenario, key, given)
+    ):
+        return as_factor(factor)
+    return value
+
+
+def _point(scenario: Scenario, keys: list[str], given: Mapping[str, Any]) -> Point:
+    values = {}
     for key in keys:
         try:
-            values[key] = value_at(tree, key)
-            if (own := plain_key(key)) != key and own and not is_reference(key):  # as in a change
-                values[key] = value_at(scenario.with_values({own: values[key]}).model_dump(), own)
+            values[key] = held(scenario, key, given.get(key))
         except (LookupError, TypeError, ValueError):
             raise InputError(f"{key} is not set here. Give it in every point.") from None
     return Point(storable(values), values)

@@ -4,15 +4,17 @@ import inspect
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 from mcs_sim.errors import InputError
 from mcs_sim.policies import registry
+from mcs_sim.scenario.factors import as_factor, factor_of, is_numeric
 from mcs_sim.scenario.loading import load_scenario
-from mcs_sim.scenario.references import is_reference, plain_key, value_at
+from mcs_sim.scenario.references import is_reference, plain_key
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.scenario.values import is_number, value_at
 from mcs_sim.studies.machinery.contenders import Contender
+from mcs_sim.studies.machinery.grid import held
 
 _LEAST_STEPS = 100
 
@@ -27,6 +29,11 @@ class Range:
     low: float
     high: float
     whole: bool
+    scales: bool = False
+    """Whether its numbers are factors on the scenario's value, so that `now` is 1."""
+
+    def typed(self, value: Any) -> Any:
+        return as_factor(value) if self.scales else value
 
     @property
     def decimals(self) -> int:
@@ -63,11 +70,14 @@ class Range:
 
 @dataclass(frozen=True)
 class Choice:
-    """Policies, words or flags, which have no order."""
+    """Policies, words, flags or listed numbers, with nothing between them."""
 
     key: str
     now: Any
     choices: tuple[Any, ...]
+
+    def typed(self, value: Any) -> Any:
+        return value
 
     @property
     def count(self) -> int:
@@ -90,31 +100,47 @@ class Choice:
 Lever = Range | Choice
 
 
-def is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
 def read_lever(scenario: Scenario, key: str, given: Any, entered: Sequence[Contender]) -> Lever:
-    """Two numbers are a range, and words or flags are choices."""
+    """Two numbers or two factors are a range. Words, flags and more numbers are choices."""
     is_list = isinstance(given, Iterable) and not isinstance(given, str)
     values = [v.item() if hasattr(v, "item") else v for v in given] if is_list else [given]
     if is_reference(key):
         raise InputError(f"{key} is a file or code, so it cannot be a lever. Use a sweep.")
-    if values and all(isinstance(value, str | bool) for value in values):
-        choices = (_as_held(scenario, key, value) for value in values)
-        distinct = tuple(dict.fromkeys(choices))
-        return Choice(key, _now(scenario, key, entered), distinct)
-    if len(values) != 2 or not all(map(is_number, values)) or not values[0] < values[1]:
-        raise InputError(
-            f"The lever {key} needs two numbers with the lower first, as in --lever "
-            f"market.workers=300,400, and not {given!r}."
+    own = [_as_held(scenario, key, value) for value in values]
+    now, has_factors = _now(scenario, key, entered), any(factor_of(v) is not None for v in own)
+    in_a_change = factor_of(now) if key.startswith("changes.") else None
+    scales = has_factors and (is_numeric(now) or in_a_change is not None)  # or else x2 is a word
+    are_ends = scales or any(map(is_number, (*values, *own)))
+    if len(own) > 2 or (own and not are_ends):
+        choices = (tuple(value) if isinstance(value, list) else value for value in own)
+        return Choice(
+            key, "x1" if scales and is_numeric(now) else now, tuple(dict.fromkeys(choices))
         )
-    low, high = (_as_held(scenario, key, end) for end in values)
-    if not (is_number(low) and is_number(high) and math.isfinite(high - low)):
-        raise InputError(f"{key} is not a number. Give its choices, as in --lever {key}=A,B.")
+    low, high = range_ends(scenario, key, values, f"The lever {key}")
+    if scales:
+        return Range(key, in_a_change or 1.0, low, high, whole=False, scales=True)
     whole = takes_whole_numbers(scenario, key, (low, high), entered)
     kind = int if whole else float
-    return Range(key, _now(scenario, key, entered), kind(low), kind(high), whole)
+    return Range(key, now, kind(low), kind(high), whole)
+
+
+def range_ends(scenario: Scenario, key: str, given: Sequence[Any], what: str) -> list[float]:
+    """As numbers of the key's own, or as factors if `stays_a_factor`."""
+    own = [_as_held(scenario, key, end) for end in given]
+    factors = list(map(factor_of, own))
+    ends: list[Any] = own if None in factors else factors
+    if all(map(is_number, given)) and not is_numeric(own or 0):
+        raise InputError(f"{key} is not a number. Give its choices, as in --lever {key}=A,B.")
+    if len(ends) != 2 or not is_numeric(ends) or not ends[0] < ends[1]:
+        raise InputError(
+            f"{what} needs two numbers with the lower first, such as 300,400 or x0.8,x1.2, and "
+            f"not {list(given)!r}."
+        )
+    return ends
+
+
+def stays_a_factor(scenario: Scenario, key: str, value: Any) -> bool:
+    return factor_of(_as_held(scenario, key, value)) is not None
 
 
 def takes_whole_numbers(
@@ -133,7 +159,7 @@ def takes_whole_numbers(
 
 
 def _as_held(scenario: Scenario, key: str, value: Any) -> Any:
-    return value_at(load_scenario(scenario, {key: value}).model_dump(), key)
+    return held(load_scenario(scenario, {key: value}), key, value)
 
 
 def _now(scenario: Scenario, key: str, entered: Sequence[Contender]) -> Any:

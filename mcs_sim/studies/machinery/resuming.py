@@ -23,6 +23,7 @@ from mcs_sim.record.sweep_folder import (
     points_of,
 )
 from mcs_sim.scenario.changes import is_under
+from mcs_sim.scenario.factors import factor_of
 from mcs_sim.scenario.references import flatten, is_reference, plain_key
 from mcs_sim.scenario.settings import validate
 from mcs_sim.scenario.values import storable
@@ -159,9 +160,11 @@ def _changed_setting(old: dict[str, Any], grid: Grid) -> str | None:
     before, now = (
         storable(flatten(s)) for s in (validate(old["scenario"], MANIFEST), grid.scenario)
     )
+    # A stored factor names a run only together with the value that it multiplied.
+    replaced = [key for key in grid.keys if all(factor_of(v) is None for v in old["vary"][key])]
     for key in before | now:
         was, value = before.get(key), now.get(key)
-        if key in ("seed", "policy") or is_under(key, *grid.keys) or was == value:
+        if key in ("seed", "policy") or is_under(key, *replaced) or was == value:
             continue
         # A file, a table or a user's code is compared by its content, and not by its name.
         if not (is_reference(key) and _is_outside(key, was) and _is_outside(key, value)):

@@ -19,11 +19,12 @@ from mcs_sim.record.statistics import METRICS
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.sweep import MOST_RUNS, dotted
+from mcs_sim.scenario.values import is_number
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.machinery.contenders import Contender, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.goals import read_goal
-from mcs_sim.studies.machinery.levers import Choice, Lever, Range, is_number, read_lever
+from mcs_sim.studies.machinery.levers import Choice, Lever, Range, read_lever
 from mcs_sim.studies.machinery.metrics import Metric, Metrics
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.remedies.bench import Bench, Question
@@ -67,8 +68,9 @@ def remedy(
     The arguments that are not listed here are those of `breaking_point`.
 
     Args:
-        levers: The settings that may move, by their dotted key, each with its `(low, high)`. For
-            `"policy"`, or a key that takes words or flags, give the choices instead.
+        levers: The settings that may move, by their dotted key, each with its `(low, high)`, which
+            may be factors such as `("x0.8", "x1")`. Three or more numbers are choices, and so are
+            policies, words and flags.
         minimise: The cost: a metric, a lever, or a function of one dict that holds the levers'
             values and a run's metrics.
         trials: The most settings to try. By default, about 30 for each lever.
@@ -162,7 +164,9 @@ def _rehearse(question: Question) -> Setup:
     levers = [lever for lever in question.levers if lever.key != "policy"]
     ends = ((each.low, each.high) if isinstance(each, Range) else each.choices for each in levers)
     for corner in product(*ends):
-        values = {lever.key: value for lever, value in zip(levers, corner, strict=True)}
+        values = {
+            lever.key: lever.typed(value) for lever, value in zip(levers, corner, strict=True)
+        }
         try:
             load_scenario(question.scenario, values)
         except InputError as error:

@@ -33,7 +33,9 @@ class Question:
     seeds: int
 
     def values(self, setting: Setting) -> dict[str, Any]:
-        return {lever.key: value for lever, value in zip(self.levers, setting, strict=True)}
+        return {
+            each.key: each.typed(value) for each, value in zip(self.levers, setting, strict=True)
+        }
 
     def grid(self, settings: Sequence[Setting]) -> tuple[Grid, list[tuple[int, str]]]:
         """Their runs, and each setting's point and policy among those."""

@@ -115,7 +115,9 @@ class Verdict:
         rows = pd.DataFrame([self._row(s, self._unseen) for _, s in best], columns=list(_SUMMARY))
         levers = {
             "lever": [self._question.levers[n].key for n, _ in best],
-            "value": pd.Series([setting[n] for n, setting in best], dtype=object),
+            "value": pd.Series(
+                [self._question.levers[n].typed(s[n]) for n, s in best], dtype=object
+            ),
             "met": [self._meets(self._seen.trials[setting]) for _, setting in best],
         }
         return pd.DataFrame(levers).join(rows)
@@ -220,8 +222,8 @@ class Verdict:
             is_range = isinstance(lever, Range) and lever.count > 2
             if is_range and value != lever.now and value in (lever.at(0), lever.at(1)):
                 yield (
-                    f"{lever.key}={shown_value(value)} is at an end of its range, so a wider "
-                    "range may do better."
+                    f"{lever.key}={shown_value(lever.typed(value))} is at an end of its range, so "
+                    "a wider range may do better."
                 )
         if "rt_ms" in (goal.metric, self._question.cost.name):
             yield "rt_ms is time on the clock, so another search may give another answer."
@@ -233,8 +235,9 @@ class Verdict:
             seen, unseen = self._seen.trials[setting], self._unseen.trials[setting]
             holds = self._meets(seen) and self._meets(unseen)
             if holds and unseen.cost <= cost + _NEARLY * abs(cost):
+                lever = self._search.levers[n]
                 yield (
-                    f"{shown_values({self._search.levers[n].key: setting[n]})} alone also holds on "
+                    f"{shown_values({lever.key: lever.typed(setting[n])})} alone also holds on "
                     f"the unseen seeds, and costs {shown_cost(unseen.cost)} against the answer's "
                     f"{shown_cost(cost)}. The other changes may not be worth making."
                 )

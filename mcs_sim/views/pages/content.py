@@ -11,7 +11,8 @@ from typing import Any, Literal, NamedTuple
 import pandas as pd
 
 from mcs_sim.record.wording import plus_minus
-from mcs_sim.views.labels import axis_label, setting_label, title
+from mcs_sim.scenario.factors import as_factor
+from mcs_sim.views.labels import are_factors, as_numbers, axis_label, setting_label, title
 from mcs_sim.views.style import series_styles
 
 MOST_POINTS = 10_000
@@ -133,13 +134,17 @@ class Page:
 
 
 def key_of(column: "pd.Series[Any]") -> Key:
-    name, is_numeric = str(column.name), column.dtype.kind in "if"
+    name, scales, column = str(column.name), are_factors(column), as_numbers(column)
+    is_numeric = column.dtype.kind in "if"
     at, found = pd.factorize(column, sort=is_numeric, use_na_sentinel=False)
-    values = found.tolist()
+    values = list(map(as_factor, found)) if scales else found.tolist()
     texts = [f"{value:.12g}" if isinstance(value, float) else str(value) for value in values]
     styles = list(series_styles(texts).values()) if name == "policy" else None
-    numbers, short = values if is_numeric else None, [setting_label(name, v) for v in values]
-    return Key(name, title(name), axis_label(name), texts, short, numbers, at.tolist(), styles)
+    numbers = found.tolist() if is_numeric else None
+    short = [setting_label(name, v) for v in values]
+    return Key(
+        name, title(name), axis_label(name, scales), texts, short, numbers, at.tolist(), styles
+    )
 
 
 def finite(values: Iterable[float]) -> list[float | None]:
