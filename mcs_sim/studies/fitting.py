@@ -9,9 +9,10 @@ from mcs_sim.driving.running import run
 from mcs_sim.errors import InputError
 from mcs_sim.output.files import refuse_inputs
 from mcs_sim.scenario.loading import load_scenario
-from mcs_sim.scenario.references import ALL_PATH_KEYS, value_at
+from mcs_sim.scenario.references import ALL_PATH_KEYS
 from mcs_sim.scenario.settings import Scenario, defaults
 from mcs_sim.scenario.sweep import dotted
+from mcs_sim.scenario.values import value_at
 from mcs_sim.scenario.writing import toml_text
 from mcs_sim.sources.diagnosis import diagnose
 from mcs_sim.sources.files import input_files

@@ -82,7 +82,7 @@ def test_a_factor_multiplies_a_users_own_column(listed, tmp_path):
     assert run.table("pairs")[["payment", "cost"]].to_numpy().tolist() == [[40, 6], [50, 6]] * 3
     assert not any("does not use" in note for note in run.notes)
     stored = mcs_sim.open_run(tmp_path / "run")
-    assert mcs_sim.check(stored).passed
+    assert mcs_sim.check(stored).rules["passed"].all()
     assert mcs_sim.run(stored.scenario).table("deliveries").equals(run.table("deliveries"))
 
 
@@ -103,7 +103,7 @@ def test_factors_in_changes_and_scripts_multiply_what_is_in_force(listed):
     run = sim.finish()
     assert np.allclose(run.table("terms")["budget"], [100, 30, 40, 12, 80, 24])
     assert "dropout.rate = 0.4" in run.table("events").to_csv()
-    assert mcs_sim.check(run).passed
+    assert mcs_sim.check(run).rules["passed"].all()
 
 
 def test_a_factor_on_an_option_that_is_not_set_multiplies_its_default(small):
