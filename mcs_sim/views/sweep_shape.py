@@ -3,6 +3,7 @@
 import math
 
 from mcs_sim.record.study_results import Sweep
+from mcs_sim.views.labels import as_numbers
 
 
 def is_grid(sweep: Sweep) -> bool:
@@ -23,7 +24,7 @@ def tied_keys(sweep: Sweep) -> list[str]:
 
 def move_together(sweep: Sweep, keys: list[str]) -> bool:
     """Whether the other keys change with the first one, and never turn round as it rises."""
-    points = sweep.results[keys].drop_duplicates().sort_values(keys[0])
+    points = sweep.results[keys].drop_duplicates().apply(as_numbers).sort_values(keys[0])
     steady = (c.is_monotonic_increasing or c.is_monotonic_decreasing for _, c in points.items())
     return points.iloc[:, 0].is_unique and all(steady)
 

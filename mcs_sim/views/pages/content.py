@@ -13,7 +13,8 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar
 import pandas as pd
 
 from mcs_sim.record.wording import plus_minus, short_names
-from mcs_sim.views.labels import axis_label, setting_label, title
+from mcs_sim.scenario.factors import as_factor
+from mcs_sim.views.labels import are_factors, as_numbers, axis_label, setting_label, title
 from mcs_sim.views.style import series_styles
 
 T = TypeVar("T")
@@ -223,15 +224,16 @@ def term(name: str, words: Callable[[str], str] = title) -> Term:
 
 
 def key_of(column: "pd.Series[Any]") -> Key:
-    name, is_numeric = str(column.name), column.dtype.kind in "if"
+    name, scales, column = str(column.name), are_factors(column), as_numbers(column)
+    is_numeric, axis = column.dtype.kind in "if", axis_label(name, scales)
     at, found = pd.factorize(column, sort=is_numeric, use_na_sentinel=False)
-    values = found.tolist()
+    values = list(map(as_factor, found)) if scales else found.tolist()
     texts = [f"{value:.12g}" if isinstance(value, float) else str(value) for value in values]
     looks = series_styles(texts) if name == "policy" or len(texts) <= _MOST_STYLED else None
     styles = [looks[text] for text in texts] if looks else None
     labels = short_names(texts, partial(setting_label, name))
-    numbers, short = values if is_numeric else None, [labels[text] for text in texts]
-    return Key(name, title(name), axis_label(name), texts, short, numbers, at.tolist(), styles)
+    numbers, short = found.tolist() if is_numeric else None, [labels[text] for text in texts]
+    return Key(name, title(name), axis, texts, short, numbers, at.tolist(), styles)
 
 
 def finite(values: Iterable[float]) -> list[float | None]:

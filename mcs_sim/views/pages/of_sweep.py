@@ -9,7 +9,7 @@ import pandas as pd
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import Sweep
 from mcs_sim.record.wording import figure
-from mcs_sim.views.labels import quantity, setting_label
+from mcs_sim.views.labels import as_numbers, quantity
 from mcs_sim.views.pages.commands import described
 from mcs_sim.views.pages.content import Chart, Key, Page, Picture, Section, Table, key_of
 from mcs_sim.views.pages.findings import listed, sentence, standing, trend
@@ -128,7 +128,7 @@ def _charts(runs: pd.DataFrame, keys: list[str], tied: list[str], is_line: bool)
     for key in keys:
         along = [quantity(other).words for other in tied if key in tied and other != key]
         caption = f"From point to point, {listed(along)} can change too." if along else ""
-        joined = runs[key].dtype.kind in "if" and (is_line or key not in tied)
+        joined = as_numbers(runs[key]).dtype.kind in "if" and (is_line or key not in tied)
         title, hold = f"By {quantity(key).words}", _held(key, keys, tied)
         charts.append(
             Chart("along", title, key, hold=hold, series="policy", joined=joined, caption=caption)
@@ -158,7 +158,7 @@ def _finding(
     runs = runs[(runs[held] == first[held]).all(axis=1)]
     own, moving = runs[runs["policy"] == first["policy"]], tied if key in tied else [key]
     policy, settings = first["policy"], _setting(first, [labels[name] for name in held])
-    if runs[key].dtype.kind not in "if" or (key in tied and not is_line):
+    if not labels[key].numbers or (key in tied and not is_line):
         numbered = own.assign(**{key: own.groupby(moving, sort=False, dropna=False).ngroup()})
         changing = [labels[name] for name in moving]
         names = [
@@ -167,13 +167,15 @@ def _finding(
         values = by_seed(numbered, key, metric).set_axis([f"“{n}”" for n in names], axis=1)
         clause = standing(values, metric, "setting")
         return _unless_failed(own) or sentence(values, clause, settings=[policy, *settings])
-    values = by_seed(own, key, metric).sort_index(axis=1)
-    start, end = values.columns[[0, -1]].tolist()
+    places = pd.Series(labels[key].at)  # which rise with the key's values
+    values = by_seed(own.assign(**{key: places}), key, metric).sort_index(axis=1)
+    at_end = runs[places[runs.index] == values.columns[-1]]
+    values = values.rename(columns=labels[key].short.__getitem__)
+    start, far = values.columns[[0, -1]]
     also = [quantity(other).words for other in moving if other != key]
-    far = setting_label(key, end)
-    change = f"as {quantity(key).words} goes from {setting_label(key, start)} to {far}"
+    change = f"as {quantity(key).words} goes from {start} to {far}"
     change += f" (and with it {listed(also)})" if also else ""
-    clause, at_end = f"{change}, {trend(values, metric, policy)}", runs[runs[key] == end]
+    clause = f"{change}, {trend(values, metric, policy)}"
     if at_end["policy"].nunique() > 1 and not _unless_failed(at_end):
         clause += f"; at {far}, {standing(by_seed(at_end, 'policy', metric), metric)}"
     return _unless_failed(own) or sentence(values, clause, settings=settings)

@@ -24,7 +24,7 @@ def rows(run): return len(run.table("deliveries"))
 
 @pytest.fixture(autouse=True)
 def no_plots(monkeypatch):
-    monkeypatch.setattr(sweeping, "standard_plots", lambda sweep: ())
+    monkeypatch.setattr(sweeping, "pictures_of", lambda sweep: ())
 
 
 def as_a_shell_reads(text):
