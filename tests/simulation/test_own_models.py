@@ -216,7 +216,7 @@ def test_points_are_run_as_listed_from_dicts_a_dataframe_or_a_file(small, tmp_pa
     same = {"seeds": 1, "jobs": 1, "out": tmp_path / "out"}
     mcs_sim.sweep(small, points=points, **same)
     assert (tmp_path / "out/plots/sw.png").exists()
-    monkeypatch.setattr(sweeping, "standard_plots", lambda sweep: ())
+    monkeypatch.setattr(sweeping, "pictures_of", lambda sweep: ())
     mcs_sim.sweep(small, {"market.workers": [30], "dropout.rate": [0.1]}, **same)
     assert list(mcs_sim.open_sweep(same["out"]).results["sw"][:2]) == expected
     assert len(mcs_sim.open_sweep(same["out"]).results) == 3

@@ -29,7 +29,7 @@ class Own:
 
 @pytest.fixture
 def project(cli, monkeypatch):
-    monkeypatch.setattr(sweeping, "standard_plots", lambda sweep: ())
+    monkeypatch.setattr(sweeping, "pictures_of", lambda sweep: ())
     shutil.copytree(PROJECT, "first", ignore=shutil.ignore_patterns("out"))
     return Path("first").absolute()
 

@@ -40,7 +40,7 @@ def study(cli):
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr(sweeping, "standard_plots", lambda sweep: ())
+    monkeypatch.setattr(sweeping, "pictures_of", lambda sweep: ())
 
 
 @pytest.fixture

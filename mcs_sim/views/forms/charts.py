@@ -110,7 +110,9 @@ def _scale(axis: Any, measure: Measure, rule: Callable[..., Any] | None = None) 
 
 def along(ax: "Axes", panel: Panel) -> Words:
     section, chart, measure = panel.section, panel.chart, panel.measure
-    key, count = section.key(chart.x), len(panel.lines)
+    # A line that lacks this metric keeps its layer, so that the others look alike in all panels.
+    key, layers = section.key(chart.x), list(panel.grouped(panel.keys))
+    count = len(layers)
     places = np.array(key.numbers or range(len(key.values)), float)[key.at]
 
     def in_order(line: Line) -> list[int]:
@@ -118,8 +120,8 @@ def along(ax: "Axes", panel: Panel) -> Words:
 
     for points in map(in_order, panel.others if chart.joined else ()):
         ax.plot(places[points], _numbers(measure, points)["mean"], color="#C8C8C8", linewidth=0.6)
-    for layer, line in enumerate(panel.lines):
-        points = in_order(line)
+    for line in panel.lines:
+        layer, points = layers.index(line.name), in_order(line)
         x, rows = places[points], _numbers(measure, points)
         look: dict[str, Any] = {**line.style, "markersize": 3.5, "linewidth": 1.1}
         if count > 1:  # each is finer than the last, so that all show where they coincide
@@ -128,7 +130,7 @@ def along(ax: "Axes", panel: Panel) -> Words:
             look |= {"markersize": 3 + depth * min(2 * count - 2, 4), **_HOLLOW}
         if is_long := chart.joined and len(points) > 2 * _MOST_MARKS:
             look["markevery"] = len(points) // _MOST_MARKS
-        if chart.joined and len(points) > 1 and (count <= MOST_BANDS or is_long):
+        if chart.joined and len(points) > 1 and (len(panel.lines) <= MOST_BANDS or is_long):
             draw_band(ax, x, rows, _name(line), **look)
         else:
             x += 0 if key.numbers else 0.5 * ((layer + 0.5) / count - 0.5)
@@ -205,9 +207,10 @@ def against(ax: "Axes", panel: Panel) -> Words:
     ax.margins(0.08)
     if chart.diagonal and points:
         ax.axline((0, 0), slope=1, label=literal(f"equal to {across.label.lower()}"), **_RULE)
-        # An interval of a few cases may run off the top, rather than squash the others.
-        top = min(1.3 * np.nanmax(places) + 2 / up.scale, 1.02) if up.scale == 100 else None
-        ax.set(xlim=(0, 1.1 * np.nanmax(places[:, 0]) or None), ylim=(top and -0.02 * top, top))
+        if up.scale == 100 and 0 <= places.min() <= places.max() <= 1:
+            # A share's interval from a few cases may run off the top, rather than squash the rest.
+            top = min(1.3 * places.max() + 0.02, 1.02)
+            ax.set(xlim=(0, 1.1 * places[:, 0].max() + 0.01), ylim=(-0.02 * top, top))
     _scale(ax.yaxis, up, ax.axhline)
     _scale(ax.xaxis, across)
     if is_wide:
@@ -263,8 +266,8 @@ def heat(ax: "Axes", panel: Panel) -> Words:
     _colour_bar(ax, image, panel.measure)
     _name_ticks(ax, across)
     ax.set_yticks(range(len(up.short)), [wrapped(name, 16) for name in up.short])
-    size = ax.get_xticklabels()[0].get_fontsize()
-    width, height = np.divide(ax.bbox.size * 72 / ax.figure.dpi / float(size), cells.shape[::-1])
+    size = float(ax.get_xticklabels()[0].get_fontsize())
+    width, height = np.divide(ax.bbox.size, cells.shape[::-1]) * 72 / ax.figure.dpi / size
     if 0.66 * max(map(len, map(figure, cells.flat))) <= width and height >= 1.2:
         for (y, x), mean in np.ndenumerate(cells):
             ink = "white" if mean < 0.45 * low + 0.55 * high else "black"

@@ -1,4 +1,4 @@
-"""A picture as a Matplotlib figure that is one column of a paper wide: its panels and its legend."""
+"""A picture as a Matplotlib figure one column of a paper wide: its panels and its legend."""
 
 import math
 from collections.abc import Iterator
@@ -54,7 +54,7 @@ def _split(panel: Panel) -> Iterator[Panel]:
     inside, having = few[0] if few else None, set(panel.points)
     for title, own in panel.grouped([key for key in panel.keys if key is not inside]).items():
         if having.intersection(own):
-            part = replace(chart, only=own, hold=(), series=inside and inside.name)
+            part = replace(chart, only=own, hold=(), series=inside.name if inside else None)
             yield replace(
                 panel, chart=part, title=title, others=() if few or chart.beside else lines
             )

@@ -74,10 +74,10 @@ def _floats(table: Table, method: str, warnings: list[str]) -> Iterator[str]:
     width += _GAP_PT * (len(columns) - 1)
     kind = "table" if width <= _COLUMN_PT else "table*"
     if width > _COLUMN_PT:
-        fate = "spans two columns" if width <= _PAGE_PT else "is too wide even for a page of 7"
+        fate = "spans two columns" if width <= _PAGE_PT else "is too wide for two"
         warnings.append(
-            f"A table of about {width / 72.27:.1f} inches does not fit a column of 3.5, and {fate}. "
-            "Shorter labels narrow it, as do fewer metrics in to_latex(metrics)."
+            f"A table of about {width / 72.27:.1f} inches does not fit a column of 3.5, and "
+            f"{fate}. Shorter labels narrow it, as do fewer metrics in to_latex(metrics)."
         )
     sides = ["r" if at in numbers else "l" for at in range(len(columns))]
     stacks = (r" \\ ".join(map(escaped, head)) for head in heads)

@@ -27,7 +27,7 @@ _MOST_STYLED = 100
 
 
 class Term(str):
-    """A name or value as it is typed, for the terminal and Jupyter. Pages and papers use `words`."""
+    """A name as it is typed, for the terminal and Jupyter. Pages and papers use its `words`."""
 
     words: str
 

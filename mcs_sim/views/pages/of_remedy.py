@@ -67,9 +67,9 @@ def remedy_page(result: Remedy) -> Page:
     )
     seeds = seed_count([len(result.seeds)])
     method = (
-        f"The search tried the scenario as it is and {len(trials) - 1:,} other settings on {seeds}. "
-        "The best of many noisy means flatters itself, so it is checked on seeds that the search "
-        "never saw. Metrics are means a slot, with their 95% intervals."
+        f"The search tried the scenario as it is and {len(trials) - 1:,} other settings on "
+        f"{seeds}. The best of many noisy means flatters itself, so it is checked on seeds "
+        "that the search never saw. Metrics are means a slot, with their 95% intervals."
     )
     # The answer quotes the unseen seeds, so a picture says that it does not.
     caption = f"Means over the search's {seeds}, with 95% intervals."
