@@ -15,7 +15,7 @@ _SIGNS = (
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"}
     | {"`": r"\textasciigrave{}", "–": "--", "−": "$-$", "×": r"$\times$", "±": r"$\pm$"}
-    | {"≥": r"$\geq$", "≤": r"$\leq$", "ε": r"$\varepsilon$", "π": r"$\pi$", "λ": r"$\lambda$"}
+    | {"≥": r"$\geq$", "≤": r"$\leq$", "ε": r"$\varepsilon$", "π": r"$\pi$", "\u2009": r"\,"}
 )
 _KNOWN = re.compile("[ -~À-ÏÑ-Ýß-ïñ-ýÿĀ-ăĆ-ďĒ-ėĚ-ĥİıĹ-ľŁ-ňŌ-ťŨ-űŴ-žȘ-ț…—“”‘’°]")
 """What LaTeX can set with no package."""
@@ -67,7 +67,8 @@ def latex(page: Page, metrics: Sequence[str] | None = None) -> str:
 
 
 def _floats(table: Table, method: str, warnings: list[str]) -> Iterator[str]:
-    numbers, columns = table.number_columns(), list(zip(*table.rows, strict=True))
+    cells = [[cell.replace(" ± ", "\u2009±\u2009") for cell in row] for row in table.rows]
+    numbers, columns = table.number_columns(), list(zip(*cells, strict=True))
     widths = [max(map(_points, column)) for column in columns]
     heads = list(map(_folded, table.headers, widths))
     width = sum(max(own, *map(_points, head)) for own, head in zip(widths, heads, strict=True))
@@ -87,26 +88,26 @@ def _floats(table: Table, method: str, warnings: list[str]) -> Iterator[str]:
         else stack
         for side, head, stack in zip(sides, heads, stacks, strict=True)
     ]
-    caption = " ".join(filter(None, [table.title and f"{table.title}.", table.note, method]))
+    caption = " ".join(filter(None, [table.title and f"{table.title}.", method, table.note]))
     for first in range(0, len(table.rows), _MOST_ROWS):
         yield rf"\begin{{{kind}}}"
         yield rf"\caption{{{'Continued.' if first else escaped(caption)}}}"
-        yield rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{_GAP_PT // 2}pt}}"
-        rows = table.rows[first : first + _MOST_ROWS]
+        yield rf"\smallskip\centering\footnotesize\setlength{{\tabcolsep}}{{{_GAP_PT // 2}pt}}"
+        rows = cells[first : first + _MOST_ROWS]
         yield from tabular(headers, rows, f"@{{}}{''.join(sides)}@{{}}")
         yield rf"\end{{{kind}}}"
 
 
 def _folded(header: str, room: float) -> list[str]:
     """A header in lines about as wide as its column, with any unit on lines of its own."""
-    letters = max(int(room / 3.9), 12)
+    letters = max(int(room / 3.9), 10)
     parts = re.split(r" (?=\()", header)
     return [line for part in parts for line in wrap(part, letters, break_long_words=False)] or [""]
 
 
 def _points(text: str) -> float:
     """A little over the text's width in Computer Modern at 8 points, which is wider than Times."""
-    sizes = {" fijlrt.,:;'![]()-": 3.1, "mw%±×−+<>…&@#=": 7.2, "MW": 8.8}
+    sizes = {" fijlrt.,:;'![]()-": 3.1, "mw%±×−+<>…&@#=": 7.2, "MW": 8.8, "\u2009": 1.5}
     return sum(
         next((size for signs, size in sizes.items() if sign in signs), 0)
         or (35 if _CODE_POINT in _sign(sign) else 6.6 if sign.isupper() else 4.4)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from mcs_sim.errors import InputError, suggest
-from mcs_sim.views.pages.content import Measure, Page, Section, Table, Term
+from mcs_sim.views.pages.content import Key, Measure, Page, Section, Table, Term
 
 
 def tables_of(page: Page) -> list[Table]:
@@ -31,15 +31,17 @@ def headline_tables(page: Page, metrics: Sequence[str] | None = None) -> list[Ta
 
 def _side_by_side(section: Section, measures: list[Measure]) -> Iterator[Table]:
     keys = section.keys
-    headers: list[str] = [Term(key.name, key.axis) for key in keys]
-    headers += (Term(measure.name, measure.axis) for measure in measures)
+    headers: list[str] = [Term(key.name, key.label) for key in keys]
+    headers += (Term(measure.name, measure.label) for measure in measures)
+    labelled: list[Key | Measure] = [*keys, *measures]
+    units = "; ".join(each.axis for each in labelled if each.axis != each.label)
     names = [[Term(key.values[at], key.short[at]) for at in key.at] for key in keys]
 
     def table(title: str, columns: list[Measure]) -> Table:
         rows = list(map(list, zip(*names, *(column.text for column in columns), strict=True)))
-        return Table(title, headers, rows, len(keys))
+        return Table(title, headers, rows, len(keys), units and f"{units}.")
 
-    yield table("Metrics a slot", measures)
+    yield table("", measures)
     differences = [measure.difference for measure in measures if measure.difference]
     if len(differences) == len(measures):
         yield table(f"{differences[0].label}, paired by seed", differences)

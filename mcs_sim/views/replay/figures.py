@@ -7,7 +7,6 @@ import numpy as np
 
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.model.tolerance import sufficient
-from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.pairing import labels
 from mcs_sim.views.replay.payload import CHARTS
 from mcs_sim.views.replay.timeline import Timeline
@@ -71,7 +70,7 @@ def plot_task(timeline: Timeline, name: str, ax: "Axes | None") -> "Axes":
         ax.plot(slots[is_open], believed[is_open], "D", **rings)
     edges = np.column_stack([slots - 0.5, slots + 0.5]).ravel()
     ax.plot(edges, demand.repeat(2), color="black", linestyle="--", linewidth=1, label="demand")
-    ax.set_ylabel(f"Quality of {literal(short_id(name))}")
+    ax.set_ylabel(f"Quality of {literal(timeline.short_ids['task'][name])}")
     _finish(ax)
     return ax
 

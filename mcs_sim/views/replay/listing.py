@@ -10,7 +10,6 @@ import pandas as pd
 
 from mcs_sim.record.by_slot import Rows
 from mcs_sim.record.folder import count_rows
-from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.jobs import absences_in_words, declined_moves
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Timeline
@@ -126,7 +125,7 @@ class _Narrator:
         self._timeline, self._wording = timeline, wording(timeline)
         self._surprises = lru_cache(1)(partial(_surprises, timeline))
         self._bids = lru_cache(1)(partial(_winning_bids, timeline))
-        self._tasks, self._workers = ([*map(short_id, ids), ""] for ids in timeline.ids.values())
+        self._tasks, self._workers = ([*own.values(), ""] for own in timeline.short_ids.values())
         self._shortfalls = lru_cache(1)(partial(Shortfalls, timeline))
         self._absences = lru_cache(1)(partial(absences_in_words, timeline))
         self._declined_moves = lru_cache(1)(partial(declined_moves, timeline))
@@ -199,10 +198,11 @@ def event_lines(rows: pd.DataFrame) -> Iterator[str]:
         yield _line(f"{event:>7} {time:>11.3f} {epoch:>5} {slot:>4} {kind:<12} {text}")
 
 
-def message_lines(rows: pd.DataFrame) -> Iterator[str]:
+def message_lines(rows: pd.DataFrame, timeline: Timeline) -> Iterator[str]:
+    tasks, workers = timeline.short_ids.values()
     for row in rows.to_dict("records"):
-        task = "the platform" if pd.isna(row["task"]) else short_id(row["task"])
-        ends = [task, short_id(row["worker"])][:: 1 if row["direction"] == "down" else -1]
+        task = "the platform" if pd.isna(row["task"]) else tasks[row["task"]]
+        ends = [task, workers[row["worker"]]][:: 1 if row["direction"] == "down" else -1]
         retry = f", retry {row['attempt']}" if row["attempt"] else ""
         yield _line(
             f"{row['exchange']:>8} {row['time']:>11.4f} {row['epoch']:>5} {row['slot']:>4} "

@@ -8,7 +8,6 @@ import numpy as np
 from mcs_sim.model.market import Bools, Floats, Ints
 from mcs_sim.model.tolerance import spendable, sufficient
 from mcs_sim.record.by_slot import Rows
-from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.beliefs import Believed
 from mcs_sim.views.replay.jobs import NEVER, jobs_of
 from mcs_sim.views.replay.timeline import Timeline
@@ -156,7 +155,9 @@ class Shortfalls:
         as_one = np.array([task]), np.zeros(len(team), dtype=np.int64)
         believed = self._timeline.team_quality(*as_one, team["belief"])[0]
         worst = np.argmax(team["belief"] - team["quality"])
-        name = short_id(self._timeline.ids["worker"][team["worker"][worst]])
+        name = self._timeline.short_ids["worker"][
+            self._timeline.ids["worker"][team["worker"][worst]]
+        ]
         return (
             f"Its team seemed enough: by the {whose} it had {believed:,.2f}. The most "
             f"overrated was {name}, put at {team['belief'][worst]:,.2f} and in truth "

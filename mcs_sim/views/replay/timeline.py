@@ -16,7 +16,7 @@ from mcs_sim.record.absence import Absences
 from mcs_sim.record.by_slot import Rows, SlotTables
 from mcs_sim.record.folder import Run, count_rows
 from mcs_sim.record.places import TASK_TRAITS, WORKER_TRAITS, amounts_at
-from mcs_sim.record.wording import short_id, some_ids
+from mcs_sim.record.wording import short_id, short_names, some_ids
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import places_are_uncertain
 from mcs_sim.scenario.values import TEAM_RULES
@@ -98,6 +98,11 @@ class Timeline(SlotTables):
         self._has_prices: Callable[[int], int] = lru_cache(1)(self._count_prices)
         self.pairs: Callable[[int], Pairs] = lru_cache(1)(self._slot_pairs)
 
+    @cached_property
+    def short_ids(self) -> dict[str, dict[str, str]]:
+        """By "task" or "worker" and then by id, the label for a line of text."""
+        return {column: short_names(ids) for column, ids in self.ids.items()}
+
     def named(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows with their ids as text again."""
         return rows.assign(
@@ -111,7 +116,7 @@ class Timeline(SlotTables):
     def number_of(self, column: str, name: object) -> int:
         """The row of a task or worker, given its id, or a long id's label, short form or start."""
         ids, name = self.ids[column], str(name)
-        for names in (ids, labels_of(ids)):
+        for names in (ids, labels_of(ids), list(self.short_ids[column].values())):
             if name in names:
                 return names.index(name)
         fitting = [
