@@ -24,7 +24,10 @@ class Study:
 
     metrics: Annotated[
         list[str] | None,
-        typer.Option(metavar="[NAME=]FILE.py:FUNCTION", help="A metric of your own. Repeatable."),
+        typer.Option(
+            metavar="[NAME=]FILE.py:FUNCTION",
+            help="A metric of your own, or one by name such as completion_p5. Repeatable.",
+        ),
     ] = None
     settings: Settings = None
     seed: Seed = None

@@ -13,7 +13,9 @@ from mcs_sim.cli.shared import Study, study_command
 PolicyNames = Annotated[
     str | None, typer.Option(metavar="A,B", help="Policies, with commas between.")
 ]
-MetricName = Annotated[str, typer.Option(metavar="NAME", help="The metric that has a target.")]
+MetricName = Annotated[
+    str, typer.Option(metavar="NAME", help="The metric that has a target, such as completion_p5.")
+]
 AtLeast = Annotated[float | None, typer.Option(metavar="X", help="The target, as a floor.")]
 AtMost = Annotated[float | None, typer.Option(metavar="X", help="The target, as a ceiling.")]
 

@@ -16,6 +16,8 @@ from mcs_sim.solvers.best_response import Effort, Responder
 from mcs_sim.solvers.relaxation import upper_bound
 from mcs_sim.sources.population import build_population, notes_on
 
+_TEAM = ["team_size", "risk", "reason"]
+
 
 def plan(
     scenario: ScenarioLike = "paper",
@@ -27,8 +29,9 @@ def plan(
     """The contracts that a run of this scenario signs first, and why other tasks get none.
 
     The result has the `teams`, a reason for each task that is `unplanned`, and the plan's
-    `expected_welfare` in a slot. With `bound`, it also has an `upper_bound`, which the expected
-    welfare of no plan exceeds. The other arguments are those of `run`.
+    `expected_welfare` in a slot. Its `roster` has a row for each contract. With `bound`, it also
+    has an `upper_bound`, which the expected welfare of no plan exceeds. The other arguments are
+    those of `run`.
 
     Examples:
         >>> few = mcs_sim.load_scenario("paper", {"market.tasks": 8, "market.workers": 12})
@@ -45,6 +48,7 @@ def plan(
     notes = [*notes_on(population, resolved), *world.notes()]
     market, appraisal = signed.market, signed.appraisal
     task_ids, worker_ids = market.tasks.id, market.workers.id
+    tasks = pd.DataFrame(vars(appraisal) | {"task": task_ids})
     return PlanReport(
         teams={
             task_ids[task]: [worker_ids[worker] for worker in market.pairs.worker[team]]
@@ -66,9 +70,21 @@ def plan(
         upper_bound=_bound(signed, notes) if bound else None,
         search_gap=world.search_gap,
         seconds=signed.seconds,
-        tasks=pd.DataFrame(vars(appraisal) | {"task": task_ids}),
+        tasks=tasks,
         notes=notes,
+        roster=_roster(signed, tasks),
     )
+
+
+def _roster(signed: Signed, tasks: pd.DataFrame) -> pd.DataFrame:
+    market, contracts = signed.market, np.sort(signed.contracts)
+    members = {
+        "worker": [market.workers.id[worker] for worker in market.pairs.worker[contracts]],
+        "payment": market.pairs.payment[contracts],
+    }
+    rows = tasks[["task"]].join(pd.DataFrame(members, index=market.pairs.task[contracts]))
+    teams = tasks[["size", "quality_risk", "reason"]].set_axis(_TEAM, axis=1)
+    return rows.join(teams).reset_index(drop=True)
 
 
 def _bound(signed: Signed, notes: list[str]) -> float:

@@ -15,10 +15,11 @@ import pandas as pd
 import pyarrow as pa
 
 from mcs_sim import __version__
-from mcs_sim.errors import InputError, suggest
+from mcs_sim.errors import InputError, suggest, tell
 from mcs_sim.output.folder import Kind
 from mcs_sim.record.cards import card
 from mcs_sim.record.derived import DERIVED
+from mcs_sim.record.percentiles import percentile_of, refuse_bad_percentile
 from mcs_sim.record.schema import FORMAT, SUMMARY, TABLES
 from mcs_sim.record.shelves import JSON_LINES, Filters, MemoryShelf, count_parquet, read_parquet
 from mcs_sim.record.summary import summary_rows
@@ -90,6 +91,7 @@ class Run:
     def metric(self, name: str) -> float:
         """Any metric by its name: from `summary` or `risks`, or one that the tables give.
 
+        `NAME_pN`, such as `completion_p5`, is the Nth percentile of a metric over the slots.
         It is NaN if the run has no such value, such as a risk where nobody has a contract.
 
         Examples:
@@ -98,8 +100,14 @@ class Run:
             >>> run.metric("sw") == run.summary["sw"], run.metric("overpayment") > 0
             (True, True)
         """
+        if percentile := percentile_of(name):
+            figure, notes = percentile.over(self.table("slots"))
+            for note in notes:
+                tell(note)
+            return figure
         stated = {**self.summary, **self.risks}
         if name not in (known := [*stated, *DERIVED]):
+            refuse_bad_percentile(str(name))
             raise InputError(f"A run has no metric '{name}'. {suggest(str(name), known)}")
         value = DERIVED[name](self) if name in DERIVED else stated[name]
         return math.nan if value is None else value

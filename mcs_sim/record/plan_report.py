@@ -26,6 +26,9 @@ class PlanReport:
     tasks: pd.DataFrame = field(repr=False)
     """A row for each task, with the columns of a run's `plans` table."""
     notes: list[str] = field(repr=False)
+    roster: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """A row for each contract: its `task`, `worker` and `payment`, the `team_size`, and the team's
+    `risk` of falling short in a slot. A task with no team has one row, with the `reason`."""
 
     def _repr_html_(self) -> str:
         title = (

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from mcs_sim.record.percentiles import underlying
 from mcs_sim.record.schema import RISKS, SUMMARY
 
 METRICS = (*SUMMARY, *RISKS)
@@ -23,7 +24,14 @@ def intervals(
     A share's interval is cut off at 0 and 1, which loses no value that the true mean could have.
     `shares` names those among a study's own metrics.
     """
+    shares = [*shares, *_percentiles_of_shares(runs, metrics)]
     return _intervals(runs, by, metrics, _RANGES | dict.fromkeys(shares, (0.0, 1.0)))
+
+
+def _percentiles_of_shares(runs: pd.DataFrame, metrics: Sequence[str]) -> list[str]:
+    """By their values too, since a user's own metric may have such a name and another scale."""
+    named = (name for name in metrics if underlying(name) != name and underlying(name) in SHARES)
+    return [name for name in named if runs[name].dropna().between(0, 1).all()]
 
 
 def _intervals(
@@ -57,7 +65,7 @@ def paired_differences(
     others = runs[runs["policy"] != reference].reset_index(drop=True)
     matched = others[keys].merge(runs[runs["policy"] == reference], on=keys, how="left")
     gaps = others[list(metrics)] - matched[list(metrics)]
-    ranges = dict.fromkeys(SHARES, (-1.0, 1.0))
+    ranges = dict.fromkeys([*SHARES, *_percentiles_of_shares(runs, metrics)], (-1.0, 1.0))
     return _intervals(others[[*by, "policy"]].join(gaps), [*by, "policy"], metrics, ranges)
 
 

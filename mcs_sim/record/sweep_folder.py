@@ -129,8 +129,10 @@ class SweepFolder:
         # Only the runs record where a metric is, and they have just the label of a Python object.
         for _, outcome in islice(self.finished(), _RUNS_TO_ASK if metrics else 0):
             for name in metrics:
-                where = outcome.get("made_from", {}).get(f"metrics.{name}", {}).get("name", "")
-                metrics[name] = where if ":" in where else metrics[name]
+                entry = outcome.get("made_from", {}).get(f"metrics.{name}", {})
+                where = entry.get("name", "")
+                if ":" in where or where == entry.get("digest"):  # as one of ours has
+                    metrics[name] = where
         return Setup(manifest["scenario"], policies, metrics, path, manifest["inputs"])
 
     def save(self, cell: Cell, outcome: Outcome) -> None:

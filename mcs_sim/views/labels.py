@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mcs_sim.record.percentiles import percentile_of
 from mcs_sim.scenario.factors import factor_of
 from mcs_sim.scenario.references import plain_key
 
@@ -144,6 +145,9 @@ def quantity(name: str) -> Quantity:
     if (changed := plain_key(name)) != name and changed in KEYS:
         known = KEYS[changed]
         return known._replace(words=f"{known.words} in change {name.split('.')[1]}")
+    if percentile := percentile_of(name):
+        known = quantity(percentile.metric)
+        return known._replace(words=f"{percentile.ordinal} percentile of {known.words}")
     return METRICS.get(name) or KEYS.get(name) or Quantity(name)
 
 

@@ -14,6 +14,7 @@ from mcs_sim.scenario.references import CODE_KEYS, references
 from mcs_sim.studies.machinery.cluster import Cluster
 from mcs_sim.studies.machinery.jobs import Batch, Job, run_job
 from mcs_sim.studies.machinery.lanes import Lane
+from mcs_sim.studies.machinery.metrics import ByName
 from mcs_sim.studies.machinery.waiting import running, telling_of_waits
 
 Outcomes: TypeAlias = Generator[tuple[Job, Outcome], None, None]
@@ -46,7 +47,7 @@ def executor(
 
 def _has_users_code(job: Job) -> bool:
     given = (job.contender.source, *dict(references(job.scenario, *CODE_KEYS)).values())
-    return bool(job.metrics) or not all(isinstance(code, str) for code in given)
+    return not all(isinstance(code, str | ByName) for code in (*given, *job.metrics.values()))
 
 
 class _Local:

@@ -6,10 +6,11 @@ from numbers import Real
 
 from mcs_sim.errors import InputError, suggest
 from mcs_sim.record.derived import DERIVED
+from mcs_sim.record.percentiles import refuse_bad_percentile, underlying
 from mcs_sim.record.schema import TIMELINESS
 from mcs_sim.record.statistics import METRICS, SHARES
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.studies.machinery.metrics import Metric, Metrics, own_metrics
+from mcs_sim.studies.machinery.metrics import ByName, Metric, Metrics, is_by_name, own_metrics
 from mcs_sim.usercode.code import Frozen
 
 _NEVER_NEGATIVE = ("ni", "il_ms", "iec_mj", "rt_ms", "paid", "rounds", "staffing_s", "wait_slots")
@@ -20,6 +21,7 @@ class Goal:
     metric: str
     target: float
     is_floor: bool
+    is_users: bool = False
 
     def __str__(self) -> str:
         return f"{self.metric} {'≥' if self.is_floor else '≤'} {self.target:g}"
@@ -32,13 +34,14 @@ class Goal:
         return bool(self.margin(mean) >= 0)
 
     def refuse_impossible(self) -> None:
-        if self.metric in SHARES and not 0 <= self.target <= 1:
+        kind = None if self.is_users else underlying(self.metric)
+        if kind in SHARES and not 0 <= self.target <= 1:
             hint = f" For {self.target:g}%, give {self.target / 100:g}." * (1 < self.target <= 100)
             raise InputError(
                 f"{self.metric} is a share from 0 to 1, so {self.target:g} cannot be its "
                 f"target.{hint}"
             )
-        if self.metric in _NEVER_NEGATIVE and self.target < 0:
+        if kind in _NEVER_NEGATIVE and self.target < 0:
             raise InputError(
                 f"{self.metric} is never below 0, so {self.target:g} cannot be its target."
             )
@@ -62,8 +65,10 @@ def read_goal(
         own = own_metrics(metrics, {}) | {metric: code}
     else:
         own = own_metrics(metrics, scenario.sweep.metrics)
-    if metric in DERIVED and metric not in own:
+    if is_by_name(metric) and metric not in own:
         own |= own_metrics(metric, {})
     if metric not in (known := (*METRICS, *TIMELINESS, *DERIVED, *own)):
+        refuse_bad_percentile(metric)
         raise InputError(f"Unknown metric '{metric}'. {suggest(metric, known)}")
-    return Goal(metric, float(target), at_least is not None), own
+    is_users = metric in own and not isinstance(own[metric], ByName)
+    return Goal(metric, float(target), at_least is not None, is_users), own

@@ -1,6 +1,5 @@
 """One run of a study, in whichever process."""
 
-import copy
 from dataclasses import dataclass, field
 
 from mcs_sim.driving.provenance import (
@@ -19,7 +18,7 @@ from mcs_sim.record.log import Discard
 from mcs_sim.record.sweep_folder import Cell, Outcome
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.studies.machinery.contenders import Contender
-from mcs_sim.studies.machinery.metrics import Tally, measure, metrics_made_from
+from mcs_sim.studies.machinery.metrics import Tally, measure, metrics_made_from, needs_tables
 from mcs_sim.usercode.code import Frozen, describe, late_imports
 
 
@@ -59,14 +58,14 @@ def _measure(job: Job, plans: PlanMemo) -> Outcome:
     if probe:
         figures = probe(scenario)
         return {"figures": figures, "made_from": _made_from_if_known(job)}
-    sink = None if job.metrics or job.tally else Discard()
-    run = simulation_into(sink, Ingredients.of(scenario), source, plans).finish()
-    own = {
-        name: measure(name, code.open(), copy.deepcopy(run)) for name, code in job.metrics.items()
-    }
+    sink = None if needs_tables(job.metrics) or job.tally else Discard()
+    simulation = simulation_into(sink, Ingredients.of(scenario), source, plans)
+    slots = simulation.step(simulation.slots) if job.metrics else None
+    run = simulation.finish()
+    own, cautions = ({}, []) if slots is None else measure(job.metrics, run, slots)
     return {
         "figures": run.summary | run.risks | own,
-        "notes": run.notes,
+        "notes": [*run.notes, *cautions],
         "made_from": run.manifest["made_from"] | metrics_made_from(job.metrics),
         **({"tally": job.tally(run)} if job.tally else {}),
     }

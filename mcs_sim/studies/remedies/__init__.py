@@ -25,7 +25,7 @@ from mcs_sim.studies.machinery.contenders import Contender, contenders
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.goals import read_goal
 from mcs_sim.studies.machinery.levers import Choice, Lever, Range, read_lever
-from mcs_sim.studies.machinery.metrics import Metric, Metrics
+from mcs_sim.studies.machinery.metrics import Metric, Metrics, is_by_name, own_metrics
 from mcs_sim.studies.machinery.runner import Runner
 from mcs_sim.studies.remedies.bench import Bench, Question
 from mcs_sim.studies.remedies.costs import CostLike, read_cost
@@ -92,6 +92,8 @@ def remedy(
     goal, own = read_goal(scenario, metric, at_least, at_most, metrics)
     goal.refuse_impossible()
     moved, entered = _read_levers(scenario, levers, policy)
+    if is_by_name(minimise):
+        own = own_metrics(str(minimise), {}) | own
     cost = read_cost(minimise, moved, (*METRICS, *TIMELINESS, *own))
     question = Question(scenario, moved, entered, own, goal, cost, seeds)
     trials = _checked_trials(trials, question)
