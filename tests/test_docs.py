@@ -17,6 +17,7 @@ from mcs_sim.cli.app import app
 from mcs_sim.record.schema import RISKS, SUMMARY, TABLES
 from mcs_sim.scenario.settings import defaults
 from mcs_sim.studies import breaking, comparing, failures, remedies, sweeping
+from mcs_sim.studies.machinery import runner
 from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
 
@@ -37,8 +38,7 @@ def read(page):
 
 @pytest.fixture
 def one_process(monkeypatch):
-    for module in (*STUDIES, remedies):
-        monkeypatch.setattr(module, "executor", lambda *given: executor(1, None))
+    monkeypatch.setattr(runner, "executor", lambda *given: executor(1, None))
 
 
 @pytest.fixture

@@ -18,7 +18,8 @@ class Notes:
     """The first of several runs' notes that differ only in their numbers stands for them all."""
 
     def __init__(self) -> None:
-        self._first: dict[tuple[str, int], tuple[str, str]] = {}
+        self._first: dict[tuple[str, int], str] = {}
+        self._sources: dict[tuple[str, int], dict[str, None]] = {}
         self._varied: set[tuple[str, int]] = set()
 
     def add(self, notes: Iterable[str], source: str = "") -> None:
@@ -28,18 +29,53 @@ class Notes:
             note = given.removeprefix(_AN_EXAMPLE)
             count[form := _NUMBER.sub("", note)] += 1
             kind = form, count[form]
-            if self._first.setdefault(kind, (note, source))[0] != given:
+            self._sources.setdefault(kind, {})[source] = None
+            if self._first.setdefault(kind, note) != given:
                 self._varied.add(kind)
 
-    def sources(self) -> dict[str, str]:
-        """Each note, and the source that first gave it."""
+    def sources(self) -> dict[str, list[str]]:
+        """Each note, and the sources that gave one like it, from the first on."""
         return {
-            _AN_EXAMPLE * (kind in self._varied) + note: source
-            for kind, (note, source) in self._first.items()
+            _AN_EXAMPLE * (kind in self._varied) + note: list(self._sources[kind])
+            for kind, note in self._first.items()
         }
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.sources())
+
+
+class StudyNotes:
+    """Runs' notes, each with its policy and its point unless it is true of all alike."""
+
+    def __init__(self) -> None:
+        self._notes: dict[str, Notes] = {}
+        self._points: dict[str, set[str]] = {}
+
+    def add(self, notes: Iterable[str], policy: str, point: str) -> None:
+        self._notes.setdefault(policy, Notes()).add(notes, point)
+        self._points.setdefault(policy, set()).add(point)
+
+    def __iter__(self) -> Iterator[str]:
+        policies: dict[tuple[str, str], list[str]] = {}
+        for policy, notes in self._notes.items():
+            for note, points in notes.sources().items():
+                is_example = note.startswith(_AN_EXAMPLE)
+                is_general = len(points) == len(self._points[policy]) and not is_example
+                where = points[0] * (not is_general and len(self._points[policy]) > 1)
+                if where and len(points) > 1 and not is_example:
+                    where += f" and {len(points) - 1:,} more point{'s' * (len(points) > 2)}"
+                policies.setdefault((note, where), []).append(policy)
+        for (note, where), own in policies.items():
+            names = [f"'{policy}'" for policy in own]
+            is_plain = len(own) == len(self._notes) or all(name in note for name in names)
+            who = "" if is_plain else f"{'policies' if own[1:] else 'policy'} {', '.join(names)}"
+            owner = " and ".join(filter(None, [who, where]))
+            yield said_of(owner, note) if owner else note
+
+
+def said_of(owner: str, note: str) -> str:
+    text = note.removeprefix(_AN_EXAMPLE)
+    return f"{note.removesuffix(text)}With {owner}: {text}"
 
 
 def keys_without_effect(

@@ -35,8 +35,8 @@ class Percentile(NamedTuple):
         needed = math.ceil(round(100 / tail, 6)) if tail else 0
         note = (
             f"{self.metric}_p{self.percent:g} needs {needed:,} slots or more, and the run has "
-            f"{self.metric} in {len(values):,}, so the figure is milder than a longer run would "
-            "give. Raise time.epochs."
+            f"{self.metric} in {len(values):,}, so the figure says little and is likely too "
+            "mild. Raise time.epochs."
         )
         return float(values.quantile(self.percent / 100)), [note] * (0 < len(values) < needed)
 

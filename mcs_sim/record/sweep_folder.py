@@ -15,8 +15,9 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.output.files import write_file, writing
 from mcs_sim.output.folder import Kind, foreign_file
+from mcs_sim.record.dropout_results import shown_values
 from mcs_sim.record.folder import read_manifest
-from mcs_sim.record.notes import Notes, keys_without_effect
+from mcs_sim.record.notes import StudyNotes, keys_without_effect
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.study_results import Sweep
@@ -27,6 +28,7 @@ SWEEP = Kind(MANIFEST, ("results.parquet", "results.csv", "intervals.csv"), resu
 _SECTIONS = {"scenario": dict, "vary": dict, "policies": dict, "seeds": list, "inputs": dict}
 _RUNS_TO_ASK = 100
 
+_LACKING = "Some runs have no {}, so its means are over the other seeds."
 _OLD_RUNS = (
     "Some runs are from a release without paid, absent, rounds and staffing_s, so those metrics "
     "are over the other runs. --force makes all of them again."
@@ -75,9 +77,11 @@ def tabulate(
     runs: Iterable[tuple[Cell, Outcome]],
     path: Path | None,
     own_metrics: Sequence[str] = (),
+    of_runs: StudyNotes | None = None,
 ) -> Sweep:
+    """`of_runs` has the notes of the same study's earlier runs."""
     found, figures, errors, notes = [], [], [], dict[str, None]()
-    libraries, of_runs = set[str | None](), Notes()
+    libraries, of_runs = set[str | None](), of_runs or StudyNotes()
     probed: dict[int, dict[str, float]] = {}  # figures that only some studies measure
     for row, (cell, outcome) in enumerate(runs):
         found.append(cell)
@@ -86,11 +90,9 @@ def tabulate(
         if own.keys() - set(METRICS):
             probed[row] = {name: value for name, value in own.items() if name not in METRICS}
         errors.append(outcome.get("error"))
-        of_runs.add(outcome.get("notes", ()))
         libraries.add(json.dumps(outcome["versions"]) if "versions" in outcome else None)
-        for name in own_metrics if own else ():
-            if own.get(name) is None:
-                notes[f"Some runs have no {name}, so its means are over the other seeds."] = None
+        lacking = (_LACKING.format(name) for name in own_metrics if own and own.get(name) is None)
+        of_runs.add([*outcome.get("notes", ()), *lacking], cell.policy, shown_values(cell.point))
         if own and "paid" not in own and "sw" in own:
             notes[_OLD_RUNS] = None
     if len(libraries - {None}) > 1:

@@ -13,24 +13,21 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.policies.registry import PolicyLike
 from mcs_sim.record.dropout_results import shown_value
-from mcs_sim.record.notes import Notes, keys_without_effect
+from mcs_sim.record.notes import StudyNotes, keys_without_effect
 from mcs_sim.record.statistics import intervals
-from mcs_sim.record.study_results import BreakingPoint
+from mcs_sim.record.study_results import BreakingPoint, Sweep
 from mcs_sim.scenario.factors import as_factor
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.references import flatten
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.values import is_number
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import contenders
-from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.goals import read_goal
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.levers import range_ends, stays_a_factor, takes_whole_numbers
 from mcs_sim.studies.machinery.metrics import Metric, Metrics
-from mcs_sim.studies.machinery.runner import Runner
-from mcs_sim.views.pictures import pictures
+from mcs_sim.studies.machinery.runner import studying
 from mcs_sim.views.sweep_plots import plot_breaking_point
 
 _SCAN_STEPS = 8
@@ -195,21 +192,17 @@ def breaking_point(
         raise InputError("A search needs at least 2 seeds.")
     first, last = range_ends(scenario, key, between, "A search")
     scales = stays_a_factor(scenario, key, between[0])
-    entered, notes = contenders([policy or scenario.policy]), Notes()
-    runs: list[pd.DataFrame] = []
+    entered, notes = contenders([policy or scenario.policy]), StudyNotes()
+    runs: list[Sweep] = []
     whole = not scales and takes_whole_numbers(scenario, key, (first, last), entered)
-
-    with (
-        executor(jobs, scheduler, time_limit) as execute,
-        Runner(execute, out, force=force, progress=progress, study="breaking-point") as runner,
-    ):
+    with studying(
+        "breaking-point", jobs, scheduler, time_limit, progress, out, None, force
+    ) as runner:
 
         def measure(values: list[float]) -> pd.DataFrame:
             typed = list(map(as_factor, values)) if scales else values
-            done = runner.complete(make_grid(scenario, {key: typed}, entered, seeds, own))
-            refuse_failures(done)
-            notes.add(done.notes)
-            runs.append(done.results)
+            done = runner.complete(make_grid(scenario, {key: typed}, entered, seeds, own), notes)
+            runs.append(done)
             results = done.results.reindex(columns=[key, metric])
             rows = intervals(results, [key], [metric])
             for value in rows.loc[rows["seeds"] < 2, key]:
@@ -221,15 +214,13 @@ def breaking_point(
 
         search = Search(measure, goal.is_met, whole, "x" * scales)
         answer, value, low, high = locate(search, first, last, key, str(goal))
-        idle = keys_without_effect(pd.concat(runs), [key], own)
-        if not search.holds(min(search.tried), "mean") and not idle:
-            notes.add(_one_sided(scenario, key, first, scales))
+        cautions = keys_without_effect(pd.concat(done.results for done in runs), [key], own)
+        if not search.holds(min(search.tried), "mean") and not cautions:
+            cautions = _one_sided(scenario, key, first, scales)
+        said = [*cautions, *runs[-1].notes]
         curve = pd.DataFrame([{"value": at, **search.tried[at]} for at in sorted(search.tried)])
         result = BreakingPoint(
-            answer, value, low, high, key, metric, goal.target, curve, [*idle, *notes], scales
+            answer, value, low, high, key, metric, goal.target, curve, said, scales
         )
-        if runner.write_tables():
-            runner.add_plots(
-                pictures((name, plot_breaking_point(result).figure) for name in ["breaking-point"])
-            )
+        runner.save(result, lambda _: [("breaking-point", plot_breaking_point(result).figure)])
     return result

@@ -12,15 +12,14 @@ from mcs_sim.record.folder import Run, versions
 from mcs_sim.record.published import BASELINES
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.statistics import intervals, paired_differences
-from mcs_sim.record.study_results import Comparison, Sweep
+from mcs_sim.record.study_results import Comparison
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.hindsight import hindsight_bound
 from mcs_sim.studies.machinery.contenders import Policies, contenders
-from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import Grid, make_grid
 from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
-from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.machinery.runner import Runner, studying
 from mcs_sim.studies.regret import knowing, regrets, welfare_by_slot
 from mcs_sim.views.comparison import comparison_plots
 from mcs_sim.views.pages.api import page_writer
@@ -97,23 +96,20 @@ def compare(
         grid = replace(grid, tally=_with_own_prices)
     with (
         claim_if_given(out, kind, force=force, inputs=grid.inputs) as output,
-        executor(jobs, scheduler, time_limit) as execute,
+        studying("compare", jobs, scheduler, time_limit, progress) as runner,
     ):
-        runner = Runner(execute, None, progress=progress)
         done = runner.complete(grid)
-        refuse_failures(done)
+        tallies = runner.tallies() if grid.tally else []
         runs, names = done.results.drop(columns="error"), done.metrics
         notes, lost = done.notes, None
         if informed:
-            again = Runner(execute, None, progress=progress)
-            known = again.complete(informed)
-            refuse_failures(known, _KNOWING)
+            known = runner.complete(informed, where=_KNOWING)
             notes = notes + [f"{_KNOWING}{note}" for note in known.notes if note not in notes]
-            lost = regrets(runner, again)
+            lost = regrets(tallies, runner.tallies())
         if bound:
-            if at_cost := any(tally["own_prices"] for _, tally in runner.tallies()):
+            if at_cost := any(tally["own_prices"] for _, tally in tallies):
                 notes = [*notes, _AT_COST]
-            runs["sw_bound"] = _hindsight(grid, Runner(execute, None, progress=progress), at_cost)
+            runs["sw_bound"] = _hindsight(grid, runner, at_cost)
             runs["share_of_bound"] = runs["sw"] / runs["sw_bound"]
             names += ["sw_bound", "share_of_bound"]
         means, gaps = (
@@ -155,16 +151,5 @@ def _hindsight(grid: Grid, runner: Runner, at_cost: bool) -> list[float]:
     probe = partial(hindsight_bound, at_cost=at_cost)
     stand_ins = {modes[c.label]: replace(c, probe=probe) for c in grid.contenders}
     done = runner.complete(replace(grid, contenders=list(stand_ins.values()), metrics={}))
-    refuse_failures(done)
     bounds = done.results.set_index(["policy", "seed"])["sw_bound"]
     return [bounds[stand_ins[modes[cell.policy]].label, cell.seed] for cell in grid.cells()]
-
-
-def refuse_failures(done: Sweep, where: str = "") -> None:
-    """Means over only the runs that survived would flatter a policy."""
-    for failure in done.failures.to_dict("records"):
-        point = "".join(f", {key}={failure[key]}" for key in done.keys)
-        raise InputError(
-            f"{where}Policy '{failure['policy']}' failed with seed {failure['seed']}{point}: "
-            f"{failure['error']}\nRun it alone with that seed to see where."
-        )

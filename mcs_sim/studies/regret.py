@@ -8,7 +8,7 @@ from mcs_sim.errors import InputError
 from mcs_sim.record.folder import Run
 from mcs_sim.record.statistics import intervals
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.machinery.runner import Tallies
 
 _SLOT = ["policy", "epoch", "slot"]
 
@@ -30,11 +30,11 @@ def welfare_by_slot(run: Run) -> dict[str, Any]:
     return {name: run.table("slots")[name].tolist() for name in ("epoch", "slot", "sw")}
 
 
-def regrets(blind: Runner, informed: Runner) -> pd.DataFrame:
-    """From two runners that have tallied the same policies and seeds, in the same order."""
+def regrets(blind: Tallies, informed: Tallies) -> pd.DataFrame:
+    """From the tallies of the same policies and seeds, in the same order."""
     rows, known = (
         pd.concat(
-            [pd.DataFrame(own).assign(policy=c.policy, seed=c.seed) for c, own in each.tallies()],
+            [pd.DataFrame(own).assign(policy=c.policy, seed=c.seed) for c, own in each],
             ignore_index=True,
         )
         for each in (blind, informed)

@@ -1,7 +1,6 @@
 """`sweep` and `rerun`."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -23,14 +22,11 @@ from mcs_sim.scenario.references import references
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.sources.files import input_files
 from mcs_sim.studies.machinery.contenders import Policies, contenders
-from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.metrics import Metrics, own_metrics
 from mcs_sim.studies.machinery.points import Points, listed_points
 from mcs_sim.studies.machinery.resuming import difference, same_figures
-from mcs_sim.studies.machinery.runner import Runner
-from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
+from mcs_sim.studies.machinery.runner import studying
 from mcs_sim.views.sweep_plots import standard_plots
 
 
@@ -69,7 +65,7 @@ def sweep(
         scheduler: The address of a Dask cluster to run on instead.
         time_limit: A run fails if it takes more seconds than this.
         out: A folder to save runs in as they finish. The same call then resumes.
-        html: A file to write the result in, as a web page.
+        html: A file to write the result in, as a web page. It has all the runs in `out`.
         force: Discard a different sweep that is in `out`.
         progress: A function that is called with the runs done and the runs in all.
 
@@ -85,7 +81,7 @@ def sweep(
         3           0.5     2        0.62
     """
     scenario = load_scenario(scenario)
-    table, write_page = scenario.sweep, page_writer(html, out, force=force, resumes=True)
+    table = scenario.sweep
     if policies is None:
         policies = [scenario.policy] if table.policies is None else table.policies
     if vary is None and points is None:
@@ -98,22 +94,16 @@ def sweep(
         own_metrics(metrics, table.metrics),
         [{}] if points is None else listed_points(points),
     )
-    with (
-        executor(jobs, scheduler, time_limit) as execute,
-        Runner(execute, out, force=force, progress=progress) as runner,
-    ):
+    with studying("sweep", jobs, scheduler, time_limit, progress, out, html, force) as runner:
         if isinstance(points, str | os.PathLike):
             runner.spare(Path(points))
-        result = as_a_whole(runner.complete(grid), grid.setup)
-        if (whole := runner.write_tables()) and whole.path:
+        result = as_a_whole(runner.attempt(grid), grid.setup)
+        if (whole := runner.save(result, standard_plots)) and whole.path:
             result = replace(result, setup=whole.setup)  # which finds a file that has moved
             # The folder may hold more runs, and `rerun` counts its rows.
             finished = enumerate(SweepFolder(whole.path).finished())
             rows = {cell.name: row for row, (cell, _) in finished}
             result.results.index = pd.Index([rows[cell.name] for cell in runner.grid.cells()])
-            plots = standard_plots(whole)
-            runner.add_plots(pictures((re.sub(r"[^\w-]", "_", n)[:100], plot) for n, plot in plots))
-    write_page(result)
     return result
 
 

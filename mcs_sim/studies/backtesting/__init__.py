@@ -10,7 +10,6 @@ import pandas as pd
 
 from mcs_sim.errors import InputError
 from mcs_sim.record.backtest_result import ALL_HOURS, Backtest
-from mcs_sim.record.sweep_folder import Cell
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario, follows_the_trace
 from mcs_sim.scenario.values import FORECASTS, duration_s
@@ -22,15 +21,11 @@ from mcs_sim.studies.backtesting.tables import (
     score_table,
 )
 from mcs_sim.studies.backtesting.tally import tally
-from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import Policies, contenders
-from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
-from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.machinery.runner import Tallies, studying
 from mcs_sim.usercode.names import label_of
 from mcs_sim.views.backtest import backtest_plots
-from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
 
 _KEY, _TABLES = "forecast.model", ("risk", "reliability", "scores")
 
@@ -70,19 +65,14 @@ def backtest(
     """
     scenario = load_scenario(scenario)
     _refuse_untestable(scenario)
-    write_page = page_writer(html, out, force=force, resumes=True)
     entered = contenders([scenario.policy] if policies is None else policies)
     grid = make_grid(scenario, {_KEY: _listed(forecasts, scenario)}, entered, seeds)
     grid = replace(grid, tally=partial(tally, grid.scenario))
-    with (
-        executor(jobs, scheduler, time_limit) as execute,
-        Runner(
-            execute, out, force=force, progress=progress, study="backtest", tables=_TABLES
-        ) as runner,
-    ):
+    with studying(
+        "backtest", jobs, scheduler, time_limit, progress, out, html, force, _TABLES
+    ) as runner:
         done = runner.complete(grid)
-        refuse_failures(done)
-        names, tallies = _names(runner.grid.vary[_KEY]), list(runner.tallies())
+        names, tallies = _names(runner.grid.vary[_KEY]), runner.tallies()
         slots, bands = _rows(tallies, names)
         periods = tallies[0][1]["periods"]
         has_hours = bool(periods) and duration_s(scenario.market.trace.period) <= 6 * 3600
@@ -100,9 +90,7 @@ def backtest(
             notes=[*_cautions(scenario, overall, slots, periods), *done.notes],
             setup=grid.setup,
         )
-        if runner.write_tables({name: getattr(result, name) for name in _TABLES}):
-            runner.add_plots(pictures(backtest_plots(result)))
-    write_page(result)
+        runner.save(result, backtest_plots)
     return result
 
 
@@ -137,9 +125,7 @@ def _names(stored: list[str]) -> dict[str, str]:
     return {s: name if short.count(name) == 1 else s for s, name in zip(stored, short, strict=True)}
 
 
-def _rows(
-    tallies: list[tuple[Cell, dict[str, Any]]], names: dict[str, str]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _rows(tallies: Tallies, names: dict[str, str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """All runs' slots, and their bands of risk."""
     slots, bands = [], []
     for cell, own in tallies:

@@ -11,16 +11,12 @@ from mcs_sim.record.dropout_results import Hotspots
 from mcs_sim.record.wording import short_id
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.simulation.clock import Progress
-from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.failures.tables import cause_table, earnings_table, task_table, worker_table
 from mcs_sim.studies.failures.tally import tally
 from mcs_sim.studies.machinery.contenders import contenders
-from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.grid import make_grid
-from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.machinery.runner import studying
 from mcs_sim.views.dropout_plots import hotspots_plots
-from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
 
 _TABLES = ("tasks", "causes", "workers", "earnings")
 
@@ -57,19 +53,14 @@ def hotspots(
         0   t0          0.58  every candidate was under contract
     """
     scenario = load_scenario(scenario)
-    write_page = page_writer(html, out, force=force, resumes=True)
     if scenario.market.seed is None:
         scenario = scenario.with_values({"market.seed": scenario.seed})
     entered = contenders([policy or scenario.policy])
     grid = replace(make_grid(scenario, {}, entered, seeds), tally=tally)
-    with (
-        executor(jobs, scheduler, time_limit) as execute,
-        Runner(
-            execute, out, force=force, progress=progress, study="hotspots", tables=_TABLES
-        ) as runner,
-    ):
+    with studying(
+        "hotspots", jobs, scheduler, time_limit, progress, out, html, force, _TABLES
+    ) as runner:
         done = runner.complete(grid)
-        refuse_failures(done)
         tallies = {cell.seed: counts for cell, counts in runner.tallies()}
         first = tallies[grid.seeds[0]]
         for name in ("task", "worker"):
@@ -92,9 +83,7 @@ def hotspots(
             notes=[*_cautions(tasks, overall), *done.notes],
             setup=grid.setup,
         )
-        if runner.write_tables({name: getattr(result, name) for name in _TABLES}):
-            runner.add_plots(pictures(hotspots_plots(result)))
-    write_page(result)
+        runner.save(result, hotspots_plots)
     return result
 
 

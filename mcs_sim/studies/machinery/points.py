@@ -1,7 +1,5 @@
-"""A sweep's own list of settings: dicts, a DataFrame or a CSV file."""
+"""A sweep's own list of settings: dicts, a DataFrame or a table in a file."""
 
-import csv
-import io
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -9,17 +7,34 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 
-from mcs_sim.errors import InputError
+from mcs_sim.errors import InputError, tell
 from mcs_sim.scenario.arguments import parse_value
 from mcs_sim.scenario.loading import anchored
 from mcs_sim.scenario.text import read_text
-from mcs_sim.sources.files import require_file
+from mcs_sim.sources.files import File, require_file
+from mcs_sim.sources.formats.layout import Layout, Line
+from mcs_sim.sources.formats.reader import open_table
 
 Points: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Iterable[Mapping[str, Any]]
 
 _MOST_MB = 100
-_EXCEL_SEPARATOR = re.compile(r"\Asep=.\n")
+_UNNAMED = " "  # a column with no header is a spreadsheet's or a DataFrame's own numbering
+
+
+class _EveryColumn(Layout):
+    """The first line is the header, and each of its cells is a key."""
+
+    def find(self, line: Line) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for position, key in enumerate(map(str.strip, line.cells)):
+            key = key if key.startswith(("policies.", "changes.")) else key.lower()
+            found.setdefault(key or f"{_UNNAMED}{position}", []).append(position)
+        return found
+
+    def fits(self, line: Line) -> bool:
+        return any(map(str.strip, line.cells)) and not line.cells[0].startswith("sep=")
 
 
 def listed_points(points: Points) -> list[Mapping[str, Any]]:
@@ -40,44 +55,27 @@ def listed_points(points: Points) -> list[Mapping[str, Any]]:
 def _read(path: Path) -> list[dict[str, Any]]:
     """The header holds the keys. A cell is read as after --set, and a blank one changes nothing."""
     require_file(path, "points", _MOST_MB)
-    text = _EXCEL_SEPARATOR.sub("\n", read_text(path).rstrip("\x1a"))
-    if "\0" in text:
-        raise InputError(f"{path} is not a text table. Save the points as CSV.")
-    delimiter = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
-    (_, header), *rows = _rows(path, text, delimiter) or [(0, [])]
-    keys = [key if key.startswith(("policies.", "changes.")) else key.lower() for key in header]
-    if len(set(keys) - {""}) < len(keys) - keys.count(""):
-        raise InputError(f"{path} has a key twice in its header. Keep one.")
-    points = []
-    for number, cells in rows:
-        place = f"{path}, row {number}"
-        if any(cells[len(keys) :]):
-            raise InputError(
-                f"{place}: it has more cells than the header. Put the keys in the first row, and "
-                f"quote a cell that holds '{delimiter}'."
-            )
-        if delimiter == ";":
-            cells = [_with_decimal_point(cell, place) for cell in cells]
-        # A column with no header is a spreadsheet's or a DataFrame's own numbering.
-        filled = ((key, cell) for key, cell in zip(keys, cells, strict=False) if key and cell)
-        point = {key: parse_value(key, cell) for key, cell in filled}
-        points.append(anchored(point, path.absolute().parent))
-    return points
-
-
-def _rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}.") from None
-    filled = [number for number, cells in rows if any(cells)]
-    # A row of blank cells is the scenario as it is, unless it merely pads the table.
-    return [
-        row
-        for row in rows
-        if any(row[1]) or (len(row[1]) > 1 and filled and filled[0] < row[0] < filled[-1])
-    ]
+    table = open_table(File(path), [_EveryColumn("points", {})])
+    delimiter, points = table.match.line.delimiter, dict[int, dict[str, Any]]()
+    for batch in table.batches():
+        rows = pa.table(batch.columns).to_pylist()
+        for number, row in zip(batch.rows.tolist(), rows, strict=True):
+            filled = {k: str(v).rstrip("\x1a") for k, v in row.items() if v not in (None, "\x1a")}
+            cells = {key: cell for key, cell in filled.items() if key[0] != _UNNAMED}
+            if delimiter == ";":
+                cells = {
+                    k: _with_decimal_point(v, f"{path}, row {number}") for k, v in cells.items()
+                }
+            if filled:
+                points[number] = {key: parse_value(key, cell) for key, cell in cells.items()}
+    for note in table.notes.values():
+        tell(note)
+    # The reader drops blank rows. Here one is the scenario as it is, unless it is an empty line.
+    lines = read_text(path).split("\n")[: max(points, default=0)] if delimiter else []
+    for number, line in list(enumerate(lines, 1))[table.match.first_row :]:
+        if re.fullmatch(rf'[" ]*({re.escape(delimiter or "")}[" ]*)+', line):
+            points.setdefault(number, {})
+    return [anchored(points[number], path.absolute().parent) for number in sorted(points)]
 
 
 def _with_decimal_point(cell: str, place: str) -> str:

@@ -1,8 +1,9 @@
 """Getting a grid's runs done: from the folder where it has them, and otherwise by running them."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -10,19 +11,48 @@ from typing import Any, Self
 import pandas as pd
 
 from mcs_sim.driving.provenance import PACKAGE, package_digest
-from mcs_sim.errors import InputError
+from mcs_sim.errors import InputError, tell
 from mcs_sim.output.folder import Output, claim
+from mcs_sim.record.notes import StudyNotes
 from mcs_sim.record.spreadsheet import to_csv
 from mcs_sim.record.study_results import Sweep
 from mcs_sim.record.sweep_folder import SWEEP, Cell, Outcome, SweepFolder, open_sweep, tabulate
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.machinery import resuming
-from mcs_sim.studies.machinery.executors import Execute
+from mcs_sim.studies.machinery.executors import Execute, executor
 from mcs_sim.studies.machinery.grid import Grid
 from mcs_sim.studies.machinery.jobs import Batch, Job
+from mcs_sim.views.pages.api import page_writer
+from mcs_sim.views.pictures import pictures
 
 _BATCH_RUNS = 8
 _ONLINE_KEYS = ("dropout.", "messaging.", "changes")
+
+Place = str | os.PathLike[str] | None
+Plots = Callable[[Any], Iterable[tuple[str, Any]]]
+Tallies = list[tuple[Cell, dict[str, Any]]]
+
+
+@contextmanager
+def studying(
+    study: str,
+    jobs: int | None,
+    scheduler: str | None,
+    time_limit: float | None,
+    progress: Progress | None,
+    out: Place = None,
+    html: Place = None,
+    force: bool = False,
+    tables: Iterable[str] = (),
+) -> Iterator["Runner"]:
+    """What every study does around its runs: check its page's place, and start its processes."""
+    write_page = page_writer(html, out, force=force, resumes=True)
+    with (
+        executor(jobs, scheduler, time_limit) as execute,
+        Runner(execute, out, force=force, progress=progress, study=study, tables=tables) as runner,
+    ):
+        runner.write_page = write_page
+        yield runner
 
 
 @dataclass
@@ -45,7 +75,7 @@ class Runner:
     def __init__(
         self,
         execute: Execute,
-        out: str | os.PathLike[str] | None,
+        out: Place,
         *,
         force: bool = False,
         progress: Progress | None = None,
@@ -53,7 +83,9 @@ class Runner:
         tables: Iterable[str] = (),
     ) -> None:
         """`tables` names the study's own, so that a file in their way is refused before any run."""
-        self._study, self._tables = study, [f"{name}.csv" for name in tables]
+        self._study, self._tables = study, list(tables)
+        self.write_page: Callable[[Any], None] = lambda _: None
+        self._asked: set[str] = set()
         self._execute, self._force, self._progress = execute, force, progress
         self._store: _Memory | SweepFolder = _Memory()
         self._path = None if out is None else Path(out)
@@ -72,10 +104,27 @@ class Runner:
         """One more input, which no result may replace."""
         self._inputs.append(file)
 
-    def complete(self, grid: Grid) -> Sweep:
-        """The grid's results. A run that failed before is tried again."""
-        if self._path is not None:
+    def complete(self, grid: Grid, notes: StudyNotes | None = None, where: str = "") -> Sweep:
+        """As `attempt`, but refusing a failure, since means over the survivors would flatter."""
+        done = self.attempt(grid, notes)
+        for failure in done.failures.to_dict("records"):
+            point = "".join(f", {key}={failure[key]}" for key in done.keys)
+            raise InputError(
+                f"{where}Policy '{failure['policy']}' failed with seed {failure['seed']}{point}: "
+                f"{failure['error']}\nRun it alone with that seed to see where."
+            )
+        return done
+
+    def attempt(self, grid: Grid, notes: StudyNotes | None = None) -> Sweep:
+        """The grid's results. A run that failed before is tried again.
+
+        `notes` gathers those of several grids.
+        """
+        if self._path is None:
+            self._store = _Memory()  # the last grid may have been of another scenario
+        else:
             grid = self._admit(self._path, grid)
+            self._asked.update(cell.name for cell in grid.cells())
         self.grid = grid
         done = sum(self._is_done(cell, grid) for cell in grid.cells())
         if self._progress:
@@ -89,11 +138,35 @@ class Runner:
                     self._progress(done, len(grid))
         runs = ((cell, self._store.outcome(cell) or {}) for cell in grid.cells())
         path = self._path and self._path.absolute()
-        return tabulate(grid.keys, runs, path, list(grid.metrics))
+        return tabulate(grid.keys, runs, path, list(grid.metrics), notes)
 
-    def tallies(self) -> Iterator[tuple[Cell, dict[str, Any]]]:
+    def tallies(self) -> Tallies:
         """Of the last grid's runs, none of which may have failed."""
-        return ((cell, (self._store.outcome(cell) or {})["tally"]) for cell in self.grid.cells())
+        return [(cell, (self._store.outcome(cell) or {})["tally"]) for cell in self.grid.cells()]
+
+    def save(
+        self,
+        result: Any,
+        plots: Plots,
+        tables: Mapping[str, pd.DataFrame] | None = None,
+    ) -> Sweep | None:
+        """Write the tables, plots and page, and give all the runs that the folder holds.
+
+        The study's own tables are the result's, unless `tables` has them in another form.
+        """
+        whole = self.write_tables(tables or {name: getattr(result, name) for name in self._tables})
+        if whole and self._output:
+            if isinstance(result, Sweep):
+                result = whole
+            elif others := len(whole.results) - len(self._asked):
+                tell(
+                    f"{self._path} also holds {others:,} runs of an earlier question. They stay in "
+                    "its results.csv, but the plots, the page and the other tables leave them out."
+                )
+            drawn = pictures(_named_for_files(plots, result))
+            self._output.add((f"plots/{name}", content) for name, content in drawn)
+        self.write_page(result)
+        return whole
 
     def write_tables(self, own: Mapping[str, pd.DataFrame] | None = None) -> Sweep | None:
         """Tabulate all that the folder holds, which may be more than the last grid.
@@ -112,10 +185,6 @@ class Runner:
         self._output.replace(SweepFolder(self._output.path).manifest(), tables)
         return whole
 
-    def add_plots(self, plots: Iterable[tuple[str, bytes]]) -> None:
-        if self._output is not None:
-            self._output.add((f"plots/{name}", content) for name, content in plots)
-
     def _admit(self, path: Path, grid: Grid) -> Grid:
         """Begin the sweep in this folder, or extend the one that is there, or refuse."""
         is_first = self._output is None
@@ -123,7 +192,7 @@ class Runner:
             self._output = self._holding.enter_context(claim(path, SWEEP, force=self._force))
             if not self._force:
                 resuming.refuse_another_study(self._output, self._study)
-            self._output.refuse_foreign(self._tables)
+            self._output.refuse_foreign(f"{name}.csv" for name in self._tables)
         self._output.spare([*grid.inputs, *self._inputs])
         folder = self._store = SweepFolder(path, self._output.drafts)
         extends = not is_first or (self._output.earlier is not None and not self._force)
@@ -198,6 +267,11 @@ class Runner:
                     missing = [cell for cell in wanted if not self._is_done(cell, grid)]
                     for start in range(0, len(missing), _BATCH_RUNS):
                         yield [_job(grid, cell) for cell in missing[start : start + _BATCH_RUNS]]
+
+
+def _named_for_files(plots: Plots, result: Any) -> Iterator[tuple[str, Any]]:
+    for name, plot in plots(result):
+        yield re.sub(r"[^\w-]", "_", name)[:100], plot
 
 
 def _job(grid: Grid, cell: Cell, *, with_metrics: bool = True) -> Job:

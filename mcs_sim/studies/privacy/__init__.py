@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -27,11 +26,9 @@ from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.sources.files import input_files
-from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import Probe, contenders
-from mcs_sim.studies.machinery.executors import Execute, executor
 from mcs_sim.studies.machinery.grid import make_grid
-from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.machinery.runner import Runner, studying
 from mcs_sim.studies.privacy.exposure import attack_in_every_way, drawn, privacy_spent
 from mcs_sim.studies.privacy.frontier import frontier, with_stakes
 from mcs_sim.studies.privacy.probes import attack_once
@@ -84,7 +81,8 @@ def study_privacy(
             f"Policy '{scenario.policy}' fixes the privacy mode. Use iparts for this study."
         )
     with claim_if_given(out, _STUDY, force=force, inputs=input_files(scenario)) as output:
-        study = _study(scenario, seeds, executor(jobs, None, time_limit), progress)
+        with studying("privacy", jobs, None, time_limit, progress) as runner:
+            study = _study(scenario, seeds, runner)
         if output:
             about = {"format": 2, "seeds": seeds, "scenario": scenario.model_dump(mode="json")}
             _save(study, about | {"versions": versions()}, output)
@@ -101,18 +99,10 @@ def _save(study: PrivacyStudy, about: dict[str, Any], output: Output) -> None:
     output.add(pictures((name, draw()) for name, draw in plots.items()))
 
 
-def _study(
-    scenario: Scenario,
-    seeds: int,
-    place: AbstractContextManager[Execute],
-    progress: Progress | None,
-) -> PrivacyStudy:
-    with place as execute:
-        attacks = attack_modes(
-            scenario, seeds, attack_in_every_way, Runner(execute, None, progress=progress)
-        )
-        trade_off, idle = _trade_off(scenario, seeds, Runner(execute, None, progress=progress))
-        curves = frontier(scenario, seeds, lambda: Runner(execute, None, progress=progress))
+def _study(scenario: Scenario, seeds: int, runner: Runner) -> PrivacyStudy:
+    attacks = attack_modes(scenario, seeds, attack_in_every_way, runner)
+    trade_off, idle = _trade_off(scenario, seeds, runner)
+    curves = frontier(scenario, seeds, runner)
     runs = {mode: run(scenario.with_values({"privacy.mode": mode})) for mode in MODES}
     spent = pd.concat({mode: privacy_spent(done) for mode, done in runs.items()}, names=["mode"])
     spent = spent.reset_index("mode").reset_index(drop=True)
@@ -132,7 +122,6 @@ def attack_modes(scenario: Scenario, seeds: int, probe: Probe, runner: Runner) -
     """Intervals over seeds, by `mode`, `study`, `measure` and `step`."""
     attacker = [replace(contenders([scenario.policy])[0], probe=probe)]
     done = runner.complete(make_grid(scenario, {"privacy.mode": MODES}, attacker, seeds))
-    refuse_failures(done)
     runs = done.results.rename(columns={"privacy.mode": "mode"})
     measures = [column for column in runs.columns if "/" in column]
     # The inference error is a share only under the usual weights, which sum to 1.
@@ -154,11 +143,10 @@ def _trade_off(scenario: Scenario, seeds: int, runner: Runner) -> tuple[pd.DataF
     if scenario.privacy.mode == "none":
         scenario = scenario.with_values({"privacy.mode": "memoized"})
     attacker = replace(policy, label="attacker", probe=attack_once)
-    attacked = runner.complete(make_grid(scenario, {cap: CAPS}, [attacker], seeds)).results
+    attacked = runner.attempt(make_grid(scenario, {cap: CAPS}, [attacker], seeds)).results
     served = runner.complete(
         make_grid(scenario, {cap: CAPS, "dropout.refusal": [0, 1]}, [policy], seeds)
     )
-    refuse_failures(served)
     # Where a cap makes every worker opt out, the attack fails and has no figure.
     success = attacked.reindex(columns=[cap, "seed", "table/aosr/1"]).set_axis(
         [cap, "seed", "aosr"], axis=1

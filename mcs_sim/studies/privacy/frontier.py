@@ -1,6 +1,5 @@
 """Welfare against exposure, for each mechanism from its most private setting to its least."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -8,7 +7,6 @@ import pandas as pd
 from mcs_sim.record.statistics import intervals
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.values import ends
-from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import contenders
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.metrics import own_metrics
@@ -29,7 +27,7 @@ def with_stakes(scenario: Scenario) -> Scenario:
     return scenario.with_values({"dropout.refusal": 1})
 
 
-def frontier(scenario: Scenario, seeds: int, new_runner: Callable[[], Runner]) -> pd.DataFrame:
+def frontier(scenario: Scenario, seeds: int, runner: Runner) -> pd.DataFrame:
     scenario, privacy = with_stakes(scenario), scenario.privacy
     plain = {"model": None, "withhold": 0}
     # Ours spends once the highest ε that every worker would consider.
@@ -49,7 +47,7 @@ def frontier(scenario: Scenario, seeds: int, new_runner: Callable[[], Runner]) -
     for name, (values, levels) in mechanisms.items():
         own = scenario.with_values({"privacy": values})
         grid = make_grid(own, {"intent.drift": drifts, **levels}, policy, seeds, metrics)
-        refuse_failures(done := new_runner().complete(grid))
+        done = runner.complete(grid)
         epsilon = own.privacy.epsilon if isinstance(own.privacy.epsilon, float) else float("nan")
         fixed = {"epsilon": epsilon, "withhold": own.privacy.withhold}
         runs = done.results.assign(mechanism=name, mode=own.privacy.mode)

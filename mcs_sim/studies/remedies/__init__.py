@@ -22,17 +22,14 @@ from mcs_sim.scenario.sweep import MOST_RUNS, dotted
 from mcs_sim.scenario.values import is_number
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.machinery.contenders import Contender, contenders
-from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.goals import read_goal
 from mcs_sim.studies.machinery.levers import Choice, Lever, Range, read_lever
 from mcs_sim.studies.machinery.metrics import Metric, Metrics, is_by_name, own_metrics
-from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.machinery.runner import studying
 from mcs_sim.studies.remedies.bench import Bench, Question
 from mcs_sim.studies.remedies.costs import CostLike, read_cost
 from mcs_sim.studies.remedies.search import Search, fewest_trials, usual_trials
 from mcs_sim.studies.remedies.verdict import Verdict
-from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
 from mcs_sim.views.remedy_plots import remedy_plots
 
 _MOST_LEVERS = 8
@@ -88,7 +85,6 @@ def remedy(
         ({'market.workers': 19}, True)
     """
     scenario = load_scenario(scenario)
-    write_page = page_writer(html, out, force=force, resumes=True)
     goal, own = read_goal(scenario, metric, at_least, at_most, metrics)
     goal.refuse_impossible()
     moved, entered = _read_levers(scenario, levers, policy)
@@ -100,19 +96,16 @@ def remedy(
     setup = _rehearse(question)
     # The unseen seeds take no change, the answer, a fallback and each lever alone.
     count = _Count(progress, most=(trials + 3 + len(moved)) * seeds)
-    with (
-        executor(jobs, scheduler, time_limit) as execute,
-        Runner(execute, out, force=force, progress=count, study="remedy", tables=_TABLES) as runner,
-    ):
+    with studying(
+        "remedy", jobs, scheduler, time_limit, count, out, html, force, _TABLES
+    ) as runner:
         seen, unseen = (Bench(question, runner, is_unseen) for is_unseen in (False, True))
         search = Search(moved, seen.measure)
         search.run(trials)
         result = Verdict(search, seen, unseen).remedy(None if out is None else Path(out).absolute())
         count.finish()
-        if runner.write_tables({name: _as_typed(getattr(result, name)) for name in _TABLES}):
-            runner.add_plots(pictures(remedy_plots(result)))
-    result = replace(result, setup=setup)
-    write_page(result)
+        result = replace(result, setup=setup)
+        runner.save(result, remedy_plots, {n: _as_typed(getattr(result, n)) for n in _TABLES})
     return result
 
 

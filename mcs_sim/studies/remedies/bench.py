@@ -10,7 +10,6 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.record.statistics import intervals
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import Contender
 from mcs_sim.studies.machinery.goals import Goal
 from mcs_sim.studies.machinery.grid import Grid, make_grid
@@ -74,8 +73,8 @@ class Bench:
     trials: dict[Setting, Trial] = field(default_factory=dict)
     seeds: list[int] = field(default_factory=list)
     metrics: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    """Those of the first runs, since each other setting would repeat them with other counts."""
+    notes: dict[Setting, list[str]] = field(default_factory=dict)
+    """Of each setting that was run by itself."""
 
     def measure(self, settings: Iterable[Setting]) -> list[Score]:
         settings = list(settings)
@@ -88,10 +87,12 @@ class Bench:
         grid, pairs = self.question.grid(settings)
         if self.unseen:
             grid = replace(grid, seeds=range(grid.seeds.stop, grid.seeds.stop + len(grid.seeds)))
-        done = self.runner.complete(grid)
+        # The first is no change, without which there is nothing to compare with.
+        done = self.runner.attempt(grid) if self.trials else self.runner.complete(grid)
+        if len(settings) == 1:
+            self.notes[settings[0]] = done.notes
         if not self.trials:
-            refuse_failures(done)  # without no change, there is nothing to compare with
-            self.seeds, self.notes = list(grid.seeds), done.notes
+            self.seeds = list(grid.seeds)
             self._refuse_missing(done.metrics)
         self.metrics = list(dict.fromkeys([*self.metrics, *done.metrics]))
         owners = [(grid.position(cell), cell.policy) for cell in grid.cells()]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mcs_sim.errors import InputError
 from mcs_sim.record.dropout_results import NO_CHANGE, Remedy, shown_cost, shown_value, shown_values
-from mcs_sim.record.notes import keys_without_effect
+from mcs_sim.record.notes import keys_without_effect, said_of
 from mcs_sim.record.statistics import paired_differences
 from mcs_sim.record.wording import figure
 from mcs_sim.studies.machinery.levers import Range
@@ -41,7 +41,8 @@ class Verdict:
     def remedy(self, path: Path | None) -> Remedy:
         question, unseen, best = self._question, self._unseen, self._best
         unseen.measure([self._search.unchanged])
-        unseen.measure([best, *self._alone.values()])
+        unseen.measure([best])
+        unseen.measure(self._alone.values())
         roles = {NO_CHANGE: self._search.unchanged, "answer" if self._found else "closest": best}
         confirmed = self._found and self._meets(unseen.trials[best])
         fallback = None
@@ -54,7 +55,7 @@ class Verdict:
         levers = [lever.key for lever in question.levers]
         idle = keys_without_effect(runs, levers, question.metrics)
         return Remedy(
-            answer=self._answer(confirmed, fallback, price),
+            answer=self._answer(confirmed, fallback, price) + self._against_no_change(),
             values=question.values(best) if self._found else None,
             confirmed=confirmed,
             fallback=fallback,
@@ -73,8 +74,15 @@ class Verdict:
             seeds=self._seen.seeds,
             unseen_seeds=unseen.seeds,
             path=path,
-            notes=[*idle, *self._cautions(confirmed), *self._left_out(), *self._seen.notes],
+            notes=[*idle, *self._cautions(confirmed), *self._left_out(), *self._runs_notes()],
         )
+
+    def _runs_notes(self) -> Iterator[str]:
+        """Those of no change and of the answer. Other settings would repeat them."""
+        before, after = (self._unseen.notes[s] for s in (self._search.unchanged, self._best))
+        for note in dict.fromkeys([*before, *after]):
+            owner = NO_CHANGE if note in before else self._named(self._best)
+            yield note if note in before and note in after else said_of(owner, note)
 
     def _meets(self, trial: Trial) -> bool:
         return self._goal.is_met(trial.mean)
@@ -160,6 +168,20 @@ class Verdict:
         fitting = (t for t, n in numbers if (self._goal.is_met(n), n == target) == side)
         return f"{self._goal.metric} is {next(fitting, texts[0])}"
 
+    def _against_no_change(self) -> str:
+        """The ranges may leave out the scenario as it is, and their best may be a step back."""
+        unchanged, scores = self._search.unchanged, self._search.tried
+        now, best = scores[unchanged], scores[self._best]
+        if self._best == unchanged or not now.is_known or now.rank > best.rank:
+            return ""
+        trial = self._seen.trials[unchanged]
+        cost = f", and {self._question.cost.name} is {shown_cost(trial.cost)}" * self._found
+        return (
+            f" Making no change is {'better than' if now.rank < best.rank else 'as good as'} any "
+            f"setting tried in these ranges: in the search its {self._mean(trial)}"
+            f"{', which meets the target' * self._meets(trial)}{cost}."
+        )
+
     def _answer(self, confirmed: bool, fallback: dict[str, Any] | None, price: pd.DataFrame) -> str:
         goal, named, cost = self._goal, self._named(self._best), self._question.cost.name
         before, after = (self._unseen.trials[s] for s in (self._search.unchanged, self._best))
@@ -169,7 +191,7 @@ class Verdict:
             tried = sum(map(self._search.is_allowed, self._search.tried))
             return (
                 f"None of the {tried:,} settings tried in these ranges meets {goal}: the closest "
-                f"is {named}, where {self._mean(self._seen.trials[self._best])}."
+                f"of them is {named}, where {self._mean(self._seen.trials[self._best])}."
             )
         if not confirmed:
             instead = (
@@ -218,6 +240,15 @@ class Verdict:
                 f"Outside the ranges, {self._named(outside)} met the target in the search"
                 f"{' at a lower cost' * self._found}."
             )
+        elif not self._found and outside not in (best, search.unchanged):
+            yield (
+                f"Outside the ranges, {self._named(outside)} came at least as close in the search: "
+                f"{self._mean(self._seen.trials[outside])}."
+            )
+        for n, setting in self._alone.items() if len(search.levers) > 1 else ():
+            if search.tried[setting].margin < min(search.tried[search.unchanged].margin, 0):
+                key = search.levers[n].key
+                yield f"Making no change is better than any value tried of {key} alone."
         for lever, value in zip(search.levers, best, strict=True):
             is_range = isinstance(lever, Range) and lever.count > 2
             if is_range and value != lever.now and value in (lever.at(0), lever.at(1)):

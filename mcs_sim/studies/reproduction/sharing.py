@@ -5,11 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from mcs_sim.record.notes import Notes
+from mcs_sim.record.notes import Notes, StudyNotes
 from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.sweep_folder import combinations
 from mcs_sim.scenario.settings import Scenario
-from mcs_sim.studies.comparing import refuse_failures
 from mcs_sim.studies.machinery.contenders import Contender, contenders
 from mcs_sim.studies.machinery.grid import make_grid
 from mcs_sim.studies.machinery.runner import Runner
@@ -27,7 +26,8 @@ class SharedRuns:
     """A run is stored in the sweep of the first part that asks for it."""
 
     def __init__(self, seeds: int, runner_for: Callable[[str], Runner]) -> None:
-        self._notes = Notes()
+        self._gathered: dict[str, StudyNotes] = {}
+        self._notes: dict[str, list[str]] = {}
         self._seeds, self._runner_for = seeds, runner_for
         self._runners: dict[str, Runner] = {}
         self._held: dict[str, pd.DataFrame] = {}
@@ -35,7 +35,10 @@ class SharedRuns:
     @property
     def notes(self) -> dict[str, str]:
         """Each note and the first part that gave it."""
-        return self._notes.sources()
+        notes = Notes()
+        for part, own in self._notes.items():
+            notes.add(own, part)
+        return {note: parts[0] for note, parts in notes.sources().items()}
 
     def of(
         self, part: str, base: Scenario, policies: Sequence[str], vary: Axes | None = None
@@ -73,9 +76,9 @@ class SharedRuns:
     ) -> pd.DataFrame:
         """Complete a grid in the part's folder."""
         if part not in self._runners:
-            self._runners[part] = self._runner_for(part)
-        done = self._runners[part].complete(make_grid(base, vary, entered, self._seeds))
+            self._runners[part], self._gathered[part] = self._runner_for(part), StudyNotes()
+        grid = make_grid(base, vary, entered, self._seeds)
+        done = self._runners[part].complete(grid, self._gathered[part])
         self._runners[part].write_tables()
-        refuse_failures(done)
-        self._notes.add(done.notes, part)
+        self._notes[part] = done.notes
         return done.results.drop(columns="error")

@@ -5,7 +5,7 @@ import pandas as pd
 from mcs_sim.errors import InputError
 from mcs_sim.record.setup import Setup
 from mcs_sim.record.study_results import Sweep
-from mcs_sim.views.labels import quantity, setting_label
+from mcs_sim.views.labels import as_numbers, quantity, setting_label
 from mcs_sim.views.pages.commands import described
 from mcs_sim.views.pages.content import MOST_POINTS, Chart, Page, Section, cut_short
 from mcs_sim.views.pages.findings import listed, sentence, standing, trend
@@ -60,7 +60,7 @@ def _charts(runs: pd.DataFrame, keys: list[str], tied: list[str], is_line: bool)
     for key in keys:
         along = [quantity(other).words for other in tied if key in tied and other != key]
         caption = f"From point to point, {listed(along)} can change too." if along else ""
-        joined = runs[key].dtype.kind in "if" and (is_line or key not in tied)
+        joined = as_numbers(runs[key]).dtype.kind in "if" and (is_line or key not in tied)
         title, hold = f"By {quantity(key).words}", _held(key, keys, tied)
         charts.append(
             Chart("along", title, key, hold=hold, series="policy", joined=joined, caption=caption)
@@ -89,14 +89,15 @@ def _finding(
     runs = runs[(runs[held] == first[held]).all(axis=1)]
     own, moving = runs[runs["policy"] == first["policy"]], tied if key in tied else [key]
     policy, settings = first["policy"], _setting(first, held)
-    if runs[key].dtype.kind not in "if" or (key in tied and not is_line):
+    if as_numbers(runs[key]).dtype.kind not in "if" or (key in tied and not is_line):
         # Labels are cut short and may coincide, so the points are told apart by number.
         numbered = own.assign(**{key: own.groupby(moving, sort=False, dropna=False).ngroup()})
         names = [", ".join(_setting(r, moving)) for _, r in own.drop_duplicates(moving).iterrows()]
         values = by_seed(numbered, key, metric).set_axis([f"“{n}”" for n in names], axis=1)
         clause = standing(values, metric, "setting")
         return _unless_failed(own) or sentence(values, clause, settings=[policy, *settings])
-    values = by_seed(own, key, metric).sort_index(axis=1)
+    values = by_seed(own, key, metric)
+    values = values.iloc[:, as_numbers(values.columns.to_series()).to_numpy().argsort()]
     start, end = values.columns[[0, -1]].tolist()
     also = [quantity(other).words for other in moving if other != key]
     far = setting_label(key, end)
