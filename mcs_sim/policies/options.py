@@ -38,6 +38,8 @@ def checked_options(
                 [checked[key]] = adapter.validate_python([checked[key]])
             except ValidationError as error:
                 problem = plain_message(error.errors()[0]["msg"])
+                if factor is not None and default is None:
+                    problem = "is unset, so it takes a number and not a factor"
                 raise InputError(f"policies.{policy}.{key} {problem}, but is {value!r}.") from None
     try:
         signature.bind(**checked)

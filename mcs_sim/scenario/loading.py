@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mcs_sim.errors import InputError, suggest
-from mcs_sim.scenario.factors import split_factors
-from mcs_sim.scenario.references import ALL_PATH_KEYS, CODE_KEYS, plain_key
+from mcs_sim.errors import InputError, suggest, tell
+from mcs_sim.scenario.factors import factor_of, split_factors
+from mcs_sim.scenario.references import ALL_PATH_KEYS, CODE_KEYS, flatten, plain_key
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario, overlaid, validate
 from mcs_sim.scenario.text import read_text
@@ -59,6 +59,9 @@ def load_scenario(
         if values and origin:
             _blame_file(path, origin, error)
         raise
+    for key, factor in split_factors(values or {})[1].items():
+        if factor_of(factor) and flatten(scenario).get(key) == 0:
+            tell(f"{key}={factor} comes to 0. To raise a value from 0, give a number.")
     return Schedule(validate(anchored(scenario.model_dump(), Path.cwd()))).scenario
 
 

@@ -109,7 +109,9 @@ def locate(
             v for v in sorted(search.tried) if (v >= bracket[0] if side else v <= bracket[1])
         ]
         flips = search.changes(outward, edge)
-        ends.append(search.narrow(*flips[0 if side else -1], edge)[side] if flips else None)
+        end = search.narrow(*flips[0 if side else -1], edge)[side] if flips else None
+        # Where the metric jumps, as a percentile does, narrowing again can pass the value by.
+        ends.append(None if end is None else (max if side else min)(end, value))
     low, high = (f"{x}{end:g}" if end is not None else "beyond the range" for end in ends)
     reach = "up to" if holds_below else "from"
     answer = f"{goal} holds {reach} {key} = {x}{value:g} (95% interval: {low} to {high})."

@@ -48,6 +48,11 @@ def test_a_factor_that_cannot_hold_is_refused(key, message):
         mcs_sim.load_scenario("paper", {key: "x2"})
 
 
+def test_a_factor_on_zero_gets_a_note(caplog):
+    mcs_sim.load_scenario("paper", {"dropout.rate": "x1.2", "market.budget": "x0"})
+    assert [line[:28] for line in caplog.messages] == ["dropout.rate=x1.2 comes to 0"]
+
+
 def test_factors_come_in_steps():
     assert parse_axes(["market.budget=x0.7:x1:x0.1,x2"]) == {
         "market.budget": ["x0.7", "x0.8", "x0.9", "x1", "x2"]
@@ -82,7 +87,7 @@ def test_a_factor_multiplies_a_users_own_column(listed, tmp_path):
     assert run.table("pairs")[["payment", "cost"]].to_numpy().tolist() == [[40, 6], [50, 6]] * 3
     assert not any("does not use" in note for note in run.notes)
     stored = mcs_sim.open_run(tmp_path / "run")
-    assert mcs_sim.check(stored).rules["passed"].all()
+    assert mcs_sim.check(stored).ok
     assert mcs_sim.run(stored.scenario).table("deliveries").equals(run.table("deliveries"))
 
 
@@ -103,7 +108,7 @@ def test_factors_in_changes_and_scripts_multiply_what_is_in_force(listed):
     run = sim.finish()
     assert np.allclose(run.table("terms")["budget"], [100, 30, 40, 12, 80, 24])
     assert "dropout.rate = 0.4" in run.table("events").to_csv()
-    assert mcs_sim.check(run).rules["passed"].all()
+    assert mcs_sim.check(run).ok
 
 
 def test_a_factor_on_an_option_that_is_not_set_multiplies_its_default(small):

@@ -8,7 +8,7 @@ import pytest
 
 import mcs_sim
 from mcs_sim.errors import InputError
-from mcs_sim.studies import remedies, sweeping
+from mcs_sim.studies import breaking, remedies, sweeping
 from mcs_sim.studies.machinery import runner
 from mcs_sim.studies.machinery.points import listed_points
 from mcs_sim.views.labels import axis_label, quantity
@@ -93,6 +93,17 @@ def test_a_breaking_point_in_factors(tiny):
     at_it = tiny.with_values({"market.budget": f"x{found.value}"})
     mean = found.curve.set_index("value")["mean"][found.value]
     assert mean == pytest.approx(np.mean(by_hand(at_it, "sw", 50)))
+
+
+@pytest.mark.parametrize("holds_above", [True, False])
+def test_the_interval_of_a_jump_holds_its_crossing(holds_above):
+    def measure(values):
+        means = [float((value > 0.6997) == holds_above) for value in values]
+        return pd.DataFrame(dict.fromkeys(["mean", "low", "high"], means))
+
+    search = breaking.Search(measure, lambda mean: mean > 0.5, whole=False)
+    _, value, low, high = breaking.locate(search, 0.1, 1, "key", "goal")
+    assert low <= value <= high and low <= 0.6997 <= high
 
 
 def test_a_sweep_draws_factors_as_numbers_and_resumes_only_on_the_same_base(tiny, tmp_path):

@@ -207,8 +207,9 @@ def _rehearse(grid: Grid, scenario: Scenario, varied: Sequence[str]) -> None:
     switches = ("market.source", "market.arrivals.rate", "market.mobility")
     if not any(is_under(switch, *varied) for switch in switches):
         for key in set(varied) & set(unused_keys(scenario)) & set(defaults()):
+            hint = ", or give factors such as x0.9" * _scales_a_column(scenario, key, "x1")
             raise InputError(
-                f'a "{scenario.market.source}" market does not use {key}. Vary another key.'
+                f'a "{scenario.market.source}" market does not use {key}. Vary another key{hint}.'
             )
     for key in set(varied) & Schedule(scenario).changed_in(0).keys():
         raise InputError(f"a change sets {key} before the first slot. Vary that change instead.")
