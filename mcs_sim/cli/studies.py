@@ -13,7 +13,9 @@ from mcs_sim.cli.shared import Study, study_command
 PolicyNames = Annotated[
     str | None, typer.Option(metavar="A,B", help="Policies, with commas between.")
 ]
-MetricName = Annotated[str, typer.Option(metavar="NAME", help="The metric that has a target.")]
+MetricName = Annotated[
+    str, typer.Option(metavar="NAME", help="The metric that has a target, such as completion_p5.")
+]
 AtLeast = Annotated[float | None, typer.Option(metavar="X", help="The target, as a floor.")]
 AtMost = Annotated[float | None, typer.Option(metavar="X", help="The target, as a ceiling.")]
 
@@ -115,7 +117,8 @@ def sweep(
     result = study.ask(
         mcs_sim.sweep, scenario, axes, points=points, policies=policies, seeds=seeds, html=html
     )
-    write_table(result)
+    # Like the page, the table has all of the folder's points.
+    write_table(mcs_sim.open_sweep(study.out) if latex and study.out else result)
     options.tell_notes(result.notes)
     failed = len(result.failures)
     if study.as_json:

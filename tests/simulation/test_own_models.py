@@ -10,7 +10,6 @@ from pandas.testing import assert_frame_equal
 
 import mcs_sim
 from mcs_sim import InputError
-from mcs_sim.studies import sweeping
 from mcs_sim.studies.hindsight import hindsight_bound
 from mcs_sim.studies.machinery.points import listed_points
 
@@ -216,7 +215,7 @@ def test_points_are_run_as_listed_from_dicts_a_dataframe_or_a_file(small, tmp_pa
     same = {"seeds": 1, "jobs": 1, "out": tmp_path / "out"}
     mcs_sim.sweep(small, points=points, **same)
     assert (tmp_path / "out/plots/sw.png").exists()
-    monkeypatch.setattr(sweeping, "pictures_of", lambda sweep: ())
+    monkeypatch.setattr("mcs_sim.studies.machinery.runner.pictures_of", lambda _: ())
     mcs_sim.sweep(small, {"market.workers": [30], "dropout.rate": [0.1]}, **same)
     assert list(mcs_sim.open_sweep(same["out"]).results["sw"][:2]) == expected
     assert len(mcs_sim.open_sweep(same["out"]).results) == 3

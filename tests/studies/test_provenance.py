@@ -9,7 +9,6 @@ import pytest
 
 import mcs_sim
 from mcs_sim import InputError
-from mcs_sim.studies import sweeping
 from mcs_sim.usercode.sources import logic_of
 
 PROJECT = Path(__file__).parents[1] / "fixtures/format-1/project"
@@ -29,7 +28,7 @@ class Own:
 
 @pytest.fixture
 def project(cli, monkeypatch):
-    monkeypatch.setattr(sweeping, "pictures_of", lambda sweep: ())
+    monkeypatch.setattr("mcs_sim.studies.machinery.runner.pictures_of", lambda _: ())
     shutil.copytree(PROJECT, "first", ignore=shutil.ignore_patterns("out"))
     return Path("first").absolute()
 

@@ -42,7 +42,8 @@ def comparison_page(result: Comparison) -> Page:
     runs, reference = result.runs, result.reference
     points = Points(runs, ["policy"], [{}] * len(runs), result.setup)
     policies, names = points.table["policy"].tolist(), list(result.means["metric"].unique())
-    own = [name for name in names if quantity(name).words == name and name not in METRICS]
+    asked = result.setup.metrics if result.setup else ()
+    own = [name for name in names if name in asked or name not in METRICS]
     measures = points.measures(names, own)
     for measure in measures:
         measure.finding = partial(_finding, runs, measure.name)

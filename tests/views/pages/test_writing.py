@@ -10,7 +10,6 @@ import pytest
 
 import mcs_sim
 from mcs_sim.policies.greedy import Greedy
-from mcs_sim.studies import sweeping
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 SMALL = ("--set", "market.tasks=4", "--set", "market.workers=20", "--set", "time.epochs=1")
@@ -24,7 +23,7 @@ def rows(run): return len(run.table("deliveries"))
 
 @pytest.fixture(autouse=True)
 def no_plots(monkeypatch):
-    monkeypatch.setattr(sweeping, "pictures_of", lambda sweep: ())
+    monkeypatch.setattr("mcs_sim.studies.machinery.runner.pictures_of", lambda _: ())
 
 
 def as_a_shell_reads(text):
