@@ -2,6 +2,7 @@
 
 import json
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -71,13 +72,15 @@ def _list(folder: Path, filters: dict[str, Any], messages: bool, as_json: bool) 
     from mcs_sim.views.replay import listing
     from mcs_sim.views.replay.timeline import Timeline
 
+    timeline = Timeline(mcs_sim.open_run(folder))
+    message_lines = partial(listing.message_lines, timeline=timeline)
     name, select, header, lines = (
-        ("messages", listing.messages, listing.MESSAGE_HEADER, listing.message_lines)
+        ("messages", listing.messages, listing.MESSAGE_HEADER, message_lines)
         if messages
         else ("events", listing.events, listing.EVENT_HEADER, listing.event_lines)
     )
     started = False
-    for rows in select(Timeline(mcs_sim.open_run(folder)), listing.Filter(**filters)):
+    for rows in select(timeline, listing.Filter(**filters)):
         if rows.empty:
             continue
         if as_json:

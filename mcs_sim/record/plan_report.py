@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from mcs_sim.record.cards import card
-from mcs_sim.record.wording import figure, some_ids
+from mcs_sim.record.wording import figure, short_names, some_ids
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,9 @@ class PlanReport:
     tasks: pd.DataFrame = field(repr=False)
     """A row for each task, with the columns of a run's `plans` table."""
     notes: list[str] = field(repr=False)
+    roster: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """A row for each contract: its `task`, `worker` and `payment`, the `team_size`, and the team's
+    `risk` of falling short in a slot. A task with no team has one row, with the `reason`."""
 
     def _repr_html_(self) -> str:
         title = (
@@ -33,8 +36,12 @@ class PlanReport:
             f"{figure(self.expected_welfare)} a slot"
         )
         tasks = self.tasks.sort_values("size", key=lambda size: size > 0, kind="stable")
+        workers = short_names(worker for team in self.teams.values() for worker in team)
         rows = tasks[["task", "expected_welfare", "quality_risk"]].assign(
-            team=[self.unplanned.get(task) or some_ids(self.teams[task]) for task in tasks["task"]]
+            team=[
+                self.unplanned.get(task) or some_ids(self.teams[task], labels=workers)
+                for task in tasks["task"]
+            ]
         )
         if self.upper_bound is not None:
             title += f"; no plan exceeds {figure(self.upper_bound)}"

@@ -12,7 +12,7 @@ from mcs_sim.studies import reproduction
 from mcs_sim.studies.reproduction.claims.overhead import growing_share
 from mcs_sim.studies.reproduction.runs import Sizes
 from mcs_sim.studies.reproduction.verdicts import Finding, Question, by, judge, leads, sum_up
-from mcs_sim.views.reproduction.latex import to_latex
+from mcs_sim.views.reproduction.report import to_latex
 
 
 def test_the_quick_reproduction_makes_every_file_from_its_runs(cli):

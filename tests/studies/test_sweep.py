@@ -7,7 +7,6 @@ import pytest
 import mcs_sim
 from mcs_sim import InputError
 from mcs_sim.policies.iparts import IParts
-from mcs_sim.studies import sweeping
 from mcs_sim.studies.machinery import runner
 
 SCENARIO = """
@@ -40,7 +39,7 @@ def study(cli):
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr(sweeping, "standard_plots", lambda sweep: ())
+    monkeypatch.setattr("mcs_sim.studies.machinery.runner.pictures_of", lambda _: ())
 
 
 @pytest.fixture

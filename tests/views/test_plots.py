@@ -13,9 +13,8 @@ from mcs_sim.record.statistics import METRICS
 from mcs_sim.record.sweep_folder import Cell, combinations, tabulate
 from mcs_sim.scenario.settings import defaults
 from mcs_sim.views import labels
-from mcs_sim.views.remedy_plots import plot_levers
+from mcs_sim.views.pictures import figures_of
 from mcs_sim.views.style import series_styles
-from mcs_sim.views.sweep_plots import plot_panels
 
 
 def made_up_sweep(vary, policies, welfare):
@@ -43,12 +42,15 @@ def test_a_remedys_plots_draw_its_trials(small):
     short = small.with_values({"time": {"epochs": 1, "slots_per_epoch": 1}})
     levers = {"market.budget": (60, 200), "policy": ["iparts", "greedy"]}
     result = mcs_sim.remedy(short, levers, at_least=0.5, trials=9, seeds=2, jobs=1)
-    trials, (tried, frontier, *_) = result.trials, mcs_sim.plot_remedy(result).lines
-    for line, rows in ((tried, trials), (frontier, result.frontier)):
-        assert line.get_xydata().tolist() == rows[["cost", "mean"]].to_numpy().tolist()
+    trials, lines = result.trials, mcs_sim.plot_remedy(result).lines
+    drawn = {line.get_label(): line.get_xydata() for line in lines}
+    for name, rows in (*trials.groupby("policy"), ("frontier", result.frontier)):
+        expected = sorted(rows[["cost", "mean"]].to_numpy().tolist())
+        assert np.array(sorted(drawn[name].tolist())) == pytest.approx(np.array(expected))
     alone = trials[trials["policy"] == "iparts"]
     expected = zip(map(np.mean, alone["market.budget"]), alone["mean"], strict=True)
-    assert list(map(tuple, plot_levers(result).axes[0].lines[0].get_xydata())) == sorted(expected)
+    line = dict(figures_of(result))["levers"].axes[0].lines[0]
+    assert line.get_xydata() == pytest.approx(np.array(sorted(expected)))
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,7 @@ def test_no_panel_has_over_three_bands_and_every_line_is_drawn(policies, workers
     sweep = made_up_sweep(
         vary, policies, lambda cell: ord(cell.policy) * sum(cell.point.values()) ** 2
     )
-    panels = plot_panels(sweep, "sw").axes
+    panels = next(figure for name, figure in figures_of(sweep) if name == "sw").axes
     assert [len(ax.collections) for ax in panels] == bands
     drawn = [tuple(n.get_ydata()) for ax in panels for n in ax.lines if n.get_marker() != "None"]
     means = sweep.intervals.query("metric == 'sw'").sort_values("dropout.rate")
@@ -80,7 +82,7 @@ def test_policies_with_the_same_values_do_not_hide_each_other(small, tmp_path):
     dots = [line for line in mcs_sim.plot_comparison(result).lines if line.get_label() in twins]
     for marks in (lines, dots):
         sizes = pd.Series([mark.get_markersize() for mark in marks])
-        assert len(marks) == 3 and np.diff(sizes.sort_values()).min() >= 3
+        assert len(marks) == 3 and np.diff(sizes.sort_values()).min() >= 2  # points, at 3.5 inches
         assert {mark.get_markerfacecolor() for mark in marks} == {"none"}
     for name in ("metrics", "welfare-messages"):
         assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")

@@ -19,20 +19,17 @@ from mcs_sim.record.statistics import METRICS
 from mcs_sim.scenario.loading import ScenarioLike, load_scenario
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.sweep import MOST_RUNS, dotted
+from mcs_sim.scenario.values import is_number
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.machinery.contenders import Contender, contenders
-from mcs_sim.studies.machinery.executors import executor
 from mcs_sim.studies.machinery.goals import read_goal
-from mcs_sim.studies.machinery.levers import Choice, Lever, Range, is_number, read_lever
-from mcs_sim.studies.machinery.metrics import Metric, Metrics
-from mcs_sim.studies.machinery.runner import Runner
+from mcs_sim.studies.machinery.levers import Choice, Lever, Range, read_lever
+from mcs_sim.studies.machinery.metrics import Metric, Metrics, is_by_name, own_metrics
+from mcs_sim.studies.machinery.runner import studying
 from mcs_sim.studies.remedies.bench import Bench, Question
 from mcs_sim.studies.remedies.costs import CostLike, read_cost
 from mcs_sim.studies.remedies.search import Search, fewest_trials, usual_trials
 from mcs_sim.studies.remedies.verdict import Verdict
-from mcs_sim.views.pages.api import page_writer
-from mcs_sim.views.pictures import pictures
-from mcs_sim.views.remedy_plots import remedy_plots
 
 _MOST_LEVERS = 8
 _TABLES = ("trials", "checks", "alone", "price")
@@ -67,8 +64,9 @@ def remedy(
     The arguments that are not listed here are those of `breaking_point`.
 
     Args:
-        levers: The settings that may move, by their dotted key, each with its `(low, high)`. For
-            `"policy"`, or a key that takes words or flags, give the choices instead.
+        levers: The settings that may move, by their dotted key, each with its `(low, high)`, which
+            may be factors such as `("x0.8", "x1")`. Three or more numbers are choices, and so are
+            policies, words and flags.
         minimise: The cost: a metric, a lever, or a function of one dict that holds the levers'
             values and a run's metrics.
         trials: The most settings to try. By default, about 30 for each lever.
@@ -86,29 +84,27 @@ def remedy(
         ({'market.workers': 19}, True)
     """
     scenario = load_scenario(scenario)
-    write_page = page_writer(html, out, force=force, resumes=True)
     goal, own = read_goal(scenario, metric, at_least, at_most, metrics)
     goal.refuse_impossible()
     moved, entered = _read_levers(scenario, levers, policy)
+    if is_by_name(minimise):
+        own = own_metrics(str(minimise), {}) | own
     cost = read_cost(minimise, moved, (*METRICS, *TIMELINESS, *own))
     question = Question(scenario, moved, entered, own, goal, cost, seeds)
     trials = _checked_trials(trials, question)
     setup = _rehearse(question)
     # The unseen seeds take no change, the answer, a fallback and each lever alone.
     count = _Count(progress, most=(trials + 3 + len(moved)) * seeds)
-    with (
-        executor(jobs, scheduler, time_limit) as execute,
-        Runner(execute, out, force=force, progress=count, study="remedy", tables=_TABLES) as runner,
-    ):
+    with studying(
+        "remedy", jobs, scheduler, time_limit, count, out, html, force, _TABLES
+    ) as runner:
         seen, unseen = (Bench(question, runner, is_unseen) for is_unseen in (False, True))
         search = Search(moved, seen.measure)
         search.run(trials)
         result = Verdict(search, seen, unseen).remedy(None if out is None else Path(out).absolute())
         count.finish()
-        if runner.write_tables({name: _as_typed(getattr(result, name)) for name in _TABLES}):
-            runner.add_plots(pictures(remedy_plots(result)))
-    result = replace(result, setup=setup)
-    write_page(result)
+        result = replace(result, setup=setup)
+        runner.save(result, {n: _as_typed(getattr(result, n)) for n in _TABLES})
     return result
 
 
@@ -162,7 +158,9 @@ def _rehearse(question: Question) -> Setup:
     levers = [lever for lever in question.levers if lever.key != "policy"]
     ends = ((each.low, each.high) if isinstance(each, Range) else each.choices for each in levers)
     for corner in product(*ends):
-        values = {lever.key: value for lever, value in zip(levers, corner, strict=True)}
+        values = {
+            lever.key: lever.typed(value) for lever, value in zip(levers, corner, strict=True)
+        }
         try:
             load_scenario(question.scenario, values)
         except InputError as error:

@@ -10,8 +10,7 @@ from mcs_sim.record.published import BASELINES, NAMES, READINGS
 from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Evaluation
 from mcs_sim.views.privacy import plot_attacks
-from mcs_sim.views.style import COLOURS, axes, new_figure, plain_log_scale, series_styles
-from mcs_sim.views.sweep_plots import draw_band
+from mcs_sim.views.style import COLOURS, axes, draw_band, new_figure, plain_log_scale, series_styles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -141,9 +140,8 @@ def _constraints(evaluation: Evaluation) -> Exhibit:
         width, places = 0.8 / len(columns), np.arange(1, len(rows) + 1)
         for number, (column, label) in enumerate(columns.items()):
             offset = (number - (len(columns) - 1) / 2) * width
-            ax.bar(
-                places + offset, rows[column], width, label=label, color=COLOURS[(0, 4, 2)[number]]
-            )
+            look: Any = {"color": COLOURS[(0, 4, 2)[number]], "hatch": ("", "///", "xxx")[number]}
+            ax.bar(places + offset, rows[column], width, label=label, **look)
         ax.set(xlabel=across, ylabel=up, xticks=places)
         if columns is risks:
             for limit in set(evaluation.risk_limits):
