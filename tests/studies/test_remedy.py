@@ -250,6 +250,7 @@ def test_a_setting_whose_run_fails_cannot_win(tiny, no_lanes):
         ("market.workers=10,20 --at-least 0.9 --trials 2", "at least 3 trials"),
         ("market.workers=10,20 --at-least 0.9 --seeds 0", "at least 1 seed"),
         ("market.workers=20,10 --at-least 0.9", "lower first"),
+        ("dropout.outages={chance=0},{chance=1} --at-least 0.9", "two numbers"),
         ("market.workers=10 --at-least 0.9", "two numbers"),
         ("market.workers=10.5,20 --at-least 0.9", "integer"),
         ("market.worker=10,20 --at-least 0.9", "Did you mean 'market.workers'"),

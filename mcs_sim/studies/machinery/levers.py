@@ -111,11 +111,10 @@ def read_lever(scenario: Scenario, key: str, given: Any, entered: Sequence[Conte
     in_a_change = factor_of(now) if key.startswith("changes.") else None
     scales = has_factors and (is_numeric(now) or in_a_change is not None)  # or else x2 is a word
     are_ends = scales or any(map(is_number, (*values, *own)))
-    if len(own) > 2 or (own and not are_ends):
-        choices = (tuple(value) if isinstance(value, list) else value for value in own)
-        return Choice(
-            key, "x1" if scales and is_numeric(now) else now, tuple(dict.fromkeys(choices))
-        )
+    are_plain = all(isinstance(v, str | bool | None) or is_numeric(v) for v in values)
+    if own and are_plain and (len(own) > 2 or not are_ends):
+        choices = dict.fromkeys(tuple(v) if isinstance(v, list) else v for v in own)
+        return Choice(key, "x1" if scales and is_numeric(now) else now, tuple(choices))
     low, high = range_ends(scenario, key, values, f"The lever {key}")
     if scales:
         return Range(key, in_a_change or 1.0, low, high, whole=False, scales=True)
