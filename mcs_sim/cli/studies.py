@@ -1,7 +1,7 @@
 """The commands that make many runs."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,6 +9,10 @@ import mcs_sim
 from mcs_sim.cli import options
 from mcs_sim.cli.options import Force, Html, Json, Latex, PolicyName, ScenarioName, Seeds, output
 from mcs_sim.cli.shared import Study, study_command
+from mcs_sim.errors import InputError
+
+if TYPE_CHECKING:
+    from mcs_sim.record.arena_result import Arena
 
 PolicyNames = Annotated[
     str | None, typer.Option(metavar="A,B", help="Policies, with commas between.")
@@ -45,17 +49,30 @@ def compare(
             "--regret", help="Add the welfare lost to what is hidden or blurred, over time."
         ),
     ] = False,
+    arena: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Compare in N markets, drawn at random around this one."),
+    ] = None,
     html: Html = None,
     latex: Latex = None,
 ) -> None:
     """Compare policies on the same markets.
 
     Prints each metric's mean with its 95% interval, and each policy's difference from the
-    reference, seed by seed.
+    reference, seed by seed. With --arena it prints where each policy loses, and --out resumes.
     """
     from mcs_sim.views.pages.api import LATEX, page_writer
 
-    write_table = page_writer(latex, study.out, force=study.force, form=LATEX)
+    write_table = page_writer(
+        latex, study.out, force=study.force, resumes=arena is not None, form=LATEX
+    )
+    if arena is not None:
+        if reference or bound or regret:
+            raise InputError("--reference, --bound and --regret are for one market. Drop --arena.")
+        asked = {"markets": arena, "seeds": seeds, "html": html}
+        write_table(standings := study.ask(mcs_sim.arena, scenario, policies or "", **asked))
+        _show_arena(standings, study, html, latex)
+        return
     result = study.ask(
         mcs_sim.compare,
         scenario,
@@ -81,6 +98,27 @@ def compare(
     )
     options.show_page(html)
     options.show_page(latex, "LaTeX")
+
+
+def _show_arena(result: "Arena", study: Study, html: Path | None, latex: Path | None) -> None:
+    from mcs_sim.views.pages.of_arena import WORST_SHOWN, worst_first
+
+    options.tell_notes(result.notes)
+    if study.as_json:
+        tables = ("standings", "shares", "predictors", "markets")
+        options.show_json({name: options.records(getattr(result, name)) for name in tables})
+    else:
+        for row in worst_first(result).query(f"place <= {WORST_SHOWN}").to_dict("records"):
+            options.show(f"To repeat {row['policy']} in market {row['market']}:")
+            options.show(f"  {row['command']}")
+        options.show_result(result)
+        options.show(
+            f"Folder: {study.out}" if study.out else "Add --out DIR to keep and resume it."
+        )
+        options.show_page(html)
+        options.show_page(latex, "LaTeX")
+    if result.runs["error"].notna().any():
+        raise typer.Exit(1)
 
 
 @study_command()

@@ -58,6 +58,8 @@ METRICS = {
     "worker.contracted": Quantity("slots under contract", "a run"),
     "worker.earnings": Quantity("earnings", "money a run"),
     "run.slot": Quantity("slot of the run"),  # the axis of regret
+    "arena.share": Quantity("welfare", "% of the best rival's"),
+    "arena.place": Quantity("market's rank, from the worst"),
     "team.promised": Quantity("promised risk", "% of teams"),
     "team.realised": Quantity("realised risk", "% of teams"),
     "team.gap": Quantity("realised less promised risk", "points"),

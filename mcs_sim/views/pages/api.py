@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from mcs_sim.digests import digest
 from mcs_sim.errors import InputError, tell
 from mcs_sim.output.files import claim_files, write_file
+from mcs_sim.record.arena_result import Arena
 from mcs_sim.record.backtest_result import Backtest
 from mcs_sim.record.dropout_results import Hotspots, Remedy
 from mcs_sim.record.showing import Shown
@@ -15,6 +16,7 @@ from mcs_sim.record.study_results import BreakingPoint, Comparison, Sweep
 from mcs_sim.views.forms.latex import latex
 from mcs_sim.views.pages.content import Page
 from mcs_sim.views.pages.document import document
+from mcs_sim.views.pages.of_arena import arena_page
 from mcs_sim.views.pages.of_backtest import backtest_page
 from mcs_sim.views.pages.of_breaking_point import breaking_point_page
 from mcs_sim.views.pages.of_comparison import comparison_page
@@ -25,6 +27,7 @@ from mcs_sim.views.pages.of_sweep import sweep_page
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _DESCRIPTIONS: dict[type, Callable[[Any], Page]] = {
+    Arena: arena_page,
     Backtest: backtest_page,
     BreakingPoint: breaking_point_page,
     Comparison: comparison_page,

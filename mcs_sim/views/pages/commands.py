@@ -91,30 +91,41 @@ class Commands:
         replay = f"mcs-sim replay runs/{stem} --html {stem}.html{flags}"
         return Command(caption, f"{run} --seed {_SEED} --out runs/{stem}\n{replay}".split(_SEED))
 
-    def for_means(self, seeds: Sequence[int], study: str = "compare") -> list[Command]:
+    def for_means(
+        self, seeds: Sequence[int], study: str = "compare", rival: str | None = None
+    ) -> list[Command]:
         """One command, or none if the seeds have a gap, since a study counts its seeds up."""
         if list(seeds) != list(range(seeds[0], seeds[0] + len(seeds))):
             return []
         caption, is_compare = "Work out these numbers again", study == "compare"
         metrics = {name: self.setup.located(at) for name, at in self.setup.metrics.items() if at}
         # In these flags, a comma parts the items.
-        listed = "".join([str(self._policy) * is_compare, *metrics, *metrics.values()])
-        if self._flags is None or {",", "="} & set(listed):
-            given = f"[{self._python_policy}]" if is_compare else f"policy={self._python_policy}"
+        policies = [self._policy, *([self._found(rival)] if rival else [])]
+        listed = "".join([*map(str, policies * is_compare), *metrics, *metrics.values()])
+        if self._flags is None or None in policies or {",", "="} & set(listed):
+            given, first = self._python_policy, list[str]()
+            if rival:
+                given += ", my_rival" if policies[1] is None else f", {policies[1]!r}"
+                first = [f"# Set my_rival to the study's policy {rival!r}"] * (not policies[1])
+            given = f"[{given}]" if is_compare else f"policy={given}"
             given += f", metrics={metrics!r}" * bool(metrics)
             lines = [
+                *first,
                 f"result = mcs_sim.{study}(scenario, {given}, seeds={len(seeds)})",
                 f"print(result.{'means' if is_compare else 'tasks'})",
             ]
             return [Command(caption, [self._in_python(self.settings | {"seed": seeds[0]}, lines)])]
         words = ["mcs-sim", study, *self._flags, "--policies" if is_compare else "--policy"]
-        words += [str(self._policy), "--seed", str(seeds[0]), "--seeds", str(len(seeds))]
+        words += [",".join(map(str, policies)), "--seed", str(seeds[0]), "--seeds", str(len(seeds))]
         words += [f"--metrics={name}={at}" for name, at in metrics.items()]
         return [Command(caption, [shlex.join(words)])]
 
     @cached_property
     def _policy(self) -> str | None:
-        name = self.setup.policies[self.label]
+        return self._found(self.label)
+
+    def _found(self, label: str) -> str | None:
+        name = self.setup.policies[label]
         return None if name is None else self.setup.located(name)
 
     @property
