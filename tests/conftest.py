@@ -23,6 +23,7 @@ settings.load_profile("seeded")
 SLOW = (
     *("test_docs", "test_notebooks", "studies/", "output/", "learning/test_gdrl"),
     *("cli/test_replay", "cli/test_start", "views/pages/", "views/replay/test_page"),
+    "views/test_forms",
     *("policies/test_contract", "policies/test_mechanisms", "policies/test_users_code"),
     *("privacy/test_posterior", "privacy/test_attacks", "privacy/test_own_mechanisms"),
     *("simulation/test_transfers", "simulation/test_scripts", "simulation/test_changing_market"),

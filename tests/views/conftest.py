@@ -1,4 +1,8 @@
+import base64
+import gzip
+import json
 import os
+import re
 import shutil
 
 import pytest
@@ -38,3 +42,14 @@ def tab(browser):
     yield page
     context.close()
     assert problems == []
+
+
+@pytest.fixture
+def content():
+    """What a page holds, read without a browser."""
+
+    def read(path):
+        packed = re.search(r'id="data">([^<]*)<', path.read_text(encoding="utf-8"))[1]
+        return json.loads(gzip.decompress(base64.b64decode(packed)))
+
+    return read

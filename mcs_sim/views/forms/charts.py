@@ -167,7 +167,7 @@ def _ring_labelled(ax: "Axes", panel: Panel, x: np.ndarray) -> None:
     """A labelled point gets its interval, and a legend of how it differs from the first point."""
     section, shown = panel.section, set(panel.points)
     labelled = [point for point, label in enumerate(section.labels) if label]
-    for point, marker, colour in zip(labelled, "pDh", COLOURS[6:2:-1] + COLOURS[1:], strict=False):
+    for point, marker, colour in zip(labelled, "pDh", ("black", *COLOURS[8:]), strict=False):
         if point in shown:
             rows = _numbers(panel.measure, [point])
             moved = [_setting(key, point) for key in section.keys if key.at[point] != key.at[0]]

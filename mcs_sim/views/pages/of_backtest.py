@@ -115,6 +115,6 @@ def _measure(result: Backtest, table: pd.DataFrame, name: str) -> Measure:
         rows = rows.sub(table["promised"], axis=0)
     elif name != "realised":
         rows = table[name].to_frame("mean")
-    form = "{:+.1f}" if name == "gap" else "{:.1f}%"
+    form = {"gap": "{:+.1f}", "cover": "{:.0f}%"}.get(name, "{:.1f}%")
     measure = ranged(f"team.{name}", rows.assign(seeds=len(result.seeds)), form, 100)
     return replace(measure, target=0 if name == "gap" else None)

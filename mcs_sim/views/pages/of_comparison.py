@@ -45,22 +45,24 @@ def comparison_page(result: Comparison) -> Page:
     asked = result.setup.metrics if result.setup else ()
     own = [name for name in names if name in asked or name not in METRICS]
     measures = points.measures(names, own)
+    [key] = points.keys()
+    gap_label = f"Difference from {key.short[policies.index(reference)]}"
     for measure in measures:
         measure.finding = partial(_finding, runs, measure.name)
         if len(policies) > 1:
             gaps = result.differences[result.differences["metric"] == measure.name]
             difference = measure_of(measure.name, gaps.set_index("policy").reindex(policies), "+")
             difference.text[policies.index(reference)] = "reference"
-            label, unit = f"Difference from {reference}", quantity(measure.name).unit
+            unit = quantity(measure.name).unit
             axis = f"Difference ({unit})" if unit else "Difference"
-            measure.difference = replace(difference, label=label, axis=axis)
+            measure.difference = replace(difference, label=gap_label, axis=axis)
     ranks = Chart("ranks", "Each policy", "policy", series="policy")
     against = Chart("against", "Against online traffic", "ni", series="policy")
     clear = "Taken seed by seed. A difference is clear where its bar stays off 0."
-    less = replace(ranks, kind="differences", title=f"Difference from {reference}", caption=clear)
+    less = replace(ranks, kind="differences", title=gap_label, caption=clear)
     charts = [ranks, less, against] if len(policies) > 1 else [ranks]
     section = Section(
-        points.keys(), measures, charts, points.replays(), metric="sw", headlines=[*HEADLINES, *own]
+        [key], measures, charts, points.replays(), metric="sw", headlines=[*HEADLINES, *own]
     )
     section.tables.append(_by_metric(section, names, reference))
     having = [name for name in (*_DRAWN, *own) if runs[name].notna().any()]

@@ -69,7 +69,7 @@ def remedy_page(result: Remedy) -> Page:
     method = (
         f"The search tried the scenario as it is and {len(trials) - 1:,} other settings on "
         f"{seeds}. The best of many noisy means flatters itself, so it is checked on seeds "
-        "that the search never saw. Metrics are means a slot, with their 95% intervals."
+        "that the search never saw. Metrics are a slot's, as means over seeds with 95% intervals."
     )
     # The answer quotes the unseen seeds, so a picture says that it does not.
     caption = f"Means over the search's {seeds}, with 95% intervals."

@@ -108,7 +108,8 @@ function rows(view, chart, points, measure, shapes) {
   const names = named(shown.map((point) => key.short[key.at[point]]));
   const yaxis = { ...names, range: [shown.length - 0.4, -0.6], fixedrange: true };
   const layout = { xaxis: axisOf(measure), yaxis, shapes };
-  const height = Math.max(80 + (chart.series ? 32 : 20) * shown.length, 170);
+  const lines = Math.max(...names.ticktext.map((text) => text.split("<br>").length));
+  const height = Math.max(80 + Math.max(chart.series ? 32 : 20, 18 * lines) * shown.length, 170);
   const isCut = shown.length < order.length;
   const caption = isCut ? `The ${MOST_RANKS} highest of ${order.length}.` : chart.caption;
   return { panels: [{ traces: [...traces, ring(view, shown, x, y)], layout, height }], caption };

@@ -28,8 +28,8 @@ export const inert = (text) => text.replace(/[&<>$%]/g, (sign) => `&#${sign.char
 
 /** Plotly never breaks a line by itself. */
 export function wrapped(text, width) {
-  const lines = text.match(new RegExp(`\\S.{0,${width - 1}}(?=\\s|$)|\\S{${width}}`, "gu")) ?? [];
-  return lines.map(inert).join("<br>");
+  const line = `\\S.{0,${width - 1}}(?=\\s|$)|\\S{3,${width - 1}}[-_/]|\\S{${width}}`;
+  return (text.match(new RegExp(line, "gu")) ?? []).map(inert).join("<br>");
 }
 
 /** The points in groups, by their value of a key, each with its look. */
@@ -175,7 +175,7 @@ export function markRule({ mark }) {
   if (!mark) return [];
   const span = { type: "rect", yref: "paper", x0: mark.low, x1: mark.high, y0: 0, y1: 1 };
   const shade = { ...span, fillcolor: "#D55E0026", line: { width: 0 }, layer: "below" };
-  return [shade, rule("x", mark.value, inert(mark.label))];
+  return [shade, rule("x", mark.value, "crossing")];
 }
 
 export const targetRule = (side, { target }) =>
