@@ -28,6 +28,7 @@ SLOW = (
     *("simulation/test_transfers", "simulation/test_scripts", "simulation/test_changing_market"),
     *("simulation/test_model_contract", "simulation/test_own_models", "record/test_check"),
     *("simulation/test_prices", "policies/test_own_policy", "test_stored_formats"),
+    "views/replay/test_stories",
 )
 
 

@@ -22,9 +22,9 @@ class Hotspots:
     """The result in a sentence."""
     tasks: pd.DataFrame = field(repr=False)
     """Worst first: each `task`'s `failure_rate`, its 95% interval `low` to `high`, and commonest
-    `cause`; `failed` of its open `slots` over all seeds; the share of seeds in which it was
-    `never_met`; its `x` and `y`; and an `example` of that cause in the replay's words, with its
-    `example_seed` and `example_slot`."""
+    `cause`, or all that tie; `failed` of its open `slots` over all seeds; the share of seeds in
+    which it was `never_met`; its `x` and `y`; and an `example` of the first cause in the replay's
+    words, with its `example_seed` and `example_slot`."""
     causes: pd.DataFrame = field(repr=False)
     """Each `cause`, the slots in which a task `failed` of it, and their `share` of all failures."""
     workers: pd.DataFrame = field(repr=False)

@@ -8,6 +8,7 @@ import pandas as pd
 from mcs_sim.model.market import Floats
 from mcs_sim.record.statistics import intervals
 from mcs_sim.studies.failures.rates import failure_rates
+from mcs_sim.views.replay.shortfall import commonest
 
 Tallies: TypeAlias = dict[int, dict[str, Any]]
 """By seed."""
@@ -41,10 +42,9 @@ def task_table(tallies: Tallies) -> pd.DataFrame:
     rate, low, high = failure_rates(failed, slots)
     by_cause = _failures(tallies).groupby(["number", "cause"])
     causes = by_cause[_EXAMPLE].first().assign(times=by_cause["failed"].sum()).reset_index("cause")
-    commonest = (
-        causes.sort_values("times", ascending=False, kind="stable").groupby("number").head(1)
-    )
-    rows = tasks.join(commonest).assign(
+    by_task = causes.sort_values("times", ascending=False, kind="stable").groupby("number")
+    named = [commonest(own.set_index("cause")["times"].to_dict()) for _, own in by_task]
+    rows = tasks.join(by_task.first().assign(cause=pd.array(named, str))).assign(
         failure_rate=rate,
         low=low,
         high=high,

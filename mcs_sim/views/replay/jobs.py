@@ -40,8 +40,10 @@ def jobs_of(timeline: Timeline, number: int) -> Rows:
     """A row for each contract, recruit and transfer, in order, with these steps:
 
     hired: -1 for a contract that was signed in an earlier slot.
-    moved: a transfer ended the job, and took the worker to `next_task`.
-    written_off: the platform stopped counting on the worker.
+    followed: the worker began its next job.
+    moved: the same, if that was a transfer.
+    written_off: the platform stopped counting on the worker. After a check-in that was refused or
+        not heard, it may still recruit that worker, even for the same task.
     """
     epoch, slot = timeline.clock.locate(number)
     signed = timeline.contracts(epoch)
@@ -57,60 +59,53 @@ def jobs_of(timeline: Timeline, number: int) -> Rows:
     order = np.argsort(worker, kind="stable")
     again = worker[order[1:]] == worker[order[:-1]]
     earlier, later = order[:-1][again], order[1:][again]
-    moved, (last_task, next_task) = np.full(len(task), NEVER), np.full((2, len(task)), NOBODY)
-    moved[earlier], next_task[earlier], last_task[later] = hired[later], task[later], task[earlier]
+    followed, moved, written_off = np.full((3, len(task)), NEVER)
+    followed[earlier] = hired[later]
+    moved[earlier] = np.where(stage[later] == "transfer", hired[later], NEVER)
+    jobs = Rows(task=task, worker=worker, stage=stage, payment=payment, hired=hired)
 
-    # A worker who declines an offer or a transfer is where it was. Only a check-in can be broken.
-    contracted_to = np.full(len(timeline.workers), NOBODY)
-    kept = (stage == "contract") & (moved == NEVER)
-    contracted_to[worker[kept]] = task[kept]
-    broken = (events["kind"] == "refuse") & (events["task"] == contracted_to[events["worker"]])
-    kinds = Rows(kind=np.where(broken, "no-show", events["kind"]), worker=events["worker"])
-    written_off = first_steps(timeline, kinds, "no-show", "notice")[worker]
+    # Last first, so that the first stands. To refuse another task ends no job.
+    ends = np.flatnonzero(np.isin(events["kind"], ("no-show", "refuse", "notice")))[::-1]
+    job = _latest_jobs(jobs, events["worker"][ends], ends)
+    is_own = np.append(task, NOBODY)[job] == events["task"][ends]
+    written_off[job[is_own]] = ends[is_own]
 
     pairs = timeline.pairs(number)
-    pair = pairs.find(Rows(task=task, worker=worker))
-    return Rows(
-        task=task,
-        worker=worker,
-        stage=stage,
-        quality=pairs.quality[pair],
-        payment=payment,
-        pair=pair,
-        hired=hired,
-        moved=moved,
-        written_off=np.where(moved == NEVER, written_off, NEVER),
-        last_task=last_task,
-        next_task=next_task,
-    )
+    pair = pairs.find(jobs)
+    ending = {"followed": followed, "moved": moved, "written_off": written_off}
+    return Rows(**jobs.columns, quality=pairs.quality[pair], pair=pair, **ending)
 
 
-def declined_moves(timeline: Timeline, number: int) -> set[tuple[float, int, int]]:
-    """The time, task and worker of each refusal by a worker who had a job at another task."""
-    events, jobs = timeline.slot_events(number), jobs_of(timeline, number)
-    ended, declined = np.minimum(jobs["moved"], jobs["written_off"]), set()
-    for step in np.flatnonzero(events["kind"] == "refuse"):
-        time, task, worker = (events[name][step] for name in ("time", "task", "worker"))
-        held = (jobs["worker"] == worker) & (jobs["hired"] < step) & (step < ended)
-        if (jobs["task"][held] != task).any():
-            declined.add((time, task, worker))
-    return declined
+def _latest_jobs(jobs: Rows, workers: Ints, steps: Ints) -> Ints:
+    """For each worker and step, the row of the last job that it began before, or NOBODY."""
+    keys = jobs["worker"] * NEVER + jobs["hired"]
+    order = np.argsort(keys)
+    job = np.append(order, NOBODY)[keys[order].searchsorted(workers * NEVER + steps) - 1]
+    return np.where(np.append(jobs["worker"], NOBODY)[job] == workers, job, NOBODY)
+
+
+def other_tasks(events: Rows, jobs: Rows) -> Ints:
+    """For each event, another task that its worker had then, or for which it leaves, or NOBODY."""
+    steps = np.arange(len(events))
+    job = _latest_jobs(jobs, events["worker"], steps)
+    steps, job = steps[job != NOBODY], job[job != NOBODY]
+    leaves = events["kind"][steps] == "transfer-out"
+    other = np.full(len(events), NOBODY)
+    other[steps] = np.where(steps < jobs["written_off"][job], jobs["task"][job], NOBODY)
+    other[steps[leaves]] = events["task"][jobs["moved"][job[leaves]]]
+    return other
 
 
 def losses(timeline: Timeline, number: int, jobs: Rows) -> Any:
     """For each job, which of LOSSES it is if its worker drops out."""
-    events, worker = timeline.slot_events(number), jobs["worker"]
+    events, worker, end = timeline.slot_events(number), jobs["worker"], jobs["written_off"]
+    ended_by = np.append(events["kind"], None)[np.minimum(end, len(events))]
     came = np.full(len(jobs), ADDED, dtype=object)  # leaving early or refusing by choice
     for kind, loss in (("too-far", OTHER_LOSS), ("underpaid", UNDERPAID)):
-        unable = first_steps(timeline, events, kind)[worker] < jobs["written_off"]
-        came[unable & _refused(events, jobs)] = loss
-    came[first_steps(timeline, events, "no-show")[worker] < NEVER] = OTHER_LOSS
+        came[(ended_by == "refuse") & (first_steps(timeline, events, kind)[worker] < end)] = loss
+    came[ended_by == "no-show"] = OTHER_LOSS
     absence = timeline.absences.kinds(number)[worker]
     return np.where(timeline.rows("presence", number)["present"][worker], came, absence)
-
-
-def _refused(events: Rows, jobs: Rows) -> Any:
-    return np.isin(jobs["written_off"], np.flatnonzero(events["kind"] == "refuse"))
 
 
 def absences_in_words(timeline: Timeline, number: int) -> list[str | None]:

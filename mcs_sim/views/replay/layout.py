@@ -55,9 +55,9 @@ class Layout:
     """These two are shares of the region's side."""
     note: str
 
-    def spots(self, places: Rows, prefix: str = "") -> Floats:
+    def spots(self, places: Rows) -> Floats:
         """Where to draw workers who move, or whose places are blurred."""
-        points = np.column_stack([places[f"{prefix}x"], places[f"{prefix}y"]])
+        points = np.column_stack([places["x"], places["y"]])
         return _fanned(points, self.worker_radius * self.region.side)
 
     def zones(self, disruptions: pd.DataFrame) -> list[Floats]:

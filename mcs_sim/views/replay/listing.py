@@ -8,71 +8,14 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from mcs_sim.model.market import Ints
 from mcs_sim.record.by_slot import Rows
 from mcs_sim.record.folder import count_rows
 from mcs_sim.record.wording import short_id
-from mcs_sim.views.replay.jobs import absences_in_words, declined_moves
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Timeline
+from mcs_sim.views.replay.words import Narrator, details
 from mcs_sim.views.text import plain
-
-WORDING = {
-    "epoch": "An epoch begins.",
-    "slot": "A slot begins.",
-    "move": "{task} changes its planned team. The potential is now {value}.",
-    "round": "{task} changes its choice of recruits. The online potential is now {value}.",
-    "take": "{task} takes {worker}.",
-    "release": "{task} releases {worker}.",
-    "contract": "{worker} signs a contract with {task}, at {value} a slot.",
-    "recruit": "{worker} is recruited by {task}, for {value}.",
-    "transfer-out": "{worker} is moved away from {task}, which saves it {value}.",
-    "transfer": "{worker} is moved to {task}, for {value}.",
-    "recall": "{worker} stays where it was: its move to {task} is recalled, as another failed.",
-    "arrive": "{worker} arrives.",
-    "no-show": "{worker} misses check-in, which saves {task} {value}.",
-    "refuse": "{worker} refuses to serve {task}.",
-    "leave": "{worker} leaves early.",
-    "notice": "The platform notices that {worker} has left {task}.",
-    "join": "{worker} joins the pool.",
-    "quit": "{worker} leaves the pool.",
-    "deficit": "{task} is short: quality {value} against a demand of {demand}.",
-    "unmet": "{task} ends the slot short: quality {value} against a demand of {demand}.",
-    "out-of-time": "The slot has no time left for a request.",
-    "pay": "{worker} delivers to {task} and is paid {value}.",
-    "open": "{task} opens.",
-    "close": "{task} closes.",
-    "too-far": "{worker} is too far from {task} by now. Serving it would cost {value}.",
-    "underpaid": "{task} pays {worker} less than the {value} that serving it would truly cost.",
-    "change": "A setting changes: {detail}.",
-    "script": "The script notes: {detail}",
-}
-_DECLINED_MOVE = "{worker} refuses to move to {task}, and stays where it was."
-_SHORT = ("deficit", "unmet")
-
-
-def wording(timeline: Timeline) -> dict[str, str]:
-    """A deficit is the platform's opinion, and a blurred worker need not have moved."""
-    words = dict(WORDING)
-    if timeline.misjudges_quality:
-        words["deficit"] = (
-            "{task} seems short: the platform puts its quality at {value}, against a demand of "
-            "{demand}."
-        )
-    if timeline.is_blurred:
-        words["too-far"] = (
-            "{worker} is in truth too far from {task}. Serving it would cost {value}."
-        )
-    return words
-
-
-def details(events: Rows) -> list[str | None]:
-    """Each event's `detail`, with a script's value in its text."""
-    return [
-        f"{detail} ({value:g})" if kind == "script" and value == value else detail
-        for kind, value, detail in zip(
-            events["kind"], events["value"], events["detail"], strict=True
-        )
-    ]
 
 
 @dataclass(frozen=True)
@@ -104,14 +47,28 @@ class Filter:
 def events(timeline: Timeline, wanted: Filter) -> Iterator[pd.DataFrame]:
     """At least one frame. The index is each event's row in the `events` table."""
     numbers, ids = wanted.slots(timeline) or [0], wanted.ids(timeline)
-    narrator, first_row = _Narrator(timeline), _events_before(timeline, numbers[0])
+    narrator, first_row = Narrator(timeline), _events_before(timeline, numbers[0])
+    shortfalls = lru_cache(1)(partial(Shortfalls, timeline))
+    tasks, workers = ([*map(short_id, own), ""] for own in timeline.ids.values())
+
+    def texts(rows: Rows, steps: Ints) -> Iterator[str]:
+        columns = (rows[name].tolist() for name in ("kind", "task", "worker"))
+        sentences, slots = narrator.sentences(rows, steps), timeline.numbers(rows).tolist()
+        for (true, _), number, detail, kind, task, worker in zip(
+            sentences, slots, details(rows), *columns, strict=True
+        ):
+            text = true.format(task=tasks[task], worker=workers[worker], detail=detail, tasks=tasks)
+            yield f"{text} {shortfalls(number).reason(task).text}" if kind == "unmet" else text
+
     for block, _ in groupby(range(numbers[0], numbers[-1] + 1), timeline.block):
         rows = timeline.read("events", **block)
         rows.index += first_row
         first_row += len(rows)
+        steps = rows.groupby(["epoch", "slot"]).cumcount()
         rows = wanted.keep(rows, ids)
-        text = pd.Series(list(narrator.sentences(Rows.of(rows))), index=rows.index, dtype=str)
-        yield timeline.named(rows).assign(text=text).rename_axis("event")
+        text = list(texts(Rows.of(rows), steps[rows.index].to_numpy()))
+        rows = timeline.named(rows).assign(text=pd.Series(text, index=rows.index, dtype=str))
+        yield rows.rename_axis("event")
 
 
 def _events_before(timeline: Timeline, number: int) -> int:
@@ -119,64 +76,6 @@ def _events_before(timeline: Timeline, number: int) -> int:
     epoch, slot = (span.start for span in timeline.block(number).values())
     count = partial(count_rows, timeline.run, "events")
     return (epoch and count(epoch=range(epoch))) + (slot and count(epoch=epoch, slot=range(slot)))
-
-
-class _Narrator:
-    def __init__(self, timeline: Timeline) -> None:
-        self._timeline, self._wording = timeline, wording(timeline)
-        self._surprises = lru_cache(1)(partial(_surprises, timeline))
-        self._bids = lru_cache(1)(partial(_winning_bids, timeline))
-        self._tasks, self._workers = ([*map(short_id, ids), ""] for ids in timeline.ids.values())
-        self._shortfalls = lru_cache(1)(partial(Shortfalls, timeline))
-        self._absences = lru_cache(1)(partial(absences_in_words, timeline))
-        self._declined_moves = lru_cache(1)(partial(declined_moves, timeline))
-
-    def sentences(self, rows: Rows) -> Iterator[str]:
-        numbers = self._timeline.numbers(rows).tolist()
-        columns = (rows[name].tolist() for name in ("time", "kind", "task", "worker", "value"))
-        for number, detail, time, kind, task, worker, value in zip(
-            numbers, details(rows), *columns, strict=True
-        ):
-            demand = self._timeline.tasks_in(number)["demand"][task] if kind in _SHORT else 0
-            stays = kind == "refuse" and (time, task, worker) in self._declined_moves(number)
-            sentence = (_DECLINED_MOVE if stays else self._wording.get(kind, "")).format(
-                task=self._tasks[task],
-                worker=self._workers[worker],
-                value=f"{value:,.2f}",
-                detail=detail,
-                demand=f"{demand:,.2f}",
-            )
-            if kind == "unmet":
-                sentence += f" {self._shortfalls(number).reason(task).text}"
-            elif kind == "no-show":
-                sentence += f" It {self._absences(number)[worker] or 'came but went unheard'}."
-            elif kind == "recruit":
-                sentence += self._bids(number).get((task, worker), "")
-            elif kind == "pay":
-                sentence += self._surprises(number).get(worker, "")
-            yield sentence
-
-
-def _winning_bids(timeline: Timeline, number: int) -> dict[tuple[int, int], str]:
-    if not timeline.names_prices(number):
-        return {}
-    hires = timeline.slot_events(number).of_kind("recruit")
-    bids = timeline.bids(number)[timeline.pairs(number).find(hires)]
-    rows = zip(hires["task"].tolist(), hires["worker"].tolist(), bids, strict=True)
-    return {(task, worker): f" It bid {bid:,.2f}." for task, worker, bid in rows if bid == bid}
-
-
-def _surprises(timeline: Timeline, number: int) -> dict[int, str]:
-    """By worker, for each delivery that was not as it was estimated or as it was observed."""
-    rows, told = timeline.rows("deliveries", number), {}
-    columns = (rows[name].tolist() for name in ("quality", "believed_quality", "observed"))
-    for worker, *amounts in zip(rows["worker"].tolist(), *columns, strict=True):
-        true, believed, observed = (f"{amount:,.2f}" for amount in amounts)
-        hired = f"was hired on an estimate of {believed}, and " * (believed not in (true, "nan"))
-        seen = f", which was observed as {observed}" * (observed != true)
-        if hired or seen:
-            told[worker] = f" It {hired}delivered {true}{seen}."
-    return told
 
 
 def messages(timeline: Timeline, wanted: Filter) -> Iterator[pd.DataFrame]:

@@ -65,4 +65,4 @@ def _sums(exchanges: pd.DataFrame, first_notice: float) -> pd.DataFrame:
         .assign(**{other: NOBODY})
         for own, other in (("task", "worker"), ("worker", "task"))
     ]
-    return pd.concat(sums).drop(columns="later").assign(attempt=0, reached=True)
+    return pd.concat(sums).drop(columns="later").assign(attempt=0, reached=True, thinking_s=0.0)

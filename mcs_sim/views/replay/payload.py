@@ -14,11 +14,11 @@ from mcs_sim.scenario.dropout import assumed_prob
 from mcs_sim.views.replay.beliefs import Believed
 from mcs_sim.views.replay.jobs import STATUSES, absences_in_words, first_steps, jobs_of, losses
 from mcs_sim.views.replay.layout import Layout, lay_out, lines_that_matter
-from mcs_sim.views.replay.listing import details, wording
 from mcs_sim.views.replay.mailbag import Mailbag
 from mcs_sim.views.replay.names import labels_of
-from mcs_sim.views.replay.shortfall import Shortfalls
+from mcs_sim.views.replay.shortfall import Shortfalls, commonest
 from mcs_sim.views.replay.timeline import Timeline
+from mcs_sim.views.replay.words import Narrator, Sentence, details
 from mcs_sim.views.text import plain
 
 # For each run. They keep a page to some megabytes, which a browser opens in a second or so.
@@ -63,6 +63,7 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
             "for hired workers only."
         )
     plans, slots, mailbag = {}, {}, Mailbag()
+    narrator, sentences = Narrator(timeline), dict[Sentence, int]()  # each is stored once
     for epoch in epochs:
         plans[epoch] = _epoch(timeline, epoch)
         if with_reports and timeline.tasks_change:
@@ -70,6 +71,11 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
             plans[epoch]["pairs"] = {"task": own.task, "worker": own.worker}
         for number in (n for n in numbers if clock.locate(n)[0] == epoch):
             slots[number] = _slot(timeline, layout, number)
+            events = timeline.slot_events(number)
+            told = narrator.sentences(events, np.arange(len(events)))
+            slots[number]["events"]["sentence"] = np.array(
+                [sentences.setdefault(each, len(sentences)) for each in told]
+            )
             mailbag.add(timeline, number)
             if with_reports:
                 stood = timeline.pairs(number)
@@ -78,14 +84,14 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
     for number, detail in slots.items():
         detail["messages"] = _columns(mailbag.rows(number))
     notes += mailbag.notes()
-    events = timeline.read("events", kind=["deficit", "unmet", "change", "script"])
-    events["number"] = timeline.numbers(events)
-    short = events[events["kind"].isin(["deficit", "unmet"])].drop_duplicates(["task", "number"])
+    marked = timeline.read("events", kind=["deficit", "unmet", "change", "script"])
+    marked["number"] = timeline.numbers(marked)
+    short = marked[marked["kind"].isin(["deficit", "unmet"])].drop_duplicates(["task", "number"])
     count = len(timeline.tasks)
     return {
         "seed": timeline.scenario.seed,
         "checkIn": timeline.scenario.time.check_in_s,
-        "wording": wording(timeline),
+        "sentences": [list(dict.fromkeys(each)) for each in sentences],
         "teamRule": timeline.team_rule,
         "misjudges": timeline.misjudges_quality,
         "blurred": timeline.is_blurred,
@@ -93,7 +99,7 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
             **_people(timeline, "task", layout.tasks),
             **_columns(timeline.tasks[["redundancy", "opens", "once"]]),
             "last": timeline.last_slot,
-            "failures": np.bincount(events["task"][events["kind"] == "unmet"], minlength=count),
+            "failures": np.bincount(marked["task"][marked["kind"] == "unmet"], minlength=count),
             "deficits": np.bincount(short["task"], minlength=count),
             "cause": _commonest_causes(slots) if len(slots) == clock.slots else None,
         },
@@ -106,7 +112,7 @@ def run_data(timeline: Timeline, numbers: list[int]) -> tuple[Data, list[str]]:
         "figures": _columns(timeline.slots[list(CHARTS)].astype(float)),
         "deficits": np.bincount(short["number"], minlength=clock.slots),
         "shocks": np.unique(timeline.numbers(timeline.disruptions)),
-        "changes": np.unique(events["number"][events["kind"].isin(["change", "script"])]),
+        "changes": np.unique(marked["number"][marked["kind"].isin(["change", "script"])]),
         "epochs": plans,
         "slots": slots,
     }, notes
@@ -117,7 +123,7 @@ def _commonest_causes(slots: dict[int, Data]) -> dict[int, str]:
     for detail in slots.values():
         for task, reason in detail["why"].items():
             causes[task][reason["cause"]] += 1
-    return {task: counts.most_common(1)[0][0] for task, counts in causes.items()}
+    return {task: commonest(counts) for task, counts in causes.items()}
 
 
 def _people(timeline: Timeline, column: str, places: Floats) -> Data:
@@ -175,46 +181,43 @@ def _epoch(timeline: Timeline, epoch: int) -> Data:
 
 
 def _moved(timeline: Timeline, layout: Layout, number: int) -> Data:
-    """Where the workers are, and where they were last known to be, and where replies put them."""
+    """Where the workers are, and where the platform has them: `known` as the slot begins,
+    `reported` after a report or a contract, and `told` after any other reply."""
     places = timeline.places(number)
-    true, known = layout.spots(places), layout.spots(places, "known_")
-    off_km = np.hypot(places["x"] - places["known_x"], places["y"] - places["known_y"])
-    known[off_km == 0] = true[off_km == 0]
-    spots = {"x": true[:, 0], "y": true[:, 1], "knownX": known[:, 0], "knownY": known[:, 1]}
-    replied = {"reported": timeline.heard(number)[0], "told": timeline.told(number)}
-    for name, said in replied.items():
-        if (said["x"] != places["x"]).any() or (said["y"] != places["y"]).any():
-            spots[f"{name}X"], spots[f"{name}Y"] = layout.spots(said).T
-    return {**spots, "offKm": off_km}
+    true = layout.spots(places)
+
+    def seen_at(said: Rows) -> Data:
+        off_km, spots = np.hypot(*(places[axis] - said[axis] for axis in "xy")), layout.spots(said)
+        spots[off_km == 0] = true[off_km == 0]
+        return {"x": spots[:, 0], "y": spots[:, 1], "offKm": off_km}
+
+    known = Rows(x=places["known_x"], y=places["known_y"])
+    said = {"known": known, "reported": timeline.heard(number)[0], "told": timeline.told(number)}
+    seen = {name: seen_at(own) for name, own in said.items()}
+    wrong = {name: own for name, own in seen.items() if own["offKm"].any()}
+    return {"x": true[:, 0], "y": true[:, 1], **wrong}
 
 
 def _slot(timeline: Timeline, layout: Layout, number: int) -> Data:
     events, struck = timeline.slot_events(number), timeline.slot_disruptions(number)
     unmet, jobs = events.of_kind("unmet")["task"].tolist(), jobs_of(timeline, number)
     jobs = Believed(timeline, number).of_jobs(jobs)
-    delivered, observed = timeline.rows("deliveries", number), np.zeros(len(timeline.workers))
-    observed[delivered["worker"]] = delivered["observed"]
     shortfalls = Shortfalls(timeline, number) if unmet else None
     lines, lines_in_words = lines_that_matter(jobs, events)
-    jobs_shown = {n: own for n, own in _columns(jobs).items() if n not in ("pair", "by_policy")}
-    if timeline.scenario.market.observation_noise:
-        jobs_shown["observed"] = observed[jobs["worker"]]
-    if timeline.names_prices(number):
-        jobs_shown["bid"] = timeline.bids(number)[jobs["pair"]]
-    for name in ("estimate", "belief"):  # most runs need neither
-        if not (np.abs(jobs[name] - jobs["quality"]) > 1e-9).any():
-            del jobs_shown[name]
+    shown = ["task", "worker", "stage", "quality", "payment", "hired", "moved", "written_off"]
+    if (np.abs(jobs["belief"] - jobs["quality"]) > 1e-9).any():  # most runs do not need it
+        shown.append("belief")
     return {
         "moved": _moved(timeline, layout, number) if timeline.has_places else None,
         "scored": None if timeline.team_rule else timeline.scored(number),
         "sharedPolls": timeline.shares_polls(number),
         "events": {
-            **{name: events[name] for name in ("time", "task", "worker", "value")},
+            **{name: events[name] for name in ("time", "task", "worker")},
             "kind": events["kind"].tolist(),
             "detail": details(events),
         },
         "jobs": {
-            **jobs_shown,
+            **_columns(Rows(**{name: jobs[name] for name in shown})),
             "status": [STATUSES[stage] for stage in jobs["stage"]],
             "loss": losses(timeline, number, jobs).tolist(),
             "intent": timeline.pairs(number).intent[jobs["pair"]],

@@ -1,16 +1,17 @@
 """Why a task ended a slot short. Only the record is consulted, so it holds for any policy."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from mcs_sim.model.market import Bools, Floats, Ints
+from mcs_sim.model.market import NOBODY, Bools, Floats, Ints
 from mcs_sim.model.tolerance import spendable, sufficient
 from mcs_sim.record.by_slot import Rows
 from mcs_sim.record.wording import short_id
 from mcs_sim.views.replay.beliefs import Believed
-from mcs_sim.views.replay.jobs import NEVER, jobs_of
+from mcs_sim.views.replay.jobs import NEVER, jobs_of, other_tasks
 from mcs_sim.views.replay.timeline import Timeline
 
 _MOST_CHOICES = 20_000
@@ -25,17 +26,30 @@ class Reason(NamedTuple):
     text: str
 
 
+def commonest(slots_by_cause: Mapping[str, int]) -> str:
+    """The cause of most of a task's failures, or all that tie for that, with their count."""
+    most = max(slots_by_cause.values())
+    tied = sorted(cause for cause, slots in slots_by_cause.items() if slots == most)
+    count = f" ({most:,} slot{'s' * (most != 1)})" * (len(tied) > 1)
+    return ", tied with ".join(cause + count for cause in tied)
+
+
 class Shortfalls:
     """The facts of one slot, from which `reason` explains each of its unmet tasks."""
 
     def __init__(self, timeline: Timeline, number: int) -> None:
         self._timeline, self._believed = timeline, Believed(timeline, number)
         self._tasks = timeline.tasks_in(number)
-        self._jobs = self._believed.of_jobs(jobs_of(timeline, number))
         self._pairs = pairs = timeline.pairs(number)
         self._events = events = timeline.slot_events(number)
         self._out_of_time = bool((events["kind"] == "out-of-time").any())
-        jobs, exchanges = self._jobs, timeline.exchanges(number)
+        jobs, exchanges = jobs_of(timeline, number), timeline.exchanges(number)
+        asked = exchanges.of_kind("poll", "bid", "offer")
+        stayed = events.where(other_tasks(events, jobs) != NOBODY).of_kind("refuse")
+        # A contract that fell through binds nobody whom the policy went on to ask.
+        lapsed = (jobs["stage"] == "contract") & (jobs["written_off"] < NEVER)
+        jobs = jobs.where(~(lapsed & np.isin(jobs["worker"], asked["worker"])))
+        self._jobs = jobs = self._believed.of_jobs(jobs)
 
         def mark(rows: Rows) -> Bools:
             marks = np.zeros(len(pairs.task), dtype=bool)
@@ -56,7 +70,7 @@ class Shortfalls:
         self._unable = mark(events.of_kind("too-far", "underpaid"))
         self._recalled = mark(events.of_kind("recall"))
         self._asked_to_move = mark(exchanges.of_kind("transfer"))
-        asked = exchanges.of_kind("poll", "bid", "offer")
+        self._declined_to_move = mark(stayed)
         answered = asked.where(asked["answered"])
         self._asked, self._answered = mark(asked), mark(answered)
         self._silent = by_worker(asked) & ~by_worker(answered)
@@ -196,7 +210,7 @@ class Shortfalls:
         return parts
 
     def _failed_moves(self, pairs: Ints) -> list[str]:
-        refused = self._refused[pairs]
+        refused = self._declined_to_move[pairs]
         recalled = self._recalled[pairs] & ~refused
         fates = {
             "refused": refused,

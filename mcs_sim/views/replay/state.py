@@ -63,7 +63,7 @@ class State:
 def state_at(timeline: Timeline, moment: Moment) -> State:
     number, count, step = moment.number, len(timeline.workers), timeline.steps_until(moment)
     events, jobs = timeline.slot_events(number), jobs_of(timeline, number)
-    jobs = jobs.where((jobs["hired"] < step) & (step <= jobs["moved"]))
+    jobs = jobs.where((jobs["hired"] < step) & (step <= jobs["followed"]))
     worker, pairs = jobs["worker"], timeline.pairs(number)
     arrived, left = (first_steps(timeline, events, kind) < step for kind in ("arrive", "leave"))
     dropped = left[worker] | (jobs["written_off"] < step)

@@ -279,4 +279,5 @@ class Timeline(SlotTables):
             reached=down["delivered"],
             answered=up["delivered"],
             latency_ms=down["latency_ms"] + up["latency_ms"],
+            thinking_s=(up["time"] - down["time"] - down["latency_ms"] / 1000).round(6),
         )

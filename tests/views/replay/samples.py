@@ -79,6 +79,10 @@ CASES = {
     ),
     "transfers": ("iparts-flex", ROUGH),
     "shuffled": (Shuffler, {**ROUGH, "market": {"mobility": "waypoint", "cost_per_km": [2, 9]}}),
+    "everything": (
+        Shuffler,
+        {**HIDDEN, **ROUGH, "market.mobility": "waypoint", "market.arrivals.rate": 1.5},
+    ),
     "no time": ("iparts", {"time.slot_s": 0.06, "time.check_in_share": 0.6}),
     "hidden": ("iparts", HIDDEN),
     "learning": ("iparts-flex", {**HIDDEN, **ROUGH}),

@@ -144,21 +144,16 @@ def test_play_pause_seek_and_step(show, sample):
 def test_every_tasks_story_matches_the_tables(show, sample):
     run = sample("rough")
     page, (epoch, slot) = show(run, link="#slot=4"), (1, 1)
-    events, messages = (in_slot(run, name, epoch, slot) for name in ("events", "messages"))
+    messages = in_slot(run, "messages", epoch, slot)
     plans = run.table("plans").query("epoch == @epoch").set_index("task")
     for name, task in outcomes(run, epoch, slot).iterrows():
         choose(page, "task", name)
-        story, own = story_of(page), events[events["task"] == name]
+        story = story_of(page)
         assert f"quality {task.quality:.2f} against a demand of {task.demand:.2f}" in story
         assert f"spent {task.spent:.2f} of its budget of {task.budget:.2f}" in story
         assert ("Why: " in story) != task.met
         plan = plans.loc[name]
         assert (f"{plan.quality_risk:.1%} risk" if plan["size"] else plan.detail) in story
-        for quality in own.query("kind == 'deficit'")["value"]:
-            assert f"a deficit of {task.demand - quality:.2f}" in story
-        for kind, words in (("no-show", "At check-in"), ("recruit", "It recruited")):
-            told = " ".join(re.findall(f"{words}.*", story))
-            assert set(re.findall(r"w\d+", told)) == set(own[own["kind"] == kind]["worker"])
         sent, back = (
             messages[messages["task"] == name].query("direction == @way").sort_values("exchange")
             for way in ("down", "up")
@@ -169,16 +164,6 @@ def test_every_tasks_story_matches_the_tables(show, sample):
         ]
 
 
-def test_stories_tell_bids_and_the_agreed_price(show, sample):
-    run = sample("auction")
-    bids = run.table("prices", kind="bid").rename(columns={"price": "bid"})
-    job = run.table("deliveries").merge(bids).query("epoch == 0 and bid < payment").iloc[0]
-    page = show(run, link=f"#slot={job.slot}&worker={job.worker}")
-    assert f"for {job.payment:.2f}. The bid was {job.bid:.2f}." in story_of(page)
-    choose(page, "task", job.task)
-    assert re.search(r"It sent \d+ bid request", story_of(page))
-
-
 def test_a_workers_story_and_a_link_to_it(show, sample):
     run = sample("plain")
     job = (
@@ -187,7 +172,7 @@ def test_a_workers_story_and_a_link_to_it(show, sample):
     page = show(run, task=job.task)
     page.locator(f".story [data-worker={job.worker}]").first.click()
     expect(page.locator(".verdict")).to_have_text(
-        f"It delivered quality {job.quality:.2f} to {job.task}, and was paid {job.payment:.2f}."
+        f"{job.worker} delivers to {job.task} and is paid {job.payment:.2f}."
     )
     for key in ("v", "ArrowLeft", "ArrowLeft"):
         page.keyboard.press(key)
@@ -401,32 +386,9 @@ def test_a_city_is_named_and_drawn_and_its_long_ids_are_short(show, city):
         assert page.locator("canvas").evaluate("canvas => canvas.toDataURL()") != picture
 
 
-def test_stories_follow_every_transfer(show, sample):
+def test_a_wave_of_transfers_is_one_step_and_its_state_is_pythons(show, sample):
     run = sample("shuffled")
-    page, events = show(run, link="#slot=1"), in_slot(run, "events", 0, 1)
-    moves = events.query("kind == 'transfer'").merge(
-        events.query("kind == 'transfer-out'"), on=["time", "worker"], suffixes=("", "_out")
-    )
-    assert moves["worker"].duplicated().any()
-    for name, task in outcomes(run, 0, 1).iterrows():
-        choose(page, "task", name)
-        story = story_of(page)
-        assert f"spent {task.spent:.2f} of" in story and f"quality {task.quality:.2f} ag" in story
-        gained, lost = moves[moves["task"] == name], moves[moves["task_out"] == name]
-        assert re.findall(r"(w\d+) from (t\d+)", story) == list(
-            zip(gained.worker, gained.task_out, strict=True)
-        )
-        assert re.findall(r"(w\d+) to (t\d+)", story) == list(
-            zip(lost.worker, lost.task, strict=True)
-        )
-    worker = moves["worker"].mode()[0]
-    choose(page, "worker", worker)
-    assert re.findall(r"moved from (t\d+) to (t\d+), for ([\d.]+)\.", story_of(page)) == [
-        (move.task_out, move.task, f"{move.value:.2f}")
-        for move in moves[moves["worker"] == worker].itertuples()
-    ]
-    # A wave is one step, and its state is the one that Python gives.
-    page.keyboard.press("Escape")
+    page, moves = show(run, link="#slot=1"), run.table("events", epoch=0, slot=1, kind="transfer")
     wave = moves["time"].iloc[0]
     page.locator("#seek").fill(f"{wave - 0.001:.4f}")
     while "is moved" not in page.inner_text(".caption"):
@@ -436,41 +398,11 @@ def test_stories_follow_every_transfer(show, sample):
     assert legend(page)["met"] == (state.tasks["status"] == "met").sum()
 
 
-def test_a_recall_is_told_by_its_task_and_its_worker(show, sample):
-    run = sample("shuffled")
-    recall = run.table("events", kind="recall").iloc[0]
-    page = show(run, link=f"#slot={3 * recall.epoch + recall.slot}&task={recall.task}")
-    told = re.search(r"([w\d, and]+) agreed to move here, but another move failed", story_of(page))
-    assert recall.worker in re.findall(r"w\d+", told[1])
-    choose(page, "worker", recall.worker)
-    told = re.search(r"agreed to move to (.+?), but another move failed, so it", story_of(page))
-    assert recall.task in re.findall(r"t\d+", told[1])
-
-
-def test_stories_tell_estimates_from_the_truth(show, sample):
-    run = sample("hidden")
-    underpaid = run.table("events", kind="underpaid", slot=1).iloc[0]
-    place = underpaid.epoch, underpaid.slot
-    page = show(run, link=f"#slot={3 * place[0] + place[1]}&worker={underpaid.worker}")
-    assert f"{underpaid.task} pays less than its true cost of {underpaid.value:.2f}" in story_of(
-        page
-    )
+def test_a_tasks_quality_so_far_is_as_believed_in_the_platforms_view(show, sample):
+    run, place = sample("hidden"), (0, 1)
     served = in_slot(run, "deliveries", *place)
     job = served.iloc[0]
-    choose(page, "task", job.task)
-    assert set(
-        re.findall(r"(w\d+) was hired on an estimate of ([\d.]+), and de", story_of(page))
-    ) == {
-        (own.worker, f"{own.believed_quality:.2f}")
-        for own in served[served["task"] == job.task].itertuples()
-    }
-    choose(page, "worker", job.worker)
-    expect(page.locator(".verdict")).to_contain_text(f"It delivered quality {job.quality:.2f}")
-    page.click("#view-platform")
-    expect(page.locator(".verdict")).to_contain_text(
-        f"seemed to deliver quality {job.observed:.2f}"
-    )
-    choose(page, "task", job.task)
+    page = show(run, link=f"#task={job.task}&view=platform")
     page.locator("#seek").fill(str(900 * (3 * place[0] + place[1]) + 800))
     task = outcomes(run, *place).loc[job.task]
     believed = quality_of(

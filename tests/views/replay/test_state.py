@@ -5,9 +5,9 @@ import pytest
 import mcs_sim
 from mcs_sim.record.schema import EVENT_KINDS
 from mcs_sim.views.replay.ground import ground_of
-from mcs_sim.views.replay.listing import WORDING
 from mcs_sim.views.replay.names import labels_of
 from mcs_sim.views.replay.timeline import Timeline
+from mcs_sim.views.replay.words import WORDING
 from tests.views.replay.samples import CASES, LONG_WORKER, in_slot, outcomes, slots_of, statuses
 
 

@@ -60,9 +60,9 @@ def test_who_refuses_or_is_recalled_stays_where_it_was(monkeypatch):
     jobs = replay.state().assignments
     assert list(jobs["task"] + jobs["worker"]) == ["Aa", "Bb"] and jobs["at_work"].all()
     [recall] = replay.events().query("kind == 'recall'")["text"]
-    assert recall == "a stays where it was: its move to B is recalled, as another failed."
+    assert recall == "a stays with A: its move to B is recalled, as another failed."
     [refusal] = replay.events(task="C").query("kind == 'refuse'")["text"]
-    assert refusal == "b refuses to move to C, and stays where it was."
+    assert refusal == "b declines to move to C, and stays with B."
     assert reason(run, "C").text.endswith(
         "Of the workers asked to move to it, 1 refused. "
         "Of those serving other tasks, 1 reported willing but was not asked to move."

@@ -11,9 +11,9 @@ function captionOf(state) {
   if (state.settled) return "The slot has ended, and those who delivered are paid.";
   const hidden = (kind) => ["take", "release"].includes(kind) || (!state.truth && UNSEEN.has(kind));
   const latest = state.events.findLast((event) => !hidden(event.kind));
-  if (latest?.kind !== "transfer") return latest && sentence(state.run, latest);
+  if (latest?.kind !== "transfer") return latest && sentence(state, latest);
   const wave = state.events.filter(({ kind, time }) => kind === "transfer" && time === latest.time);
-  return wave.map((event) => [sentence(state.run, event), " "]);
+  return wave.map((event) => [sentence(state, event), " "]);
 }
 
 function button(text, label, act) {

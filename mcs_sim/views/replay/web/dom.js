@@ -50,15 +50,13 @@ export function listOf(items, show, most = 12) {
   return parts.map((part, i) => [i && (i === parts.length - 1 ? " and " : ", "), part]);
 }
 
-/** An event in the terminal's words. */
-export function sentence(run, event) {
-  const words = {
-    task: () => nameOf(run, "task", event.task),
-    worker: () => nameOf(run, "worker", event.worker),
-    value: () => fixed(event.value),
-    detail: () => event.detail,
-    demand: () => fixed(run.task.demand[event.task]),
+/** An event in the words of words.py, which leaves holes for users' own text. */
+export function sentence({ run, truth }, event) {
+  const filled = (hole) => {
+    if (hole === "detail") return event.detail;
+    const [, other] = hole.split(/\W/);
+    return other ? nameOf(run, "task", other) : nameOf(run, hole, event[hole]);
   };
-  const template = run.wording[event.kind] ?? event.kind;
-  return template.split(/\{(\w+)\}/).map((part, i) => (i % 2 ? words[part]() : part));
+  const parts = run.sentences[event.sentence].at(truth ? 0 : -1).split(/\{(.+?)\}/);
+  return parts.map((part, i) => (i % 2 ? filled(part) : part));
 }

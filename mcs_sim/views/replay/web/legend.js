@@ -47,7 +47,8 @@ export function legendOf(state) {
     names.map((name) => row(name, statuses.filter((status) => status === name).length));
   const group = (title, ...content) => el("div", {}, el("h3", {}, title), content);
   const statuses = state.tasks.map((task) => task.status);
-  const unwilling = state.jobs.filter((job) => !job.intent && !job.over).length;
+  const latest = new Map(state.jobs.map((job) => [job.worker, job]));
+  const unwilling = [...latest.values()].filter((job) => !job.intent).length;
   const struck = state.truth ? state.detail.disruptions : [];
   const outcomes = state.run.teamRule || state.ended ? ["met", "short"] : ["unknown"];
   return [
@@ -85,7 +86,7 @@ export function mapNotes(state, focus, drawn) {
     matter && `Lines: ${state.detail.lines}.`,
     focus && state.run.pairs && `Palest: ${pale}.`,
     drawn.dashed && "Dashed: lost, or moved away.",
-    focus && state.truth && state.detail.moved && `Dotted: from where it ${known}.`,
+    drawn.trails && `Dotted: from where it ${known}.`,
     !state.truth && state.run.blurred && "Workers are where they said, which is blurred.",
     drawn.beyond > 0 && `Beyond the edge: ${counted(drawn.beyond, "worker")}.`,
     state.run.map.note,

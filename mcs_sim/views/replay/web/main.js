@@ -70,7 +70,7 @@ function startPage(data) {
     cancelAnimationFrame(frame);
     if (app.playing) playFrom(null);
     draw();
-    // On a phone the story is below the map.
+    // On a phone the story is below the map, of which a tap keeps as much in sight as it can.
     if (changes.chosen) document.querySelector(".outcome")?.scrollIntoView({ block: "nearest" });
     clearTimeout(linkTimer);
     if (location.protocol !== "about:") {
@@ -84,11 +84,19 @@ function startPage(data) {
   const followCharts = addCharts(byId("charts"), data, go);
   markTrack(byId("track"), data);
   addControls(app, change);
-  addEventListener("hashchange", () =>
-    change({ ...fromLink(data, location.hash), playing: false }),
-  );
+  addEventListener("hashchange", () => {
+    change({ ...fromLink(data, location.hash), playing: false });
+    revealLinked(app);
+  });
   new ResizeObserver(draw).observe(byId("maps"));
   draw();
+  revealLinked(app);
+}
+
+/** A link leads to its story, wherever the layout has that, or to the notes on what it got wrong. */
+function revealLinked({ chosen, problems }) {
+  if (problems.length) byId("notes").scrollIntoView();
+  else if (chosen) byId("panel").scrollIntoView();
 }
 
 try {

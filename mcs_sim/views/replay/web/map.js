@@ -63,17 +63,17 @@ export function drawMap(canvas, run, state, focus, { camera, allLines }) {
   const faint = allLines ? links.filter((link) => !link.over && !link.dropped) : [];
   drawLinks(pen, scene, faint, Math.min(0.5, 3 / Math.sqrt(faint.length)), 1);
   drawLinks(pen, scene, lit, spot ? 1 : 0.75, em * (spot ? 0.13 : 0.09));
-  if (state.truth && state.detail.moved && focus) {
-    const followed = focus.kind === "worker" ? [focus.number] : lit.map((link) => link.worker);
-    for (const worker of followed) drawTrail(pen, scene, state.detail.moved, worker);
-  }
+  const followed = focus?.kind === "worker" ? [focus.number] : lit.map((link) => link.worker);
+  const astray = focus && state.truth ? followed.filter((i) => state.heard?.offKm[i]) : [];
+  for (const worker of astray) drawTrail(pen, scene, state.heard, worker);
   drawMarks(pen, scene, state, focus, lit);
   if (run.map.toScale) drawScale(pen, scene, em);
   const beyond = run.worker.id.filter((_, i) => !scene.holds(scene.at("worker", i))).length;
   const taken = beyond ? [drawInset(pen, scene, run)] : [];
   pen.font = `600 ${0.85 * em}px sans-serif`;
   drawLabels(pen, scene, state, spot, lit, em, taken);
-  return { beyond, lines: lit.length, dashed: lit.some((link) => link.dropped || link.over) };
+  const dashed = lit.some((link) => link.dropped || link.over);
+  return { beyond, lines: lit.length, dashed, trails: astray.length > 0 };
 }
 
 function drawLinks(pen, scene, links, alpha, width) {
@@ -86,10 +86,9 @@ function drawLinks(pen, scene, links, alpha, width) {
   pen.setLineDash([]);
 }
 
-/** From where the platform had the worker as the slot began, to where it is. */
-function drawTrail(pen, scene, { knownX, knownY, offKm }, worker) {
-  if (!offKm[worker]) return;
-  const known = scene.point(knownX[worker], knownY[worker]);
+/** From where the platform has the worker, to where it is. */
+function drawTrail(pen, scene, { x, y }, worker) {
+  const known = scene.point(x[worker], y[worker]);
   pen.setLineDash([1.5, 3]);
   segment(pen, known, scene.at("worker", worker), INK.grey, 1.5);
   pen.setLineDash([]);

@@ -28,14 +28,14 @@ function news(run, state) {
   return [
     of("change", "script")
       .slice(0, MOST_TROUBLES)
-      .map((event) => el("p", { class: "change" }, sentence(run, event))),
+      .map((event) => el("p", { class: "change" }, sentence(state, event))),
     tasks("Opened: ", of("open")),
     tasks("Closed: ", of("close")),
   ];
 }
 
 function planMoves(run, state) {
-  const moves = [];
+  const [moves, { potential }] = [[], state.epoch];
   for (const event of state.events) {
     if (event.kind === "move") moves.push({ ...event, take: [], release: [] });
     else moves.at(-1)?.[event.kind]?.push(event.worker);
@@ -44,20 +44,20 @@ function planMoves(run, state) {
     workers.length > 0 && [` ${verb} `, listOf(workers, (w) => nameOf(run, "worker", w), 4)];
   const rows = moves.slice(-MOST_MOVES_SHOWN).map((move, i, shown) => {
     const number = moves.length - shown.length + i;
-    const gain = move.value - (moves[number - 1]?.value ?? 0);
+    const gain = potential[number] - (potential[number - 1] ?? 0);
     const both = move.take.length > 0 && move.release.length > 0;
     const change = [names("takes", move.take), both && ";", names("releases", move.release)];
     return [
       String(number + 1),
       [nameOf(run, "task", move.task), change],
       `${gain < 0 ? "" : "+"}${fixed(gain, 1)}`,
-      fixed(move.value, 1),
+      fixed(potential[number], 1),
     ];
   });
   const planned = new Set(state.draft.values()).size;
   return [
     line(
-      el("b", {}, `Move ${moves.length} of ${state.epoch.potential.length}. `),
+      el("b", {}, `Move ${moves.length} of ${potential.length}. `),
       `${planned} of ${counted(openCount(state), "task")} have a team. `,
       "In each move one task changes its team. The welfare is what the planner expects of a slot.",
     ),

@@ -15,6 +15,8 @@ export const EITHER = "absence or dropout";
 export const OTHER_LOSS = "too far or unheard";
 export const UNDERPAID = "underpaid";
 
+const ROUNDING_S = 1e-6;
+
 export const isOpen = (run, task, slot) =>
   run.task.opens[task] <= slot && slot <= run.task.last[task];
 
@@ -26,11 +28,13 @@ export function stateAt(data, side, cursor, truth) {
   const epoch = whole.epochs[Math.floor(cursor.slot / data.clock.perEpoch)];
   const events = happened(data, cursor, side);
   const opening = cursor.slot % data.clock.perEpoch === 0;
-  const messages = rowsOf(detail.messages).filter((message) => message.time < cursor.time);
+  const messages = messagesAt(detail, cursor.time);
+  const heard = detail.moved && heardPlaces(detail.moved, messages);
+  const places = truth ? detail.moved : heard;
   const run = {
     ...whole,
     task: { ...whole.task, ...epoch.task },
-    worker: { ...whole.worker, ...epoch.worker, ...placesOf(detail.moved, messages, truth) },
+    worker: { ...whole.worker, ...epoch.worker, ...(places && { x: places.x, y: places.y }) },
     pairs: epoch.pairs ?? whole.pairs,
   };
   const checkedIn = cursor.time >= slotStart(data, cursor.slot) + run.checkIn;
@@ -53,6 +57,7 @@ export function stateAt(data, side, cursor, truth) {
     epoch,
     events,
     messages,
+    heard,
     jobs,
     truth,
     checkedIn,
@@ -70,18 +75,25 @@ export function stateAt(data, side, cursor, truth) {
   return { ...state, workers: workerStatuses(run, state), tasks: taskStates(run, state) };
 }
 
-/** The platform has a worker where its last reply put it. */
-function placesOf(moved, messages, truth) {
-  if (!moved) return {};
-  if (truth) return { x: moved.x, y: moved.y };
-  const [x, y] = [moved.knownX.slice(), moved.knownY.slice()];
+/** The requests sent so far. One whose reply is still on its way is `awaited`. */
+function messagesAt(detail, time) {
+  const isDue = (sent) => sent.time + sent.thinking_s + sent.latency_ms / 1000 < time + ROUNDING_S;
+  return rowsOf(detail.messages)
+    .filter((sent) => sent.time < time)
+    .map((sent) => (sent.summed || isDue(sent) ? sent : { ...sent, answered: 0, awaited: true }));
+}
+
+/** The platform has a worker where its last reply put it, which is `offKm` from the truth. */
+function heardPlaces(moved, messages) {
+  const exact = { x: moved.x, y: moved.y, offKm: moved.x.map(() => 0) };
+  const { known = exact, reported = exact, told = exact } = moved;
+  const heard = { x: known.x.slice(), y: known.y.slice(), offKm: known.offKm.slice() };
   for (const { kind, worker, answered } of messages) {
     if (!answered || worker === NOBODY) continue;
-    const said = kind === "report" || kind === "contract" ? "reported" : "told";
-    x[worker] = (moved[`${said}X`] ?? moved.x)[worker];
-    y[worker] = (moved[`${said}Y`] ?? moved.y)[worker];
+    const said = kind === "report" || kind === "contract" ? reported : told;
+    for (const name of ["x", "y", "offKm"]) heard[name][worker] = said[name][worker];
   }
-  return { x, y };
+  return heard;
 }
 
 /** Each worker's task in a plan that is still forming. */
@@ -98,8 +110,8 @@ function workerStatuses(run, state) {
   const idle = (i) => (state.onSite(i) ? "present" : "absent");
   const statuses = run.worker.id.map((_, i) => (state.truth ? idle(i) : "not asked"));
   let wave = { time: null };
-  for (const { kind, worker, answered, time } of state.truth ? [] : state.messages) {
-    if (worker === NOBODY || kind === "report" || kind === "contract") continue;
+  for (const { kind, worker, answered, awaited, time } of state.truth ? [] : state.messages) {
+    if (awaited || worker === NOBODY || kind === "report" || kind === "contract") continue;
     // A worker's latest wave of requests decides, and in that one reply is enough.
     if (time !== wave.time) wave = { time, heard: new Set() };
     if (answered) wave.heard.add(worker);

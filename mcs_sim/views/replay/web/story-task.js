@@ -1,20 +1,9 @@
 // A task's slot in plain words.
 
 import { reportsOf } from "./data.js";
-import { counted, el, fixed, listOf, nameOf, percent, total } from "./dom.js";
+import { counted, el, fixed, listOf, nameOf, percent } from "./dom.js";
 import { isOpen } from "./state.js";
-import {
-  aside,
-  at,
-  bidsOf,
-  differs,
-  jobAfter,
-  line,
-  tell,
-  truthLine,
-  UNSCORED,
-  verdict,
-} from "./story.js";
+import { aside, line, tell, truthLine, UNSCORED, verdict } from "./story.js";
 
 const MOST_CELLS = 90;
 const RULES = { best: "its best member counts", sum: "qualities add up", null: "your team model" };
@@ -39,22 +28,25 @@ export function taskStory(data, run, state, task, cursor) {
     lifetimeLine(data, run, task),
     reportsLine(run, state, task),
     planLines(data, run, state, task, cursor),
-    tell(state, "task", task, taskTellers(run, state, task)),
-    state.ended && surprises(run, state, task),
+    teamLines(run, state, task),
+    tell(state, "task", task),
   ];
 }
 
-function surprises(run, state, task) {
-  const own = (job) => job.task === task && job.atWork && differs(job.estimate, job.quality);
-  return state.jobs
-    .filter(own)
-    .map((job) =>
-      truthLine(
-        state,
-        nameOf(run, "worker", job.worker),
-        ` was hired on an estimate of ${fixed(job.estimate)}, and delivered ${fixed(job.quality)}.`,
-      ),
-    );
+/** Who is at work at this moment, by how each was hired. */
+function teamLines(run, state, task) {
+  const jobs = state.jobs.filter((job) => job.task === task);
+  const team = jobs.filter((job) => job.atWork);
+  const ways = [...new Set(team.map((job) => job.status))].map((status, i) => {
+    const own = team.filter((job) => job.status === status);
+    return [i && "; ", workersOf(run, own), `, ${status}`];
+  });
+  const unwilling = jobs.filter((job) => !job.intent);
+  return [
+    state.checkedIn && line("At work: ", team.length ? ways : "nobody", "."),
+    unwilling.length > 0 &&
+      truthLine(state, "In truth unwilling, despite the report: ", workersOf(run, unwilling), "."),
+  ];
 }
 
 function lifetimeLine({ clock }, run, task) {
@@ -104,11 +96,12 @@ function reportsLine(run, state, task) {
     : line(told);
 }
 
-const workersOf = (run, items) => listOf(items, (item) => nameOf(run, "worker", item.worker));
+const workersOf = (run, jobs) =>
+  listOf([...new Set(jobs.map((job) => job.worker))], (worker) => nameOf(run, "worker", worker));
 
 function planLines(data, run, state, task, cursor) {
   if (run.task.opens[task] > cursor.slot - (cursor.slot % data.clock.perEpoch)) {
-    return line("It opened after this epoch's plan, so it has only recruits.");
+    return line("It opened after this epoch's plan, so it has no contracts.");
   }
   if (state.planning) {
     const draft = [...state.draft].flatMap(([worker, own]) => (own === task ? [{ worker }] : []));
@@ -123,84 +116,12 @@ function planLines(data, run, state, task, cursor) {
   if (!team.length) return line("Its contracts are not signed yet.");
   const risk = plans.quality_risk[task];
   const promise = plans.bounded[task] ? "The plan promised" : "No bound was promised; the team has";
-  const unwilling = team.filter((job) => !job.intent);
-  return [
-    line(
-      ["Its team for the epoch is ", workersOf(run, team), ". "],
-      Number.isNaN(risk)
-        ? "That is too large for its risk to be worked out."
-        : `${promise} a ${percent(risk)} risk of falling short${run.misjudges ? ", if its estimates were right" : ""}.`,
-    ),
-    unwilling.length > 0 &&
-      truthLine(state, "In truth unwilling, despite the report: ", workersOf(run, unwilling), "."),
-  ];
-}
-
-function taskTellers(run, state, task) {
-  const who = (items) => workersOf(run, items);
-  const absences = (events) => {
-    const causeOf = ({ worker }) => state.detail.absences[worker] ?? "came but went unheard";
-    return [...new Set(events.map(causeOf))].map((cause, i) => [
-      i && "; ",
-      who(events.filter((event) => causeOf(event) === cause)),
-      ` ${cause}`,
-    ]);
-  };
-  const unwilling = (jobs) => {
-    const own = jobs.filter((job) => !job.intent);
-    return own.length > 0 && truthLine(state, "In truth unwilling: ", who(own), ".");
-  };
-  const asked = (noun) => (requests) => {
-    const answered = total(requests, "answered");
-    const sent = `It sent ${counted(total(requests, "count"), noun)}`;
-    const each = [...new Map(requests.map((request) => [request.worker, request])).values()];
-    const names = !requests[0].summed && [", to ", listOf(each, (r) => who([r]), 8)];
-    const shares = ["poll", "bid request"].includes(noun) && state.detail.sharedPolls;
-    const shared = shares && ` Tasks share the answers to ${noun}s.`;
-    return line(sent, names, `; ${answered ? fixed(answered, 0) : "none"} answered.`, shared);
-  };
-  return {
-    "no-show": (events) =>
-      state.truth
-        ? line("At check-in, ", absences(events), ".")
-        : line(who(events), " did not answer the check-in."),
-    "too-far": (events) =>
-      truthLine(state, `Too far away ${run.blurred ? "in truth" : "by now"}: `, who(events), "."),
-    underpaid: (events) => truthLine(state, "Offered less than the true cost: ", who(events), "."),
-    refuse: (events) => line(who(events), " refused to serve."),
-    deficit: (events) => {
-      const [quality, demand] = [events.at(-1).value, run.task.demand[task]];
-      const deficit = el("b", {}, `a deficit of ${fixed(demand - quality)}`);
-      const stood = run.misjudges ? "The platform put its quality" : "Its quality stood";
-      return line(`${stood} at ${fixed(quality)}, `, deficit, ".");
-    },
-    "poll sent": asked("poll"),
-    "bid sent": asked("bid request"),
-    "offer sent": asked("offer"),
-    "transfer sent": asked("transfer request"),
-    "transfer-out": (events) => {
-      const to = ({ worker, step }) => {
-        const job = state.jobs.findLast((each) => each.worker === worker && each.hired < step);
-        return [nameOf(run, "worker", worker), " to ", nameOf(run, "task", job.next_task)];
-      };
-      const saved = `, which freed ${fixed(total(events, "value"))}.`;
-      return line("The platform moved ", listOf(events, to), saved);
-    },
-    transfer: (events) => {
-      const jobs = events.map((event) => jobAfter(state, event));
-      const from = (job) => [who([job]), " from ", nameOf(run, "task", job.last_task)];
-      const price = `, for ${fixed(total(events, "value"))}.`;
-      return [line("It gained ", listOf(jobs, from), price), unwilling(jobs)];
-    },
-    recall: (events) => line(who(events), " agreed to move here, but another move failed."),
-    recruit: (events) => {
-      const jobs = events.map((event) => jobAfter(state, event));
-      const price = `, for ${fixed(total(events, "value"))}.`;
-      return [line("It recruited ", who(events), price, bidsOf(jobs)), unwilling(jobs)];
-    },
-    leave: (events) => truthLine(state, `${at(events[0])}, `, who(events), " left early."),
-    notice: (events) => line(`${at(events[0])}, the platform found `, who(events), " gone."),
-  };
+  return line(
+    ["It has contracts for the epoch with ", workersOf(run, team), ". "],
+    Number.isNaN(risk)
+      ? "That team is too large for its risk to be worked out."
+      : `${promise} a ${percent(risk)} risk of falling short${run.misjudges ? ", if its estimates were right" : ""}.`,
+  );
 }
 
 function outcomeLine(run, state, task) {

@@ -1,54 +1,78 @@
 // What the stories of tasks and workers share: their order, their lines and their messages.
 
 import { NOBODY } from "./data.js";
-import { counted, el, fixed, nameOf, total } from "./dom.js";
+import { counted, el, fixed, listOf, nameOf, sentence, total } from "./dom.js";
 import { UNSEEN } from "./state.js";
 
 const MOST_MESSAGES = 400;
+const MOST_ALIKE = 40;
+const REQUESTS = { poll: "poll", bid: "bid request", offer: "offer", transfer: "transfer request" };
+// A story's opening gives the plan's result, and its outcome the slot's end.
+const PLANNING = ["move", "round", "take", "release", "contract"];
+const UNTOLD = { task: [...PLANNING, "unmet"], worker: [...PLANNING, "transfer-out", "pay"] };
 
 export const UNSCORED = "Under your team model, quality is known only at the slot's end.";
-
-/** Whether two qualities would be shown as different numbers. A missing one differs from none. */
-export const differs = (a, b) => Number.isFinite(a) && fixed(a) !== fixed(b);
 
 export const line = (...parts) => el("p", {}, parts);
 export const aside = (...parts) => el("p", { class: "muted" }, parts);
 export const truthLine = (state, ...parts) => state.truth && el("p", { class: "truth" }, parts);
 export const verdict = (good, ...parts) =>
   el("p", { class: good ? "verdict" : "verdict short" }, parts);
-export const at = (item) => `At ${fixed(item.time, 1)} s`;
 
-/** The job that a `recruit` or a `transfer` event began. */
-export const jobAfter = (state, event) => state.jobs.find((job) => job.hired === event.step);
-
-/** What these jobs' workers had asked for them, if they all had. */
-export function bidsOf(jobs) {
-  const [sum, many] = [total(jobs, "bid"), jobs.length > 1];
-  return Number.isFinite(sum) && ` ${many ? "Their bids came to" : "The bid was"} ${fixed(sum)}.`;
-}
-
-/** A subject's events and requests so far, told a run of one kind at a time by `tellers`. */
-export function tell(state, kind, number, tellers) {
-  const events = state.events
-    .map((event, step) => ({ ...event, step }))
-    .filter((event) => state.truth || !UNSEEN.has(event.kind));
-  const requests = state.messages
-    .filter((message) => ["poll", "bid", "offer", "transfer"].includes(message.kind))
-    .map((message) => ({ ...message, kind: `${message.kind} sent` }));
-  const items = [...events, ...requests]
-    .filter((item) => item[kind] === number && tellers[item.kind])
-    .sort((a, b) => a.time - b.time);
+/** A subject's events and requests so far, with a paragraph for each run of one kind. */
+export function tell(state, kind, number) {
+  const events = state.events.filter(
+    (event) => !UNTOLD[kind].includes(event.kind) && (state.truth || !UNSEEN.has(event.kind)),
+  );
+  const requests = state.messages.filter((message) => message.kind in REQUESTS);
+  const items = [...events, ...requests].filter((item) => item[kind] === number);
   const groups = [];
-  for (const item of items) {
-    const last = groups.at(-1);
-    if (last?.[0].kind === item.kind && item.time - last[0].time < 1) last.push(item);
+  for (const item of items.sort((a, b) => a.time - b.time)) {
+    const first = groups.at(-1)?.[0];
+    const alike = first?.kind === item.kind && isEvent(first) === isEvent(item);
+    if (alike && item.time - first.time < 1) groups.at(-1).push(item);
     else groups.push([item]);
   }
-  return groups.map((group) => tellers[group[0].kind](group));
+  return groups.map((group) =>
+    el(
+      "p",
+      { class: UNSEEN.has(group[0].kind) ? "happening truth" : "happening" },
+      el("span", { class: "muted" }, `${fixed(group[0].time, 1)} s`),
+      el("span", {}, isEvent(group[0]) ? eventLines(state, group) : asking(state, kind, group)),
+    ),
+  );
+}
+
+const isEvent = (item) => "sentence" in item;
+
+function eventLines(state, events) {
+  const more = events.length - MOST_ALIKE;
+  return [
+    events.slice(0, MOST_ALIKE).map((e) => el("span", { class: "event" }, sentence(state, e))),
+    more > 0 && `${fixed(more, 0)} more like these: mcs-sim replay lists all.`,
+  ];
+}
+
+function asking(state, kind, requests) {
+  const [{ summed, kind: what }] = requests;
+  const other = kind === "task" ? "worker" : "task";
+  const partners = [...new Set(requests.map((request) => request[other]))];
+  const awaited = requests.filter((request) => request.awaited).length;
+  return [
+    counted(total(requests, "count"), REQUESTS[what]),
+    !summed && [
+      kind === "task" ? " to " : " from ",
+      listOf(partners, (each) => nameOf(state.run, other, each), 8),
+    ],
+    `: ${fixed(total(requests, "answered"), 0)} answered`,
+    awaited ? `, and ${fixed(awaited, 0)} awaited.` : ".",
+    ["poll", "bid"].includes(what) && state.detail.sharedPolls && " Tasks share the answers.",
+  ];
 }
 
 function outcomeOf(message, truth) {
   if (message.summed) return `${fixed(message.answered, 0)} answered`;
+  if (message.awaited) return "awaited";
   if (message.answered) return "answered";
   return truth && !message.reached ? "request lost" : "no reply";
 }
