@@ -64,21 +64,28 @@ class IPartsFlex:
             is_move = pairs_of_same_workers(slot.market, wanted, slot.serving) != NOBODY
             moves, later = wanted[is_move], wanted[~is_move]
             offers = _that_fit(slot, later)
-            slot = slot.after(done := (yield Transfer(moves, offers=offers) if len(moves) else Offer(offers)))
+            slot = slot.after(
+                done := (yield Transfer(moves, offers=offers) if len(moves) else Offer(offers))
+            )
             failed = np.setdiff1d(np.append(moves, offers), done)
             offers = _that_fit(slot, np.setdiff1d(later, offers))
             slot = slot.after(done := (yield Offer(offers)))
             failed = np.append(failed, np.setdiff1d(offers, done))
             if not len(failed):
                 return
-            self._failed = np.union1d(self._failed, failed[slot.answered[worker[failed]] | np.isin(failed, moves)])
+            self._failed = np.union1d(
+                self._failed, failed[slot.answered[worker[failed]] | np.isin(failed, moves)]
+            )
             if conditions.loss:
                 self._there[worker[failed]] = True
 
     def _call_the_roll(self, slot: SlotView) -> Requests:
         market = slot.market
         worker = market.pairs.worker
-        self._failed = np.setdiff1d(market.eligible[np.isin(worker[market.eligible], worker[slot.released])], np.append(slot.released, slot.missed))
+        self._failed = np.setdiff1d(
+            market.eligible[np.isin(worker[market.eligible], worker[slot.released])],
+            np.append(slot.released, slot.missed),
+        )
         asked = _one_pair_each(market, slot.candidates)
         yield Poll(asked)
         if market.conditions.loss:
@@ -104,7 +111,9 @@ class IPartsFlex:
             self._there[table.worker[slot.setbacks]] = False
         there = self._there.copy() if market.conditions.loss else slot.answered.copy()
         c = market.conditions
-        there[table.worker[slot.serving]] = slot.seconds_left > c.person_s * (1 + c.attempts) + c.device_s * (c.attempts + 1)
+        there[table.worker[slot.serving]] = slot.seconds_left > c.person_s * (
+            1 + c.attempts
+        ) + c.device_s * (c.attempts + 1)
         pairs = market.eligible[there[table.worker[market.eligible]]]
         pairs = pairs[~among(pairs, np.union1d(self._failed, slot.serving))]
         # A worker's reply may have shown that it has walked too far from a task.

@@ -16,6 +16,7 @@ from mcs_sim.views.replay.timeline import Timeline
 
 _MOST_CHOICES = 20_000
 _TAKEN, _SILENT = "candidates went to other tasks", "no free candidate answered"
+_TRANSFER_WAVE = ("recruit", "refuse", "transfer-out", "transfer")  # offers may share it
 _UNDECIDED = "free candidates were not hired"
 _LEFT_LATE = "worker left too late for the platform to notice before the slot's end."
 
@@ -186,7 +187,8 @@ class Shortfalls:
         kinds, times = self._events["kind"], self._events["time"]
         for step in np.unique(steps[(steps >= 0) & (steps < NEVER)])[::-1]:
             # A wave takes effect as a whole, so look at the team before its first event.
-            wave = (kinds[:step] == kinds[step]) & (times[:step] == times[step])
+            alike = _TRANSFER_WAVE if kinds[step] == "transfer" else kinds[step]
+            wave = np.isin(kinds[:step], alike) & (times[:step] == times[step])
             before = self._seemed_enough(task, jobs, step - int(np.cumprod(wave[::-1]).sum()))
             if before is not False:
                 return bool(before and kinds[step] == "transfer")

@@ -39,6 +39,16 @@ class Shuffler:
             slot = slot.after((yield mcs_sim.Transfer(wave)))
 
 
+class Rehirer(Shuffler):
+    """First offers work to those whose contracts fell through."""
+
+    def recruit(self, slot):
+        for pair in slot.market.rng.permutation(slot.released)[:25]:
+            if pair in slot.released and is_affordable(slot.after([pair])):
+                slot = slot.after((yield mcs_sim.Transfer([], offers=[pair])))
+        yield from super().recruit(slot)
+
+
 def root_of_squares(team):
     return float(np.sqrt(np.square(team.quality).sum()))
 
@@ -80,7 +90,7 @@ CASES = {
     "transfers": ("iparts-flex", ROUGH),
     "shuffled": (Shuffler, {**ROUGH, "market": {"mobility": "waypoint", "cost_per_km": [2, 9]}}),
     "everything": (
-        Shuffler,
+        Rehirer,
         {**HIDDEN, **ROUGH, "market.mobility": "waypoint", "market.arrivals.rate": 1.5},
     ),
     "no time": ("iparts", {"time.slot_s": 0.06, "time.check_in_share": 0.6}),

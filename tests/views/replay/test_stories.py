@@ -12,6 +12,8 @@ import mcs_sim
 from mcs_sim import Offer, Transfer
 from tests.simulation.test_transfers import scripted, three_tasks
 from tests.views.replay.samples import HIRED, in_slot, outcomes, slots_of
+from tests.views.replay.test_page import legend
+from tests.views.replay.test_transfers import rehiring
 
 UNTOLD = {"move", "round", "take", "release", "contract", "unmet"}
 UNSEEN = {"arrive", "leave", "join", "quit", "too-far", "underpaid"}
@@ -81,7 +83,7 @@ def assert_distance(story, place, has_replied):
 @pytest.mark.parametrize(
     ("case", "must_occur"),
     [
-        ("everything", {"transfer", "recall", "refuse", "notice", "underpaid", "open"}),
+        ("everything", {"transfer", "recall", "refuse", "notice", "underpaid", "open", "rehire"}),
         ("haggled", {"recruit", "refuse", "no-show", "leave"}),
         ("blurred, moving", {"recruit", "too-far"}),
     ],
@@ -101,7 +103,8 @@ def test_every_story_holds_to_the_record(show, sample, case, must_occur):
         replies = in_slot(run, "messages", epoch, slot).query("direction == 'up'")
         signed = run.table("contracts", epoch=epoch).query("task in @tasks.index")
         contracts = dict(zip(signed["worker"], signed["task"], strict=True))
-        occurred |= set(events["kind"])
+        rehired = events.query("kind == 'recruit' and worker in @contracts")
+        occurred |= {*events["kind"], *["rehire"] * len(rehired)}
         for row, words in told_with_two_tasks(events, contracts).items():
             assert events["text"][row].startswith(words)
 
@@ -160,6 +163,22 @@ def test_a_worker_who_declines_a_move_stays_in_every_telling(show):
     for _ in range(2):  # to its pay, and to the event before
         page.keyboard.press("ArrowLeft")
     expect(page.locator(".caption")).to_have_text(words)
+
+
+@pytest.mark.parametrize(
+    ("requests", "team", "counts"),
+    [
+        ([(Offer, "Aa")], "a, recruited", {"recruited": 1, "met": 1}),
+        ([(Offer, "Ba")], "nobody", {"recruited": 1, "met": 1}),
+        ([(Offer, "Ba"), (Transfer, "Aa")], "a, transferred", {"transferred": 1, "met": 1}),
+        ([], "nobody", {"added dropout": 1}),
+    ],
+)
+def test_a_worker_who_is_hired_again_is_shown_with_its_new_job(show, requests, team, counts):
+    page = show(rehiring(*requests), link="#slot=0&task=A")
+    expect(page.locator(".story")).to_contain_text(f"At work: {team}.")
+    expect(page.locator(".story")).to_contain_text("a refuses to serve A.")
+    assert +legend(page) == {"short": 3 - counts.get("met", 0), "present": 3, **counts}
 
 
 def test_a_late_task_that_is_staffed_by_a_transfer_says_so(show):

@@ -3,7 +3,7 @@
 import pytest
 
 import mcs_sim
-from mcs_sim import Offer, Transfer
+from mcs_sim import Offer, Poll, Transfer
 from mcs_sim.simulation.crowd import Crowd
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Timeline
@@ -67,6 +67,58 @@ def test_who_refuses_or_is_recalled_stays_where_it_was(monkeypatch):
         "Of the workers asked to move to it, 1 refused. "
         "Of those serving other tasks, 1 reported willing but was not asked to move."
     )
+
+
+def unless_check_in(offers):
+    return offers.kind != "check-in"
+
+
+def rehiring(*requests):
+    """a has a contract with A, and refuses its check-in."""
+    scenario = three_tasks(**{"dropout.accept_model": unless_check_in})
+    return mcs_sim.run(scenario, policy=scripted(*requests, contracts="Aa"))
+
+
+@pytest.mark.parametrize(
+    ("requests", "job"),
+    [
+        ([(Offer, "Aa")], ("A", "recruit")),
+        ([(Offer, "Ba")], ("B", "recruit")),
+        ([(Offer, "Ba"), (Transfer, "Aa")], ("A", "transfer")),
+    ],
+)
+def test_a_worker_who_refused_its_check_in_may_be_hired_again(requests, job):
+    run = rehiring(*requests)
+    replay, [refusal] = mcs_sim.replay(run), run.table("events", kind="refuse").itertuples()
+    before, after = (replay.state(time).assignments for time in (refusal.time, None))
+    columns = ["task", "stage", "at_work"]
+    assert before[columns].to_numpy().tolist() == [["A", "contract", False]]
+    assert after[columns].to_numpy().tolist() == [[*job, True]]
+    assert "a refuses to serve A." in set(replay.events()["text"])
+    assert replay.state().workers["lost_to"].isna().all()
+
+
+def test_a_released_worker_is_a_candidate_once_the_policy_asks_it():
+    assert reason(rehiring(), "C").text == "It had 2 other candidates, and the policy asked none."
+    assert (
+        reason(rehiring((Poll, "Ca")), "C").cause == "the policy passed over a team that would do"
+    )
+    elsewhere = rehiring((Offer, "Ba"))
+    assert reason(elsewhere, "C").text.endswith("Of the 3 not asked, 1 went to other tasks.")
+    assert "moved" not in reason(elsewhere, "A").text
+    assert reason(rehiring((Offer, "Aa"), (Transfer, "Ba")), "A").cause == "a worker was moved away"
+
+
+def test_a_recruit_who_comes_as_another_is_moved_never_made_the_team_enough():
+    """A needs both b and idle, and one wave brings the one and takes the other."""
+
+    def with_idle(pairs):
+        return Transfer(pairs[:1], offers=pairs[1:])
+
+    scenario = three_tasks(changes=[{"slot": 0, "set": {"market.demand": 15}}])
+    run = mcs_sim.run(scenario, policy=scripted((with_idle, "Bb Aidle"), contracts="Ab"))
+    assert "had enough" not in reason(run, "A").text
+    assert "Besides, 1 of its workers was moved away." in reason(run, "A").text
 
 
 @pytest.mark.parametrize("case", ["transfers", "shuffled"])
