@@ -85,9 +85,7 @@ class Live(Code):
         return Digests.of(self.value, self._host)
 
     def open(self) -> Session:
-        session = Session(self.label)
-        session.value = self.value
-        return self._noted(session)
+        return self._noted(Session(self.label, value=self.value))
 
     def frozen(self) -> "Frozen":
         try:

@@ -5,14 +5,10 @@ import os
 from pathlib import Path
 
 
-def is_file(where: str) -> bool:
-    """Whether the `where` of `where:name` is a file, rather than a module to import."""
-    return where.lower().endswith(".py")
-
-
 def file_of(name: str) -> Path | None:
+    """The `where` of `where:name`, if that is a file rather than a module to import."""
     where = name.rpartition(":")[0]
-    return Path(where) if is_file(where) else None
+    return Path(where) if where.lower().endswith(".py") else None
 
 
 def absolute(path: str, folder: Path) -> str:

@@ -7,8 +7,8 @@ import io
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -34,16 +34,16 @@ class Packed(NamedTuple):
 def pack(value: object, host: object = None) -> Packed:
     """`host` is left out of the copy, and `unpack` puts another in its place."""
     own = own_modules()
-    try:
-        with _by_value(own):
-            return _pack_with_imports(value, host, own)
-    except Exception:  # a module may hold an open file or the like
-        return _pack_with_imports(value, host, own, is_whole=False)
+    with suppress(Exception), ExitStack() as undo:  # a module may hold an open file or the like
+        for module in map(sys.modules.__getitem__, own):
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        return _pack_with_imports(value, host, own, is_whole=True)
+    return _pack_with_imports(value, host, own, is_whole=False)
 
 
-def _pack_with_imports(
-    value: object, host: object, own: list[str], *, is_whole: bool = True
-) -> Packed:
+def _pack_with_imports(value: object, host: object, own: list[str], *, is_whole: bool) -> Packed:
     modules: dict[str, ModuleType] = {}
     while True:
         packer = _Packer(host)
@@ -61,19 +61,6 @@ def unpack(content: bytes, host: object = None) -> Any:
             return host
 
     return Unpacker(io.BytesIO(content)).load()
-
-
-@contextmanager
-def _by_value(names: list[str]) -> Iterator[None]:
-    modules = [sys.modules[n] for n in set(names) - cloudpickle.list_registry_pickle_by_value()]
-    modules = list({module.__name__: module for module in modules}.values())
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _new_lock(kind: int) -> object:

@@ -30,11 +30,10 @@ class Session:
         sources: Mapping[str, Source] | None = None,
         entry: str = "",
         folders: Iterable[str] = (),
+        value: Any = None,
     ) -> None:
         """Without `sources` the code is a live object, which keeps the program's own modules."""
-        self.label = label
-        self.sources = dict(sources or {})
-        self.value: Any = None
+        self.label, self.sources, self.value = label, dict(sources or {}), value
         self._isolated, self._entry = sources is not None, entry
         self._modules: dict[str, ModuleType] = {}
         self._host_modules = own_modules(entry) if self._isolated else []

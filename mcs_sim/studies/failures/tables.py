@@ -43,7 +43,7 @@ def task_table(tallies: Tallies) -> pd.DataFrame:
     by_cause = _failures(tallies).groupby(["number", "cause"])
     causes = by_cause[_EXAMPLE].first().assign(times=by_cause["failed"].sum()).reset_index("cause")
     by_task = causes.sort_values("times", ascending=False, kind="stable").groupby("number")
-    named = [commonest(own.set_index("cause")["times"].to_dict()) for _, own in by_task]
+    named = [commonest(dict(own[["cause", "times"]].to_numpy())) for _, own in by_task]
     rows = tasks.join(by_task.first().assign(cause=pd.array(named, str))).assign(
         failure_rate=rate,
         low=low,

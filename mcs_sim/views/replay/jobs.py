@@ -99,7 +99,7 @@ def other_tasks(events: Rows, jobs: Rows) -> Ints:
 def losses(timeline: Timeline, number: int, jobs: Rows) -> Any:
     """For each job, which of LOSSES it is if its worker drops out."""
     events, worker, end = timeline.slot_events(number), jobs["worker"], jobs["written_off"]
-    ended_by = np.append(events["kind"], None)[np.minimum(end, len(events))]
+    ended_by = np.append(events["kind"], "")[np.minimum(end, len(events))]
     came = np.full(len(jobs), ADDED, dtype=object)  # leaving early or refusing by choice
     for kind, loss in (("too-far", OTHER_LOSS), ("underpaid", UNDERPAID)):
         came[(ended_by == "refuse") & (first_steps(timeline, events, kind)[worker] < end)] = loss

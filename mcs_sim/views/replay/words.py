@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-import numpy as np
-
 from mcs_sim.model.market import NOBODY, Ints
 from mcs_sim.record.by_slot import Rows
 from mcs_sim.views.replay.jobs import absences_in_words, jobs_of, other_tasks
@@ -46,6 +44,7 @@ _SEEMS_SHORT = (
     "{task} seems short: the platform puts its quality at {value}, against a demand of {demand}."
 )
 _BLURRED_TOO_FAR = "{worker} is in truth too far from {task}. Serving it would cost {value}."
+_OF_TWO_TASKS = ("transfer-out", "transfer", "recall", "refuse")
 _LEFT_OPEN = {hole: f"{{{hole}}}" for hole in ("task", "worker", "detail")}
 
 
@@ -67,6 +66,11 @@ class Narrator:
             self._wording["deficit"] = _SEEMS_SHORT
         if timeline.is_blurred:  # such a worker need not have moved
             self._wording["too-far"] = _BLURRED_TOO_FAR
+        self._fixed = {  # most events need no figure, and there can be millions
+            kind: Sentence(text, text)
+            for kind, text in self._wording.items()
+            if "{value}" not in text and kind not in _OF_TWO_TASKS
+        }
         self._surprises = lru_cache(1)(partial(_surprises, timeline))
         self._bids = lru_cache(1)(partial(_winning_bids, timeline))
         self._absences = lru_cache(1)(partial(absences_in_words, timeline))
@@ -77,13 +81,17 @@ class Narrator:
     def sentences(self, events: Rows, steps: Ints) -> Iterator[Sentence]:
         """`steps` are the events' positions in their slots."""
         columns = (events[name].tolist() for name in ("kind", "task", "worker", "value"))
-        return map(self._sentence, self._timeline.numbers(events).tolist(), steps, *columns)
+        return map(
+            self._sentence, self._timeline.numbers(events).tolist(), steps.tolist(), *columns
+        )
 
     def _sentence(
         self, number: int, step: int, kind: str, task: int, worker: int, value: float
     ) -> Sentence:
+        if kind in self._fixed:
+            return self._fixed[kind]
         template, other, demand = self._wording.get(kind, ""), NOBODY, 0
-        if kind in ("transfer-out", "transfer", "recall", "refuse"):
+        if kind in _OF_TWO_TASKS:
             other = self._others(number)[step]
         if kind == "refuse" and other != NOBODY:
             template = _DECLINED_MOVE
@@ -101,7 +109,7 @@ class Narrator:
         elif kind == "recruit":
             true = seen = self._bids(number).get((task, worker), "")
         elif kind == "pay":
-            true, seen = self._surprises(number)[worker]
+            true, seen = self._surprises(number).get(worker, ("", ""))
         return Sentence(text + true, text + seen)
 
 
@@ -121,9 +129,7 @@ def _winning_bids(timeline: Timeline, number: int) -> dict[tuple[int, int], str]
     hires = timeline.slot_events(number).of_kind("recruit")
     bids = timeline.bids(number)[timeline.pairs(number).find(hires)]
     rows = zip(hires["task"].tolist(), hires["worker"].tolist(), bids, strict=True)
-    return {
-        (task, worker): f" It bid {bid:,.2f}." for task, worker, bid in rows if np.isfinite(bid)
-    }
+    return {(task, worker): f" It bid {bid:,.2f}." for task, worker, bid in rows if bid == bid}
 
 
 def _surprises(timeline: Timeline, number: int) -> dict[int, tuple[str, str]]:
@@ -132,13 +138,13 @@ def _surprises(timeline: Timeline, number: int) -> dict[int, tuple[str, str]]:
     columns = (rows[name].tolist() for name in ("quality", "believed_quality", "observed"))
     for worker, *amounts in zip(rows["worker"].tolist(), *columns, strict=True):
         true, believed, observed = (f"{amount:,.2f}" for amount in amounts)
-        hired = f"was hired on an estimate of {believed}, and "
-        if observed == true:
-            told[worker] = (f" It {hired}delivered {true}." * (believed not in (true, "nan")),) * 2
-        else:
+        hired = f" It was hired on an estimate of {believed}, and"
+        opening, seeming = (" It" if believed in (q, "nan") else hired for q in (true, observed))
+        if observed != true:
             told[worker] = (
-                f" It {hired * (believed not in (true, 'nan'))}delivered {true}, which was "
-                f"observed as {observed}.",
-                f" It {hired * (believed not in (observed, 'nan'))}seemed to deliver {observed}.",
+                f"{opening} delivered {true}, which was observed as {observed}.",
+                f"{seeming} seemed to deliver {observed}.",
             )
+        elif opening == hired:
+            told[worker] = (f"{hired} delivered {true}.",) * 2
     return told

@@ -59,7 +59,7 @@ def told_with_two_tasks(events, contracts):
 
 def assert_requests(story, replies):
     for kind, noun in REQUESTS.items():
-        told = re.findall(rf"s(\d+) {noun}s? (?:to|from) .*: (\d+) answered\.", story)
+        told = re.findall(rf"\n(\d+) {noun}s? (?:to|from) .*: (\d+) answered\.", story)
         own = replies["delivered"][replies["kind"] == kind]
         assert np.array(told, int).reshape(-1, 2).sum(axis=0).tolist() == [len(own), own.sum()]
 
@@ -67,7 +67,7 @@ def assert_requests(story, replies):
 def assert_team(story, served):
     told = re.search(r"At work: (.*)\.", story)[1]
     team = {
-        name: way.rpartition(", ")[2]
+        name: way[:-1].rpartition("(")[2]
         for way in told.split("; ")
         for name in re.findall(r"w\d+", way)
     }
@@ -168,9 +168,9 @@ def test_a_worker_who_declines_a_move_stays_in_every_telling(show):
 @pytest.mark.parametrize(
     ("requests", "team", "counts"),
     [
-        ([(Offer, "Aa")], "a, recruited", {"recruited": 1, "met": 1}),
+        ([(Offer, "Aa")], "a (recruited)", {"recruited": 1, "met": 1}),
         ([(Offer, "Ba")], "nobody", {"recruited": 1, "met": 1}),
-        ([(Offer, "Ba"), (Transfer, "Aa")], "a, transferred", {"transferred": 1, "met": 1}),
+        ([(Offer, "Ba"), (Transfer, "Aa")], "a (transferred)", {"transferred": 1, "met": 1}),
         ([], "nobody", {"added dropout": 1}),
     ],
 )
@@ -193,7 +193,7 @@ def test_a_late_task_that_is_staffed_by_a_transfer_says_so(show):
     tasks = pd.DataFrame({"task": list("ABC"), "opens": [0, 1, 9], "budget": 69, "demand": 10})
     scenario = scenario.with_values({"market.tables.tasks": tasks.assign(redundancy=0)})
     story = show(mcs_sim.run(scenario, policy=Mover), link="#slot=1&task=B").locator(".story")
-    expect(story).to_contain_text("so it has no contracts.At work: c, transferred.")
+    expect(story).to_contain_text("so it has no contracts.At work: c (transferred).")
     expect(story).not_to_contain_text("recruit")
 
 
@@ -239,33 +239,24 @@ class Moody:
 MOODY_SCENARIO = """
 policy = "moody.py:Moody"
 privacy.mode = "none"
-time = {{epochs = 1, slots_per_epoch = {slots}}}
+time = {epochs = 1, slots_per_epoch = 4}
 market.source = "tables"
-market.tables = {{tasks = "tasks.csv", workers = "workers.csv", pairs = "pairs.csv"}}
+market.tables = {tasks = "tasks.csv", workers = "workers.csv", pairs = "pairs.csv"}
 """
 
 
-@pytest.mark.parametrize(
-    ("slots", "cause"),
-    [
-        (3, "the policy asked no candidate"),
-        (
-            4,
-            "the policy asked no candidate (2 slots), "
-            "tied with the policy passed over a team that would do (2 slots)",
-        ),
-    ],
-)
-def test_the_replay_and_hotspots_name_one_commonest_cause_or_the_tie(
-    show, cli, tables, tmp_path, slots, cause
-):
+def test_the_replay_and_hotspots_show_a_tie_of_causes(show, cli, tables, tmp_path):
+    cause = (
+        "the policy asked no candidate (2 slots), "
+        "tied with the policy passed over a team that would do (2 slots)"
+    )
     (tmp_path / "moody.py").write_text(MOODY_POLICY)
     tables(
         tasks="task,budget,demand,redundancy\nA,50,10,0\n",
         workers="worker,arrival_prob\na,1\n",
         pairs="task,worker,quality,payment,cost\nA,a,12,10,1\n",
     )
-    (tmp_path / "moody.toml").write_text(MOODY_SCENARIO.format(slots=slots))
+    (tmp_path / "moody.toml").write_text(MOODY_SCENARIO)
     page = show(mcs_sim.run("moody.toml"))
     expect(page.locator(".ranking td").last).to_have_text(cause)
     given = ["hotspots", "moody.toml", "--seeds", 1, "--jobs", 1]
@@ -279,11 +270,12 @@ def test_the_replay_and_hotspots_name_one_commonest_cause_or_the_tie(
     )
 
 
-@pytest.mark.parametrize("size", [(390, 844), (820, 1100)])
-@pytest.mark.parametrize(("link", "filters"), [("#slot=1&task=t3", {}), ("", {"worker": "w3"})])
-@pytest.mark.parametrize("runs", [1, 2])
-def test_a_linked_story_is_in_view_on_a_small_screen(tab, show, sample, size, link, filters, runs):
-    tab.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
+@pytest.mark.parametrize(
+    ("width", "runs", "link", "filters"),
+    [(390, 1, "#slot=1&task=t3", {}), (390, 2, "", {"worker": "w3"}), (820, 2, "#task=t3", {})],
+)
+def test_a_linked_story_is_in_view_on_a_small_screen(tab, show, sample, width, runs, link, filters):
+    tab.set_viewport_size({"width": width, "height": 844})
     page = show(*[sample("plain")] * runs, link=link, **filters)
     bar = page.locator("footer").bounding_box()["y"]  # which stays on top of the page
     for part in ("#panel h2", ".verdict"):

@@ -39,7 +39,7 @@ function teamLines(run, state, task) {
   const team = jobs.filter((job) => job.atWork);
   const ways = [...new Set(team.map((job) => job.status))].map((status, i) => {
     const own = team.filter((job) => job.status === status);
-    return [i && "; ", workersOf(run, own), `, ${status}`];
+    return [i && "; ", workersOf(run, own), ` (${status})`];
   });
   const unwilling = jobs.filter((job) => !job.intent);
   return [

@@ -19,7 +19,7 @@ export const truthLine = (state, ...parts) => state.truth && el("p", { class: "t
 export const verdict = (good, ...parts) =>
   el("p", { class: good ? "verdict" : "verdict short" }, parts);
 
-/** A subject's events and requests so far, with a paragraph for each run of one kind. */
+/** A subject's events and requests so far, in order of time. */
 export function tell(state, kind, number) {
   const events = state.events.filter(
     (event) => !UNTOLD[kind].includes(event.kind) && (state.truth || !UNSEEN.has(event.kind)),
@@ -33,23 +33,21 @@ export function tell(state, kind, number) {
     if (alike && item.time - first.time < 1) groups.at(-1).push(item);
     else groups.push([item]);
   }
-  return groups.map((group) =>
-    el(
-      "p",
-      { class: UNSEEN.has(group[0].kind) ? "happening truth" : "happening" },
-      el("span", { class: "muted" }, `${fixed(group[0].time, 1)} s`),
-      el("span", {}, isEvent(group[0]) ? eventLines(state, group) : asking(state, kind, group)),
-    ),
-  );
+  const times = groups.map(([first]) => `At ${fixed(first.time, 1)} s`);
+  return groups.map((group, i) => [
+    times[i] !== times[i - 1] && el("p", { class: "muted when" }, times[i]),
+    isEvent(group[0]) ? eventLines(state, group) : line(asking(state, kind, group)),
+  ]);
 }
 
 const isEvent = (item) => "sentence" in item;
 
 function eventLines(state, events) {
   const more = events.length - MOST_ALIKE;
+  const style = { class: UNSEEN.has(events[0].kind) ? "event truth" : "event" };
   return [
-    events.slice(0, MOST_ALIKE).map((e) => el("span", { class: "event" }, sentence(state, e))),
-    more > 0 && `${fixed(more, 0)} more like these: mcs-sim replay lists all.`,
+    events.slice(0, MOST_ALIKE).map((event) => el("p", style, sentence(state, event))),
+    more > 0 && aside(`${fixed(more, 0)} more like these: mcs-sim replay lists all.`),
   ];
 }
 
