@@ -66,7 +66,7 @@ def events(timeline: Timeline, wanted: Filter) -> Iterator[pd.DataFrame]:
         first_row += len(rows)
         steps = rows.groupby(["epoch", "slot"]).cumcount()
         rows = wanted.keep(rows, ids)
-        text = list(texts(Rows.of(rows), steps[rows.index].to_numpy(np.int64)))
+        text = list(texts(Rows.of(rows), np.asarray(steps[rows.index])))
         rows = timeline.named(rows).assign(text=pd.Series(text, index=rows.index, dtype=str))
         yield rows.rename_axis("event")
 
