@@ -70,9 +70,14 @@ def test_a_delivery_is_told_with_its_estimate_only_where_that_was_wrong(sample):
     rows = told(run, "pay").merge(run.table("deliveries"), on=KEYS)
     assert len(rows) == len(run.table("deliveries"))
     for row in rows.itertuples():
-        assert row.text.endswith(
-            f"hired on an estimate of {row.believed_quality:.2f}, and delivered {row.quality:.2f}, "
-            f"which was observed as {row.observed:.2f}."
+        believed, true, seen = (
+            f"{q:.2f}" for q in (row.believed_quality, row.quality, row.observed)
+        )
+        assert (f"hired on an estimate of {believed}, and delivered" in row.text) == (
+            believed != true
+        )
+        assert row.text.endswith(f"delivered {true}, which was observed as {seen}.") == (
+            seen != true
         )
     state = mcs_sim.replay(run).state(epoch=1, slot=2).assignments.query("at_work")
     served = in_slot(run, "deliveries", 1, 2).set_index("worker")["believed_quality"]
