@@ -27,6 +27,7 @@ SLOW = (
     *("privacy/test_posterior", "privacy/test_attacks", "privacy/test_own_mechanisms"),
     *("simulation/test_transfers", "simulation/test_scripts", "simulation/test_changing_market"),
     *("simulation/test_model_contract", "simulation/test_own_models", "record/test_check"),
+    "views/explore/",
     *("simulation/test_prices", "policies/test_own_policy", "test_stored_formats"),
 )
 

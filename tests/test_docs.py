@@ -152,7 +152,7 @@ def test_every_public_name_and_command_is_documented_with_its_arguments():
         arguments = ", ".join(inspect.signature(public).parameters) if name.islower() else None
         assert (f"`{name}({arguments})`" if arguments else f"`{name}`") in text
     commands = re.findall(r"^\| `([\w-]+)` \| `\w+\(", text, re.MULTILINE)
-    assert set(commands) == set(get_command(app).commands) - {"scenarios", "policies"}
+    assert set(commands) == set(get_command(app).commands) - {"scenarios", "policies", "explore"}
 
 
 def test_every_table_and_metric_is_documented():

@@ -11,6 +11,7 @@ from mcs_sim import __version__
 from mcs_sim.cli import (
     dropout,
     evaluation,
+    exploring,
     listing,
     policies,
     replay,
@@ -63,6 +64,7 @@ _add("Set up a scenario", listing.scenarios, start.init, trace.trace)
 _add("Run it once, and look inside", single.run, single.plan, replay.replay, single.check)
 _add(
     "Answer a question with many runs",
+    exploring.explore,
     studies.compare,
     studies.sweep,
     dropout.hotspots,

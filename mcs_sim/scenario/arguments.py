@@ -48,6 +48,10 @@ def parse_levers(assignments: Iterable[str]) -> dict[str, list[Any]]:
     return _lists(assignments, "--lever", lambda key, item: [parse_value(key, item)])
 
 
+def parse_sliders(assignments: Iterable[str]) -> dict[str, list[Any]]:
+    return _lists(assignments, "--slider", lambda key, item: [parse_value(key, item)])
+
+
 def _lists(
     assignments: Iterable[str], flag: str, read: Callable[[str, str], list[Any]]
 ) -> dict[str, list[Any]]:

@@ -18,6 +18,7 @@ from mcs_sim.record.folder import versions
 from mcs_sim.record.log import Discard
 from mcs_sim.record.sweep_folder import Cell, Outcome
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.machinery.contenders import Contender
 from mcs_sim.studies.machinery.metrics import Tally, measure, metrics_made_from
 from mcs_sim.usercode.code import Frozen, describe, late_imports
@@ -41,10 +42,10 @@ Batch = list[Job]
 """Runs of one policy and seed, which go to one process so that they can share plans."""
 
 
-def run_job(job: Job, plans: PlanMemo) -> Outcome:
+def run_job(job: Job, plans: PlanMemo, progress: Progress | None = None) -> Outcome:
     try:
         with late_imports() as imported:
-            outcome = _measure(job, plans)
+            outcome = _measure(job, plans, progress)
     except ChangedInputError as error:
         return {"mixed": str(error)}
     except Exception as error:
@@ -53,14 +54,14 @@ def run_job(job: Job, plans: PlanMemo) -> Outcome:
     return outcome | {"imported": imported, "versions": versions()}
 
 
-def _measure(job: Job, plans: PlanMemo) -> Outcome:
+def _measure(job: Job, plans: PlanMemo, progress: Progress | None) -> Outcome:
     source, probe = job.contender.source, job.contender.probe
     scenario = as_run_by(job.scenario, source)
     if probe:
         figures = probe(scenario)
         return {"figures": figures, "made_from": _made_from_if_known(job)}
     sink = None if job.metrics or job.tally else Discard()
-    run = simulation_into(sink, Ingredients.of(scenario), source, plans).finish()
+    run = simulation_into(sink, Ingredients.of(scenario), source, plans).finish(progress=progress)
     own = {
         name: measure(name, code.open(), copy.deepcopy(run)) for name, code in job.metrics.items()
     }

@@ -22,15 +22,21 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 # loky would take the memory that a large run leaves with the allocator for a leak, and warn.
 _NO_LEAK_WATCH = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 _STARTING = threading.Lock()
+_called_off: Any = None  # in a lane's own process
 
 
 class Lane:
     """A fresh interpreter through loky, which needs no `__main__` guard in a user's script."""
 
-    def __init__(self, time_limit: float | None) -> None:
-        self._time_limit = time_limit
+    def __init__(self, time_limit: float | None, called_off: Any = None) -> None:
+        """Releasing the semaphore `called_off` ends a run at its next slot, but not the process."""
+        self._time_limit, self.called_off = time_limit, called_off
         self._pool: Any = None
         self._closed, self._lock = False, threading.Lock()
+
+    @property
+    def is_up(self) -> bool:
+        return self._pool is not None
 
     def run(self, job: Job) -> Outcome:
         pool = self._pool or self._start()
@@ -62,7 +68,7 @@ class Lane:
                 pool = self._pool = loky.ProcessPoolExecutor(
                     1,
                     initializer=_settle_in,
-                    initargs=(os.getpid(),),
+                    initargs=(os.getpid(), self.called_off),
                     env=_ONE_THREAD | _NO_LEAK_WATCH,
                 )
                 ready = pool.submit(warm_up)
@@ -88,12 +94,19 @@ def _plans() -> PlanMemo:
 
 def _run(job: Job) -> Outcome:
     try:
-        return run_job(job, _plans())
+        return run_job(job, _plans(), _stop_if_called_off)
     finally:
         sys.stdout.flush()
 
 
-def _settle_in(parent: int) -> None:
+def _stop_if_called_off(*_slots: int) -> None:
+    if _called_off is not None and _called_off.acquire(False):
+        raise CancelledError
+
+
+def _settle_in(parent: int, called_off: Any) -> None:
+    global _called_off
+    _called_off = called_off
     # What a policy prints must not end up in the JSON on the command's standard output.
     os.dup2(2, 1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent takes Ctrl-C, and stops its lanes

@@ -77,14 +77,14 @@ class Commands:
         """`story` names the task or the worker that the replay opens on."""
         caption, opening = "Run this seed and write its replay", (story or {}).items()
         stem = f"point-{digest(json.dumps([self.settings, self.label, story]))[:6]}-seed{_SEED}"
-        if self._flags is None:
+        if self.flags is None:
             named = "".join(f", {kind}={id!r}" for kind, id in opening)
             lines = [
                 f"run = mcs_sim.run(scenario, policy={self._python_policy}, seed={_SEED})",
                 f"mcs_sim.replay(run).to_html('{stem}.html'{named})",
             ]
             return Command(caption, self._in_python(self.settings, lines).split(_SEED))
-        run = shlex.join(["mcs-sim", "run", *self._flags, "--policy", str(self._policy)])
+        run = shlex.join(["mcs-sim", "run", *self.flags, "--policy", str(self._policy)])
         flags = "".join(f" {shlex.quote(f'--{kind}={id}')}" for kind, id in opening)
         replay = f"mcs-sim replay runs/{stem} --html {stem}.html{flags}"
         return Command(caption, f"{run} --seed {_SEED} --out runs/{stem}\n{replay}".split(_SEED))
@@ -97,7 +97,7 @@ class Commands:
         metrics = {name: self.setup.located(at) for name, at in self.setup.metrics.items() if at}
         # In these flags, a comma parts the items.
         listed = "".join([str(self._policy) * is_compare, *metrics, *metrics.values()])
-        if self._flags is None or {",", "="} & set(listed):
+        if self.flags is None or {",", "="} & set(listed):
             given = f"[{self._python_policy}]" if is_compare else f"policy={self._python_policy}"
             given += f", metrics={metrics!r}" * bool(metrics)
             lines = [
@@ -105,7 +105,7 @@ class Commands:
                 f"print(result.{'means' if is_compare else 'tasks'})",
             ]
             return [Command(caption, [self._in_python(self.settings | {"seed": seeds[0]}, lines)])]
-        words = ["mcs-sim", study, *self._flags, "--policies" if is_compare else "--policy"]
+        words = ["mcs-sim", study, *self.flags, "--policies" if is_compare else "--policy"]
         words += [str(self._policy), "--seed", str(seeds[0]), "--seeds", str(len(seeds))]
         words += [f"--metrics={name}={at}" for name, at in metrics.items()]
         return [Command(caption, [shlex.join(words)])]
@@ -120,7 +120,7 @@ class Commands:
         return "my_policy" if self._policy is None else repr(self._policy)
 
     @cached_property
-    def _flags(self) -> list[str] | None:
+    def flags(self) -> list[str] | None:
         """The scenario on a command line, if it and the policy can be given there."""
         typed = {key: _typed(key, value) for key, value in self.settings.items()}
         if self._policy is None or None in typed.values() or _objects(self.settings):

@@ -18,7 +18,7 @@ const pairs = (items) =>
 const withUnit = ({ label, axis }) => [label, el("small", {}, axis.slice(label.length))];
 
 /** A line breaks at a space, but not between a flag and its value. Each command hangs by itself. */
-const unbroken = (text) =>
+export const unbroken = (text) =>
   text.split(/(?<=\n)/).map((line) => {
     const parts = line.split(/(--[a-z-]+ (?:'[^']*'|[^\s-]\S*)|\S+)/);
     return el(
@@ -28,7 +28,7 @@ const unbroken = (text) =>
     );
   });
 
-function commandBox(caption) {
+export function commandBox(caption) {
   const code = el("pre", { tabindex: 0 });
   async function copy(event) {
     getSelection().selectAllChildren(code);

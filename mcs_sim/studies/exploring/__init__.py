@@ -1,0 +1,1 @@
+"""`explore`: a local page that answers "what if" as its sliders move."""

@@ -1,0 +1,1 @@
+"""The live page of `explore`: its files, and what it shows."""
