@@ -43,7 +43,7 @@ def explore(
     """
     import webbrowser
 
-    from mcs_sim.scenario.arguments import parse_sliders
+    from mcs_sim.scenario.arguments import parse_levers
     from mcs_sim.studies.exploring.questions import Explorer
     from mcs_sim.studies.exploring.server import serve
 
@@ -56,5 +56,5 @@ def explore(
 
     with options.working("Setting up"):
         resolved = options.scenario_from(scenario, settings, seed)
-        explorer = Explorer(resolved, parse_sliders(slider or []), policies, seeds)
+        explorer = Explorer(resolved, parse_levers(slider or [], "--slider"), policies, seeds)
     serve(explorer, port, jobs, announce)
