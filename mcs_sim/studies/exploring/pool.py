@@ -59,9 +59,8 @@ class Pool:
         # A policy that may be stuck never gets the last lane, which the others would then lack.
         suspects = {order.policy for order, _ in self._stopping.values()}
         for order in wanted:
-            is_free = len(self._running) < self._size and len(self._idle) > (
-                order.policy in suspects
-            )
+            held_back = 1 if order.policy in suspects else 0
+            is_free = len(self._running) < self._size and len(self._idle) > held_back
             if is_free and order not in self.outcomes and order not in self._running.values():
                 self._running[lane := self._idle.pop()] = order
                 self._start(lane, self._job_of(order))

@@ -120,7 +120,7 @@ class Explorer:
         return tuple(sorted(values.items())), [labels[n] for n in sorted(set(setting.policies))]
 
     def refuse_mixing(self, outcomes: list[Outcome]) -> None:
-        """Kept runs, new runs and the command that the page gives must all be of the same inputs."""
+        """Kept runs, new runs and the command that the page gives must have the same inputs."""
         changed = [str(file) for file, was in self._digests.items() if file_digest(file) != was]
         for outcome in outcomes:
             for module, content in outcome.get("imported", {}).items():

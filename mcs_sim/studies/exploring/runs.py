@@ -25,7 +25,7 @@ def failed_tasks(run: Run) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class ReplayWith:
-    """The replay's page. Of a run that is too long to embed, it holds this slot and the next."""
+    """The replay's page. Of a run that is too long to embed, it starts at this slot."""
 
     slot: int
 

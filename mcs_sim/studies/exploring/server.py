@@ -35,8 +35,13 @@ def serve(explorer: Explorer, port: int, jobs: int | None, ready: Callable[[str]
 
     async def until_stopped() -> None:
         stopped, loop = asyncio.Event(), asyncio.get_running_loop()
+
+        def stop(*_: object) -> None:
+            if not loop.is_closed():
+                loop.call_soon_threadsafe(stopped.set)
+
         for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stopped.set))
+            signal.signal(number, stop)
         ready(f"http://{_LOOPBACK}:{port}/{token}/")
         pool = Pool(jobs or min(loky.cpu_count(), _MOST_JOBS), explorer.job, explorer.warm_up)
         app = web.Application(
@@ -96,7 +101,7 @@ class _Guarded(web.RequestHandler):
 
 class _File(_Guarded):
     def get(self) -> None:
-        if not self.request.path.endswith("/") and not self.name:
+        if not self.request.path.endswith("/") and not self.name:  # its links are relative
             self.redirect(f"{self.request.path}/")
         elif self.name in self.settings["files"]:
             kind, content = self.settings["files"][self.name]

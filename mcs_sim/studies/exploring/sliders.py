@@ -1,13 +1,16 @@
 """The sliders of a live page, which are all that a request can change in the scenario."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from mcs_sim.errors import InputError
-from mcs_sim.scenario.references import flatten, is_reference, plain_key
+from mcs_sim.scenario.factors import as_factor, factor_of
+from mcs_sim.scenario.references import flatten, is_reference
+from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.scenario.values import shown
 from mcs_sim.sources.population import build_population
@@ -31,8 +34,8 @@ class Slider:
 
     def read(self, text: str, scenario: Scenario) -> float | str:
         """What was typed, as a value for the key."""
-        number = _number(text)
-        value = text if number is None else f"x{number}" if self.scales else number
+        number = _number(text.lstrip("x×") if self.scales else text)
+        value = text if number is None else as_factor(number) if self.scales else number
         scenario.with_values({self.key: value})  # for the usual error, where there is one
         if number is None:
             raise InputError(f"{self.key} should be a number, but is {text!r}.")
@@ -45,7 +48,7 @@ class Slider:
         return value
 
 
-def _number(given: object) -> float | None:
+def _number(given: Any) -> float | None:
     with suppress(ValueError):
         if math.isfinite(number := float(str(given))):
             return int(number) if number.is_integer() and abs(number) < 2**53 else number
@@ -72,18 +75,19 @@ def sliders_of(
                 raise InputError(f"--slider {key}: {error}") from None
             why = str(error).partition(": ")[2].partition(". ")[0] or error
             notes.append(f"There is no slider for {key}: {why}.")
-    keys = {slider.key for slider in sliders}
-    for key in flatten(scenario):
-        if key.startswith("changes.") and key not in keys and plain_key(key) in keys:
-            notes.append(f"The slider for {plain_key(key)} holds only until {key} replaces it.")
+    for key in (slider.key for slider in sliders):
+        for slot, _, changed in Schedule(scenario).stages:
+            if key in changed and factor_of(changed[key]) is None:
+                notes.append(f"A change sets {key} in slot {slot}. Its slider holds until then.")
+                break
     return sliders, notes
 
 
 def _slider(
     scenario: Scenario, key: str, ends: Sequence[Any], contenders: list[Contender]
 ) -> Slider:
-    scales = all(str(end).startswith("x") for end in ends)
-    numbers = [n for end in ends if (n := _number(str(end)[scales:])) is not None]
+    scales = all(factor_of(end) is not None for end in ends)
+    numbers = [n for end in ends if (n := (factor_of if scales else _number)(end)) is not None]
     if len(ends) != 2 or len(numbers) != 2 or numbers[0] >= numbers[1] or is_reference(key):
         raise InputError("give a key that holds a number, and two rising ends, as in 0,0.5.")
     low, high = numbers
@@ -94,19 +98,19 @@ def _slider(
         make_grid(scenario, {key: ends[1:]}, contenders, 1)
     own = 1.0 if scales else flatten(scenario).get(key)
     step = 10.0 ** math.floor(math.log10((high - low) / 20))
-    if isinstance(own, int) or (own is None and _takes_only_whole(scenario, key, low, high)):
+    if not scales and _is_whole(scenario, key, ends):
         step = 1
-    text = "unset" if own is None else shown(own).replace(".0,", ",").replace(".0]", "]")
+    text = "unset" if own is None else re.sub(r"\.0\b", "", shown(own))
     unit = "times the scenario's" if scales else quantity(key).unit
-    return Slider(key, title(key), unit, low, high, step, text.removesuffix(".0"), scales)
+    return Slider(key, title(key), unit, low, high, step, text, scales)
 
 
-def _takes_only_whole(scenario: Scenario, key: str, low: float, high: float) -> bool:
-    """Nothing here knows the type of a policy's option, so its ends, as typed, speak for it."""
+def _is_whole(scenario: Scenario, key: str, ends: Sequence[Any]) -> bool:
+    """A scenario does not know the type of a policy's option, so the ends as typed speak for it."""
     if key.startswith("policies."):
-        return isinstance(low, int) and isinstance(high, int) and high - low > 1
+        return all(isinstance(end, int) for end in ends) and ends[1] - ends[0] > 1
     try:
-        scenario.with_values({key: (low + high) / 2 + 1e-3})
-    except InputError:
-        return True
+        scenario.with_values({key: float(ends[0]) + 0.5})
+    except InputError as error:
+        return "integer" in str(error)
     return False

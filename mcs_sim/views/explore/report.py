@@ -13,7 +13,7 @@ from mcs_sim.scenario.writing import toml_text
 from mcs_sim.views.labels import axis_label, title
 from mcs_sim.views.pages.commands import Commands, changed_settings
 from mcs_sim.views.pages.content import MOST_POINTS, cut_short, finite, spread
-from mcs_sim.views.pages.findings import sentence, standing, trend
+from mcs_sim.views.pages.findings import seed_count, sentence, standing, trend
 from mcs_sim.views.pages.points import by_seed
 from mcs_sim.views.style import series_styles
 
@@ -78,10 +78,8 @@ def _answer(values: pd.DataFrame, against: Mapping[str, str], metric: str) -> st
     for own, other in against.items():
         if other.endswith(PINNED) and len(pair := values[[other, own]].dropna()):
             was = other.removesuffix(PINNED)
-            start = "against the baseline" + f" with {was}" * (was != own)
-            return sentence(pair, start + ", " + trend(pair, metric, own)).replace(
-                ", against", " and against", 1
-            )
+            start = "Against the baseline" + f" with {was}" * (was != own)
+            return f"{start}, over {seed_count([len(pair)])}, {trend(pair, metric, own)}."
     now = [name for name in values if not str(name).endswith(PINNED)]
     return sentence(values[now], standing(values[now], metric)) if now else ""
 

@@ -115,7 +115,9 @@ export class Controls {
     reset();
     const name = el("span", { title: key }, label, el("small", {}, unit));
     const error = el("p", { id, class: "error", role: "alert", "data-for": key });
-    byId("sliders").append(el("div", {}, el("label", { class: "line" }, name, box), range, error));
+    byId("sliders").append(
+      el("div", {}, el("label", { class: "setting" }, name, box), range, error),
+    );
     return reset;
   }
 

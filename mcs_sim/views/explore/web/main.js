@@ -39,8 +39,8 @@ function start(opening) {
   const settings = opening.settings.map((text) => el("li", {}, text));
   const summary = el("summary", {}, "The scenario's settings that are not the defaults");
   const limits =
-    `This page runs up to ${opening.mostSeeds} seeds of a market with up to ` +
-    `${opening.mostPairs.toLocaleString("en")} pairs of a task and a worker, within its sliders' ends.`;
+    `This page runs up to ${opening.mostSeeds} seeds. Its sliders stop at their ends, and at ` +
+    `${opening.mostPairs.toLocaleString("en")} pairs of a task and a worker.`;
   const about = settings.length > 0 && el("details", {}, summary, el("ul", {}, settings));
   document.querySelector("footer").append(el("div", {}, about, note(limits)));
   change();

@@ -9,9 +9,10 @@ const MAIN_METRICS = 4;
 const MOST_NAMED_SEEDS = 12;
 const NO_CELL = { mean: null, low: null, high: null, seeds: 0, text: "…" };
 
+const minus = ({ name, against }) =>
+  `${name} − ${against.startsWith(`${name} (`) ? "baseline" : against}`;
+
 export function showTable(series, metrics, chosen) {
-  const minus = ({ name, against }) =>
-    against.startsWith(`${name} (`) ? "Change from baseline" : `${name} − ${against}`;
   const columns = series.flatMap((each) => [
     [each.name, each.means],
     ...(each.against ? [[minus(each), each.differences]] : []),
@@ -67,18 +68,20 @@ export function showCharts({ series, growing }, metric) {
   const ranks = { kind: "ranks", x: "key", series: "key", hold: [], caption: "" };
   const means = series.map((each) => each.means[metric.name]);
   const named = keyOf(series, ({ name }) => name);
-  drawChart(first, viewOf(named, metric, means), { ...ranks, title: "Means and 95% intervals" });
   const rivals = series.filter((each) => each.against);
+  first.hidden = Boolean(growing);
   second.hidden = !growing && !rivals.length;
+  if (!growing)
+    drawChart(first, viewOf(named, metric, means), { ...ranks, title: "Means and 95% intervals" });
   if (growing) {
     const counts = growing.map((_, n) => n + 1);
     const numbers = counts.length > MOST_NAMED_SEEDS ? counts : null;
     const view = viewOf({ label: "Seeds", values: counts.map(String), numbers }, metric, growing);
     const chart = { kind: "along", series: null, joined: true, title: "As the seeds come in" };
-    drawChart(second, view, { ...ranks, ...chart });
+    drawChart(second, view, { ...ranks, ...chart, caption: "The mean so far, and its interval." });
   } else if (rivals.length) {
     const view = viewOf(
-      keyOf(rivals, ({ name, against }) => `${name} − ${against}`),
+      keyOf(rivals, minus),
       { label: "Difference", axis: `Difference${metric.axis.slice(metric.label.length)}` },
       rivals.map((each) => each.differences[metric.name]),
     );

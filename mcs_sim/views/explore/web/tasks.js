@@ -38,7 +38,7 @@ export function showTasks({ ids, failed, slots, causes, examples, places, notes 
   figure.hidden = [...places.x, ...places.y].includes(null);
   draw();
   byId("tasks-said").textContent = [
-    `${failing.length || "None"} of ${ids.length} tasks fell short in some slot.`,
+    `${failing.length} of ${ids.length} tasks fell short at least once.`,
     failing.length > MOST_LISTED ? `The list has the worst ${MOST_LISTED}.` : "",
     figure.hidden ? "They have no places, so there is no map." : "Click one on the map to list it.",
     ...notes,
