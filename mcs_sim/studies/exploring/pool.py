@@ -48,7 +48,16 @@ class Pool:
         for _ in range(size + 1):
             self._add_lane()
 
-    def update(self) -> None:
+    def serve(self, asker: Asker) -> None:
+        """Put it first. Call this again whenever it wants something else."""
+        self.askers = list(dict.fromkeys([asker, *self.askers]))
+        self._update()
+
+    def dismiss(self, asker: Asker) -> None:
+        self.askers = [other for other in self.askers if other is not asker]
+        self._update()
+
+    def _update(self) -> None:
         """Call off what nobody wants any more, and start what somebody does."""
         wanted = dict.fromkeys(order for asker in self.askers for order in asker.wanted())
         for lane, order in list(self._running.items()):
@@ -96,11 +105,11 @@ class Pool:
             if lane in self._stopping:
                 self._stopping.pop(lane)[1].cancel()
             self._idle.append(lane)
-            self.update()
+            self._update()
         else:
             self._replace(lane)
-        for asker in list(self.askers):
-            if order in asker.wanted():
+        for asker in self.askers:
+            if order and order in asker.wanted():
                 asker.hear()
 
     def _replace(self, lane: Lane) -> None:
@@ -109,4 +118,4 @@ class Pool:
             self._stopping.pop(lane, None)
             lane.close()
             self._add_lane()
-            self.update()
+            self._update()

@@ -94,10 +94,6 @@ class _Guarded(web.RequestHandler):
         except (ValidationError, LookupError):
             raise InputError(_NOT_OFFERED) from None
 
-    def leave_pool(self) -> None:
-        self.pool.askers[:] = [asker for asker in self.pool.askers if asker is not self]
-        self.pool.update()
-
 
 class _File(_Guarded):
     def get(self) -> None:
@@ -125,14 +121,13 @@ class _Live(_Guarded, websocket.WebSocketHandler):
         self._asked += 1
         try:
             self._question = question = self.question(message)
-            self.pool.askers[:] = dict.fromkeys([self, *self.pool.askers])
-            self.pool.update()
+            self.pool.serve(self)
             self._send(question.report() | question.take_away())
         except InputError as error:
             self._fail(error)
 
     def on_close(self) -> None:
-        self.leave_pool()
+        self.pool.dismiss(self)
 
     def wanted(self) -> Iterable[Order]:
         return self._question.wanted() if self._question else ()
@@ -144,7 +139,7 @@ class _Live(_Guarded, websocket.WebSocketHandler):
             self._fail(error)
 
     def _fail(self, error: InputError) -> None:
-        self.leave_pool()
+        self.pool.dismiss(self)
         self._send({"refusal": {"message": str(error), "control": getattr(error, "control", None)}})
 
     def _send(self, content: dict[str, Any]) -> None:
@@ -156,6 +151,9 @@ class _Live(_Guarded, websocket.WebSocketHandler):
 class _Replay(_Guarded):
     """The replay of the run that a question's map shows."""
 
+    def initialize(self) -> None:
+        self._ended = asyncio.Event()
+
     async def get(self) -> None:
         try:
             mapped, slot = self.question(self.get_argument("ask")).mapped, self.get_argument("slot")
@@ -163,22 +161,21 @@ class _Replay(_Guarded):
             self._order = mapped._replace(tally=ReplayWith(int(slot)))
         except ValueError as error:
             return self.refuse(400, str(error))
-        self.pool.askers.insert(0, self)
-        self.pool.update()
+        self.pool.serve(self)
         with suppress(asyncio.CancelledError):  # as when the server stops
-            while self._order not in self.pool.outcomes and self in self.pool.askers:
-                await asyncio.sleep(0.05)
+            if self._order not in self.pool.outcomes:
+                await self._ended.wait()
         outcome = self.pool.outcomes.get(self._order, {"error": "It was stopped."})
-        self.leave_pool()
+        self.pool.dismiss(self)
         if why := failure_of(outcome):
             return self.refuse(500, f"The run for this replay failed: {why}")
         return self.write(outcome["tally"]["page"])
 
     def on_connection_close(self) -> None:
-        self.leave_pool()
+        self._ended.set()
 
     def wanted(self) -> Iterable[Order]:
         return [self._order]
 
     def hear(self) -> None:
-        pass
+        self._ended.set()

@@ -1,6 +1,5 @@
 """One run of a study, in whichever process."""
 
-import copy
 from dataclasses import dataclass, field
 
 from mcs_sim.driving.provenance import (
@@ -10,7 +9,7 @@ from mcs_sim.driving.provenance import (
     market_made_from,
 )
 from mcs_sim.driving.results import Ingredients
-from mcs_sim.driving.stepping import simulation_into
+from mcs_sim.driving.stepping import simulation_into, slots_of
 from mcs_sim.errors import raise_if_interrupted
 from mcs_sim.policies.plan_memo import PlanMemo
 from mcs_sim.policies.registry import as_run_by
@@ -20,7 +19,7 @@ from mcs_sim.record.sweep_folder import Cell, Outcome
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.machinery.contenders import Contender
-from mcs_sim.studies.machinery.metrics import Tally, measure, metrics_made_from
+from mcs_sim.studies.machinery.metrics import Tally, measure, metrics_made_from, needs_tables
 from mcs_sim.usercode.code import Frozen, describe, late_imports
 
 
@@ -60,14 +59,13 @@ def _measure(job: Job, plans: PlanMemo, progress: Progress | None) -> Outcome:
     if probe:
         figures = probe(scenario)
         return {"figures": figures, "made_from": _made_from_if_known(job)}
-    sink = None if job.metrics or job.tally else Discard()
-    run = simulation_into(sink, Ingredients.of(scenario), source, plans).finish(progress=progress)
-    own = {
-        name: measure(name, code.open(), copy.deepcopy(run)) for name, code in job.metrics.items()
-    }
+    sink = None if needs_tables(job.metrics) or job.tally else Discard()
+    simulation = simulation_into(sink, Ingredients.of(scenario), source, plans)
+    run = simulation.finish(progress=progress)
+    own, cautions = measure(job.metrics, run, slots_of(simulation)) if job.metrics else ({}, [])
     return {
         "figures": run.summary | run.risks | own,
-        "notes": run.notes,
+        "notes": [*run.notes, *cautions],
         "made_from": run.manifest["made_from"] | metrics_made_from(job.metrics),
         **({"tally": job.tally(run)} if job.tally else {}),
     }

@@ -34,7 +34,7 @@ def numbers(
     runs, present = done.results, set(done.results["policy"])
     metrics = [name for name in done.metrics if runs[name].notna().any()]
     against = {own: other for own, other in against.items() if {own, other} <= present}
-    differences = {}
+    differences: dict[str, Any] = {}
     for other in dict.fromkeys(against.values()):
         rivals = [other, *(own for own in against if against[own] == other)]
         gaps = paired_differences(runs[runs["policy"].isin(rivals)], other, (), metrics)

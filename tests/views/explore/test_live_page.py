@@ -94,14 +94,17 @@ def test_a_bad_value_has_its_usual_error_beside_its_control(page, server):
     assert welfare(page) == before and not page.locator(".error:visible").count()
 
 
-def test_a_failed_run_is_said_as_text_and_one_seed_has_no_interval(page):
+def test_a_failed_run_is_said_as_text_and_one_seed_has_no_interval(page, server):
     box(page, "Number of workers").fill("11")
+    box(page, "Budget of a task").fill("0.25")
     page.fill("#seeds", "1")
     ours, users = welfare(page)
     assert "±" not in ours and users == "…" and "no interval" in page.inner_text("#method")
     assert "'Moody' failed with seed 1: RuntimeError: <b>too few</b>" in page.inner_text("main")
     assert "A run failed" in page.inner_text("#status") and not page.locator("b").count()
-    assert "met their demand" in page.inner_text("#notes")
+    values = {"market.workers": 11, "market.budget": "x0.25"}
+    notes = mcs_sim.run(mcs_sim.load_scenario(server.folder / "small.toml", values)).notes
+    assert notes and page.locator("#notes li").all_inner_texts() == notes
 
 
 def test_the_keyboard_alone_pins_moves_replays_and_takes_away(page, server):

@@ -5,6 +5,7 @@ import json
 import os
 import shlex
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
@@ -32,6 +33,12 @@ def question(values=None, policies=(0,), seeds="3", **more):
     return {"now": {"values": values or {}, "policies": list(policies)}, "seeds": seeds, **more}
 
 
+def run_apart(coroutine):
+    """Playwright may hold this thread's event loop."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, coroutine).result()
+
+
 def talk(server, *steps):
     """Ask each question, or call each function. Gives the answers to the last question."""
 
@@ -45,12 +52,14 @@ def talk(server, *steps):
                 asked += 1
                 await line.write_message(json.dumps(step))
         while not heard or heard[-1].get("waiting"):
-            message = json.loads(await asyncio.wait_for(line.read_message(), 200))
+            if (text := await asyncio.wait_for(line.read_message(), 200)) is None:
+                raise ConnectionError("the server closed the line")
+            message = json.loads(text)
             heard += [message] * (message["asked"] == asked)
         line.close()
         return heard
 
-    return asyncio.run(conversation())
+    return run_apart(conversation())
 
 
 def get(server, path, **headers):
@@ -201,7 +210,7 @@ def test_it_refuses_requests_without_the_token_or_from_elsewhere(server):
 
     for path, headers in [("/", {}), ("/wrong/", {}), *((address.path, h) for h in others)]:
         with pytest.raises(HTTPClientError, match="403"):
-            asyncio.run(connect(path, headers))
+            run_apart(connect(path, headers))
     sockets = psutil.Process(server.process.pid).net_connections()
     assert [own.laddr.ip for own in sockets if own.status == "LISTEN"] == ["127.0.0.1"]
 
@@ -219,7 +228,7 @@ def test_stopping_it_leaves_no_process(serve, how):
             else:
                 server.process.terminate()
 
-        with pytest.raises(TypeError):  # the line closes before any answer is whole
+        with pytest.raises(ConnectionError):
             talk(server, question({"market.workers": "13"}), stop)
         assert server.process.wait() == 0 and len(family) >= 2
 
@@ -244,6 +253,7 @@ def test_it_works_on_tables_with_a_model_and_changes_until_a_file_is_edited(serv
         'seed = 7\nmarket.source = "tables"\nmarket.arrivals.rate = 0.5\ntime.epochs = 1\n'
         'market.tables = {tasks = "tasks.csv", workers = "workers.csv"}\n'
         'dropout.model = "models.py:shy"\nsweep.metrics.rows = "models.py:rows"\n'
+        'sweep.metrics.completion_p5 = "completion_p5"\n'
         "policies.iparts.online = true\nchanges = [{slot = 5, set = {dropout.rate = 0.5}}]\n"
     )
     with serve("own.toml") as server:
