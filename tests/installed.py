@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import quote
+from urllib.request import ProxyHandler, build_opener
 
 import pandas as pd
 
@@ -80,6 +82,16 @@ command("trace", "trips.csv")
 zoned = {"cab": ["a"], "time": pd.to_datetime(["2024-05-01 08:00+02:00"]), "lat": 1.5, "lon": 2.5}
 pd.DataFrame(zoned).to_parquet("zoned.parquet")
 assert "2024-05-01T08:00:00" in command("trace", "zoned.parquet", "--json")
+explore = [Path(sys.executable).with_name("mcs-sim"), "explore", "paper", *small, "--no-browser"]
+with subprocess.Popen(explore, stdout=subprocess.PIPE, text=True) as server:
+    try:
+        address = server.stdout.readline().strip()
+        ask = quote('{"now": {"values": {}, "policies": [0]}, "seeds": "1"}')
+        for name in ("", "plotly.js", "explore/web/main.js", f"replay?slot=0&ask={ask}"):
+            assert build_opener(ProxyHandler({})).open(address + name).read()
+    finally:
+        server.terminate()
+assert server.returncode == 0
 loky_source = (package.parent / "loky/process_executor.py").read_text()
 assert "LOKY_MAX_MEMORY_LEAK_SIZE" in loky_source, "this loky would take a large run for a leak"
 assert 'pip install ".[train]"' in command("train", code=2)

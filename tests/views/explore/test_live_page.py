@@ -26,7 +26,7 @@ WATCH = """() => {
 def opened(browser, server, **options):
     """The test fails on a console error, or on a request to anywhere but the server."""
     context = browser.new_context(**{"viewport": {"width": 1366, "height": 768}, **options})
-    context.set_default_timeout(200_000)
+    context.set_default_timeout(90_000)
     tab, problems = context.new_page(), []
     own = (server.address, "data:")
     context.on("request", lambda sent: sent.url.startswith(own) or problems.append(sent.url))
@@ -142,6 +142,18 @@ def test_the_keyboard_alone_pins_moves_replays_and_takes_away(page, server):
     assert mcs_sim.load_scenario(download.value.path()).dropout.rate == 0.46
 
 
+def test_a_click_on_the_map_lists_that_task_as_it_is_now(page):
+    page.wait_for_selector("#tasks:not([inert]) .point")
+    box(page, "Dropout rate").fill("1")
+    mark = page.locator("#tasks:not([inert]) .point").last
+    mark.scroll_into_view_if_needed()
+    place = mark.bounding_box()
+    page.mouse.click(place["x"] + place["width"] / 2, place["y"] + place["height"] / 2)
+    page.wait_for_selector("#tasks tr:first-child[aria-current=true]")
+    rows = page.locator("#tasks tbody tr").evaluate_all(CELLS)
+    assert rows[0][0] == "t7" and [row[1] for row in rows] == ["3 of 3"] * 8
+
+
 def test_it_fits_a_phone_and_the_answer_stays_in_sight(browser, server):
     phone = {"viewport": {"width": 360, "height": 640}, "has_touch": True, "is_mobile": True}
     with opened(browser, server, **phone) as tab:
@@ -171,7 +183,8 @@ def test_a_stopped_server_is_said_and_odd_ids_stay_text(browser, serve, tmp_path
         assert tab.locator("[type=range]").count() == 2
         with tab.expect_popup() as popup:
             tab.get_by_label(f"Replay {odd}").click()
-        popup.value.get_by_role("heading", name=odd).wait_for()
+        popup.value.locator("h2[title]").wait_for()
+        assert popup.value.get_attribute("h2[title]", "title") == odd
         assert not tab.locator("b").count()
         server.process.terminate()
         tab.get_by_text("The server has stopped").wait_for()

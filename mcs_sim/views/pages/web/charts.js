@@ -78,8 +78,9 @@ export function drawChart(figure, view, chart) {
     const uirevision = `${view.metric.name} ${held} ${panels.length}`;
     const layout = { ...layoutOf(panel, plot.clientWidth, legend), uirevision };
     window.Plotly.react(plot, traces, layout, CONFIG);
+    plot.view = view; // the live page draws one view after another here
     if (isNew) {
-      plot.on("plotly_click", (event) => view.choose({ point: event.points[0].customdata }));
+      plot.on("plotly_click", (event) => plot.view.choose({ point: event.points[0].customdata }));
       resizing.observe(plot);
     }
   });
