@@ -30,6 +30,7 @@ SLOW = (
     *("simulation/test_model_contract", "simulation/test_own_models", "record/test_check"),
     *("simulation/test_prices", "policies/test_iparts_flex", "simulation/test_second"),
     *("policies/test_own_policy", "test_stored_formats", "views/replay/test_stories"),
+    "views/explore/",
 )
 
 

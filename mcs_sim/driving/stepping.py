@@ -403,6 +403,11 @@ def simulation_into(
     return simulation
 
 
+def slots_of(simulation: Simulation) -> pd.DataFrame:
+    """The metrics of each slot so far, which need no log."""
+    return state.figures_of(simulation._world, 0)
+
+
 def files_read_by(simulation: Simulation) -> list[Path]:
     return [*input_files(simulation.scenario), *map(Path, simulation._world.lineup.input_files)]
 

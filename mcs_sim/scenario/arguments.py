@@ -44,8 +44,8 @@ def parse_axes(assignments: Iterable[str]) -> dict[str, list[Any]]:
     return _lists(assignments, "--vary", _values)
 
 
-def parse_levers(assignments: Iterable[str]) -> dict[str, list[Any]]:
-    return _lists(assignments, "--lever", lambda key, item: [parse_value(key, item)])
+def parse_levers(assignments: Iterable[str], flag: str = "--lever") -> dict[str, list[Any]]:
+    return _lists(assignments, flag, lambda key, item: [parse_value(key, item)])
 
 
 def parse_between(text: str) -> tuple[Any, Any]:

@@ -9,7 +9,7 @@ from mcs_sim.driving.provenance import (
     market_made_from,
 )
 from mcs_sim.driving.results import Ingredients
-from mcs_sim.driving.stepping import simulation_into
+from mcs_sim.driving.stepping import simulation_into, slots_of
 from mcs_sim.errors import raise_if_interrupted
 from mcs_sim.policies.plan_memo import PlanMemo
 from mcs_sim.policies.registry import as_run_by
@@ -17,6 +17,7 @@ from mcs_sim.record.folder import versions
 from mcs_sim.record.log import Discard
 from mcs_sim.record.sweep_folder import Cell, Outcome
 from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.clock import Progress
 from mcs_sim.studies.machinery.contenders import Contender
 from mcs_sim.studies.machinery.metrics import Tally, measure, metrics_made_from, needs_tables
 from mcs_sim.usercode.code import Frozen, describe, late_imports
@@ -40,10 +41,10 @@ Batch = list[Job]
 """Runs of one policy and seed, which go to one process so that they can share plans."""
 
 
-def run_job(job: Job, plans: PlanMemo) -> Outcome:
+def run_job(job: Job, plans: PlanMemo, progress: Progress | None = None) -> Outcome:
     try:
         with late_imports() as imported:
-            outcome = _measure(job, plans)
+            outcome = _measure(job, plans, progress)
     except ChangedInputError as error:
         return {"mixed": str(error)}
     except Exception as error:
@@ -52,7 +53,7 @@ def run_job(job: Job, plans: PlanMemo) -> Outcome:
     return outcome | {"imported": imported, "versions": versions()}
 
 
-def _measure(job: Job, plans: PlanMemo) -> Outcome:
+def _measure(job: Job, plans: PlanMemo, progress: Progress | None) -> Outcome:
     source, probe = job.contender.source, job.contender.probe
     scenario = as_run_by(job.scenario, source)
     if probe:
@@ -60,9 +61,8 @@ def _measure(job: Job, plans: PlanMemo) -> Outcome:
         return {"figures": figures, "made_from": _made_from_if_known(job)}
     sink = None if needs_tables(job.metrics) or job.tally else Discard()
     simulation = simulation_into(sink, Ingredients.of(scenario), source, plans)
-    slots = simulation.step(simulation.slots) if job.metrics else None
-    run = simulation.finish()
-    own, cautions = ({}, []) if slots is None else measure(job.metrics, run, slots)
+    run = simulation.finish(progress=progress)
+    own, cautions = measure(job.metrics, run, slots_of(simulation)) if job.metrics else ({}, [])
     return {
         "figures": run.summary | run.risks | own,
         "notes": [*run.notes, *cautions],

@@ -79,14 +79,14 @@ class Commands:
         """`story` names the task or the worker that the replay opens on."""
         caption, opening = "Run this seed and write its replay", (story or {}).items()
         stem = f"point-{digest(json.dumps([self.settings, self.label, story]))[:6]}-seed{_SEED}"
-        if self._flags is None:
+        if self.flags is None:
             named = "".join(f", {kind}={id!r}" for kind, id in opening)
             lines = [
                 f"run = mcs_sim.run(scenario, policy={self._python_policy}, seed={_SEED})",
                 f"mcs_sim.replay(run).to_html('{stem}.html'{named})",
             ]
             return Command(caption, self._in_python(self.settings, lines).split(_SEED))
-        run = shlex.join(["mcs-sim", "run", *self._flags, "--policy", str(self._policy)])
+        run = shlex.join(["mcs-sim", "run", *self.flags, "--policy", str(self._policy)])
         flags = "".join(f" {shlex.quote(f'--{kind}={id}')}" for kind, id in opening)
         replay = f"mcs-sim replay runs/{stem} --html {stem}.html{flags}"
         return Command(caption, f"{run} --seed {_SEED} --out runs/{stem}\n{replay}".split(_SEED))
@@ -102,7 +102,7 @@ class Commands:
         # In these flags, a comma parts the items.
         policies = [self._policy, *([self._found(rival)] if rival else [])]
         listed = "".join([*map(str, policies * is_compare), *metrics, *metrics.values()])
-        if self._flags is None or None in policies or {",", "="} & set(listed):
+        if self.flags is None or None in policies or {",", "="} & set(listed):
             given, first = self._python_policy, list[str]()
             if rival:
                 given += ", my_rival" if policies[1] is None else f", {policies[1]!r}"
@@ -115,7 +115,7 @@ class Commands:
                 f"print(result.{'means' if is_compare else 'tasks'})",
             ]
             return [Command(caption, [self._in_python(self.settings | {"seed": seeds[0]}, lines)])]
-        words = ["mcs-sim", study, *self._flags, "--policies" if is_compare else "--policy"]
+        words = ["mcs-sim", study, *self.flags, "--policies" if is_compare else "--policy"]
         words += [",".join(map(str, policies)), "--seed", str(seeds[0]), "--seeds", str(len(seeds))]
         words += [f"--metrics={name}={at}" for name, at in metrics.items()]
         return [Command(caption, [shlex.join(words)])]
@@ -133,7 +133,7 @@ class Commands:
         return "my_policy" if self._policy is None else repr(self._policy)
 
     @cached_property
-    def _flags(self) -> list[str] | None:
+    def flags(self) -> list[str] | None:
         """The scenario on a command line, if it and the policy can be given there."""
         typed = {key: _typed(key, value) for key, value in self.settings.items()}
         if self._policy is None or None in typed.values() or _objects(self.settings):
