@@ -23,6 +23,7 @@ from .record.sweep_folder import open_sweep as open_sweep
 from .scenario.loading import load_scenario as load_scenario
 from .scenario.settings import Scenario as Scenario
 from .sources.traces.report import trace as trace
+from .studies.attendance import fit as fit
 from .studies.backtesting import backtest as backtest
 from .studies.breaking import breaking_point as breaking_point
 from .studies.comparing import compare as compare

@@ -59,7 +59,7 @@ def _add(purpose: str, *commands: Command) -> None:
         app.command(cls=CommandPage, rich_help_panel=purpose)(command)
 
 
-_add("Set up a scenario", listing.scenarios, start.init, trace.trace)
+_add("Set up a scenario", listing.scenarios, start.init, start.fit, trace.trace)
 _add("Run it once, and look inside", single.run, single.plan, replay.replay, single.check)
 _add(
     "Answer a question with many runs",

@@ -1,4 +1,4 @@
-"""The command that writes a scenario to start from."""
+"""The commands that write a scenario to start from."""
 
 from contextlib import nullcontext
 from pathlib import Path
@@ -33,3 +33,42 @@ def init(
     if trace is not None:
         options.show(written.read_text(encoding="utf-8"))
     options.show(f"Wrote {written}. Edit it, then: mcs-sim run {written} --out runs/first")
+
+
+def fit(
+    log: Annotated[
+        Path,
+        typer.Argument(help="A table of worker, time, showed_up and, optionally, booked."),
+    ],
+    out: Annotated[Path, options.output("FILE", "The scenario to write. Two files go beside it.")],
+    period: Annotated[
+        str | None,
+        typer.Option(metavar="LENGTH", help="Make a slot this long, such as 1d."),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="Where the work was, if the times are in UTC."),
+    ] = None,
+    date_order: Annotated[
+        str, typer.Option(metavar="ORDER", help="day-first, month-first or year-first.")
+    ] = "auto",
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write a scenario whose dropout is that of your attendance log."""
+    from mcs_sim.views.fit import fit_summary
+
+    with options.working("Fitting"):
+        result = mcs_sim.fit(
+            log, out, period=period, timezone=timezone, date_order=date_order, force=force
+        )
+    for note in result.notes:
+        options.tell(f"Note: {note}", "yellow")
+    if as_json:
+        files = {"path": str(result.path), "picture": str(result.picture)}
+        figures = options.records(result.figures)
+        options.show_json({"answer": result.answer, "figures": figures, "notes": result.notes} | files)
+        return
+    options.show(fit_summary(result))
+    options.show(f"Picture: {result.picture}")
+    options.show(f"Wrote {out}. For 20% more no-shows: mcs-sim run {out} --set dropout.scale=1.2")

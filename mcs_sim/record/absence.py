@@ -34,7 +34,8 @@ class Absences:
         if follows_the_trace(settings):
             # The run does not keep the trace, so it is unknown whether one who was hit had a trip.
             spared = (cause == "chance") & (self._luck(number) < 1 - settings.dropout.rate)
-            kinds = np.where(spared & (settings.dropout.model is None), ORDINARY, EITHER)
+            is_plain = settings.dropout.model is None and not settings.dropout.moves_chances
+            kinds = np.where(spared & is_plain, ORDINARY, EITHER)
         else:
             kinds = np.where(self._luck(number) >= self._chance, ORDINARY, ADDED)
         off_shift = np.where((number < self._starts) | (number > self._ends), ORDINARY, ADDED)
@@ -67,7 +68,7 @@ def absent_by_kind(run: Record) -> dict[str, float]:
     """The parts of the summary's `absent`. EITHER is listed only if it occurs."""
     schedule, time = Schedule(run.scenario), run.scenario.time
     dropouts = (stage.settings.dropout for stage in schedule.stages)
-    if not any(d.rate or d.model or d.shocks or d.outages.chance for d in dropouts):
+    if not any(d.rate or d.moves_chances or d.model or d.shocks or d.outages.chance for d in dropouts):
         return {ORDINARY: float(run.table("slots")["absent"].mean()), ADDED: 0.0}
     tables, shares = SlotTables(run), []
     absences = Absences(tables, schedule)

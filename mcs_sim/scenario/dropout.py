@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from mcs_sim.model.market import Floats
+from mcs_sim.model.swings import scaled
 from mcs_sim.scenario.values import (
     Amount,
     Count,
@@ -52,10 +53,14 @@ class Outages(Section):
 
 class Dropout(Section):
     rate: Probability = 0.0
+    scale: Amount = 1.0
     known: bool = False
     mid_slot: Probability = 0.0
     notice_s: Amount = 60.0
     persistence: Annotated[Probability, Field(lt=1)] = 0.0
+    cycle: tuple[Positive, ...] = ()
+    swings: tuple[tuple[Positive, Positive], ...] = ()
+    swing_slots: Count = 1
     replay: bool = False
     join_share: Probability = 0.0
     quit_rate: Probability = 0.0
@@ -66,7 +71,13 @@ class Dropout(Section):
     accept_model: Model = None
     quit_model: Model = None
 
+    @property
+    def moves_chances(self) -> bool:
+        return bool(self.scale != 1 or self.cycle or self.swings)
+
 
 def assumed_prob(arrival_prob: Floats, dropout: Dropout) -> Floats:
     """The π that the planner is told."""
-    return arrival_prob * (1 - dropout.rate if dropout.known else 1)
+    if not dropout.known:
+        return arrival_prob.copy()
+    return scaled(arrival_prob, dropout.scale) * (1 - dropout.rate)

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from mcs_sim.scenario.values import Count, Duration, Positive, ProbabilitySpan, Rows, Section, Word
 
 PATH_KEYS = (
+    "market.roster",
     "market.trace.path",
     "market.trace.boundaries",
     "market.trace.polygon",

@@ -32,6 +32,7 @@ from mcs_sim.scenario.values import (
     Probability,
     ProbabilitySpan,
     RedundancySpan,
+    Rows,
     Section,
     SlotsSpan,
     Stored,
@@ -98,6 +99,7 @@ class MarketSettings(Section):
     demand: AmountSpan = (20.0, 28.0)
     redundancy: RedundancySpan = (0.05, 0.40)
     arrival_prob: ProbabilitySpan = (0.56, 0.96)
+    roster: Rows = None
     capability: PositiveSpan = (45.0, 55.0)
     payment: AmountSpan = (40.0, 55.0)
     cost_per_km: AmountSpan = (0.2, 0.8)

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
+from mcs_sim.model.habits import logit
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, ReadOnly, Tasks, Workers
+from mcs_sim.model.swings import dealt, turnouts, with_mean
 from mcs_sim.record.log import Log
 from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
-from mcs_sim.scenario.dropout import Shock
+from mcs_sim.scenario.dropout import Dropout, Shock
 from mcs_sim.scenario.settings import Scenario, follows_the_trace
 from mcs_sim.simulation.clock import Slot
 from mcs_sim.sources.population import Population
@@ -72,11 +74,12 @@ class Attendance:
         if outline := population.facts.get("outline"):
             places = np.concatenate(outline)
         shifts, recorded = Shifts(*population.shifts), Recorded(population.recorded_presence)
-        luck, self.dismiss = Luck(), shifts.end
+        turnout, luck, self.dismiss = SharedTurnout(), Luck(), shifts.end
 
         def by_chance(crowd: CrowdView) -> Chances:
-            """The trace sets the chances, then the user's model, and luck settles them."""
+            """The trace, the slot and the user's model set the chances, and luck settles them."""
             crowd = _with_chances(crowd, recorded(crowd))
+            crowd = _with_chances(crowd, turnout(crowd))
             return luck(_with_chances(crowd, self._ask("dropout.model", crowd, crowd.arrival_prob)))
 
         self._kinds: dict[str, Model] = {
@@ -191,6 +194,26 @@ class Recorded:
             return crowd.arrival_prob
         chances: Floats = self.presence[crowd.slot % len(self.presence)].astype(np.float64)
         return chances
+
+
+class SharedTurnout:
+    """Moves all chances together, by `dropout.scale`, `dropout.cycle` and `dropout.swings`."""
+
+    _made_for: tuple[Dropout, float] | None = None
+
+    def __call__(self, crowd: CrowdView) -> Chances:
+        dropout, time = crowd.settings.dropout, crowd.settings.time
+        if not dropout.moves_chances:
+            return crowd.arrival_prob
+        mean = 1 - dropout.scale * (1 - float(crowd.arrival_prob.mean()))
+        if self._made_for != (dropout, mean):
+            self._made_for = dropout, mean
+            self._turnouts = turnouts(mean, dropout.cycle, dropout.swings)
+            spells = np.arange(-(-time.epochs * time.slots_per_epoch // dropout.swing_slots))
+            self._swing = dealt(dropout.swings, *(crowd.uniform("swing", n, spells) for n in (0, 1)))
+        swing = self._swing[crowd.slot // dropout.swing_slots]
+        turnout = self._turnouts[crowd.slot % len(self._turnouts), swing]
+        return with_mean(logit(crowd.arrival_prob), turnout)
 
 
 class Luck:

@@ -159,7 +159,8 @@ def region_file(settings: Trace) -> Path | None:
 
 def inputs(scenario: Scenario) -> dict[str, list[Path] | Frame]:
     """What the scenario's market reads, by the key that names it. An archive is one file."""
-    market, given = scenario.market, dict[str, Any]()
+    market = scenario.market
+    given: dict[str, Any] = {"roster": market.roster}
     if market.source == "tables":
         given = {f"tables.{n}": getattr(market.tables, n) for n in ("tasks", "workers", "pairs")}
     elif market.source == "trace":

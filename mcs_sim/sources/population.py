@@ -154,9 +154,9 @@ def unused_keys(scenario: Scenario) -> list[str]:
     """The keys that the scenario's market source does not read."""
     settings = scenario.market
     unused = {
-        "synthetic": ("trace", "tables"),
-        "trace": ("tables", "side_km", "arrival_prob"),
-        "tables": ("trace", "side_km", "arrival_prob", *_DRAWN_TASKS),
+        "synthetic": ("trace", "tables", *["arrival_prob"] * (settings.roster is not None)),
+        "trace": ("tables", "side_km", "arrival_prob", "roster"),
+        "tables": ("trace", "side_km", "arrival_prob", "roster", *_DRAWN_TASKS),
     }[settings.source]
     if settings.source == "trace" and settings.tables.tasks is not None:
         unused = ("tables.workers", "tables.pairs", *unused[1:], "tasks", *_DRAWN_TASKS[2:])

@@ -1,5 +1,7 @@
 """A market drawn uniformly over a square."""
 
+from typing import Any
+
 import numpy as np
 
 from mcs_sim.model.draws import Draws
@@ -17,9 +19,16 @@ def synthetic_market(scenario: Scenario, draws: Draws) -> Built:
     (x, y), (end_x, end_y) = (
         area.sample(purpose, each).T for purpose in ("trip start", "trip end")
     )
-    arrival_prob = draws.within(settings.arrival_prob, "arrival prob", each)
-    workers = Workers(tuple(f"w{number}" for number in each), x, y, arrival_prob)
+    facts: dict[str, Any] = {}
+    if settings.roster is None:
+        names = tuple(f"w{number}" for number in each)
+        arrival_prob = draws.within(settings.arrival_prob, "arrival prob", each)
+    else:
+        from mcs_sim.sources.tables import from_roster  # which is slow to import
+
+        names, arrival_prob, facts["notes"] = from_roster(scenario)
+    workers = Workers(names, x, y, arrival_prob)
     trips = Trips(end_x, end_y, np.hypot(end_x - x, end_y - y))
     outline = [[[0, 0], [side, 0], [side, side], [0, side], [0, 0]]]
     tasks = draw_tasks(area.sample, scenario, draws)
-    return build_from_places(tasks, workers, trips, area, scenario, draws, outline=outline)
+    return build_from_places(tasks, workers, trips, area, scenario, draws, outline=outline, **facts)

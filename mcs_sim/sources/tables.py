@@ -1,5 +1,6 @@
 """A market from a user's tables of tasks, workers and, optionally, pairs."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -56,7 +57,7 @@ class _Table:
     def __init__(
         self, scenario: Scenario, key: str, required: list[str], optional: list[str], most_rows: int
     ) -> None:
-        path = getattr(scenario.market.tables, key)
+        path = getattr(scenario.market if key == "roster" else scenario.market.tables, key)
         if path is None:
             raise InputError(f'market.source is "tables", so set market.tables.{key} to a file.')
         layout = Layout(key, {n: [n] for n in required}, {n: [n] for n in optional})
@@ -138,6 +139,28 @@ def listed_tasks(scenario: Scenario, draws: Draws, places: TablePlaces) -> tuple
         once=table.number("once") == 1,
     )
     return tasks, table.notes
+
+
+def from_roster(scenario: Scenario) -> tuple[tuple[str, ...], Floats, list[str]]:
+    """The ids and chances of `market.workers` workers, and what to say of how they were read.
+
+    They are taken in an order in which the first few have the same mix of chances as all, and then
+    again as copies. So a pool of any size is of the same kind, and holds each smaller one.
+    """
+    table = _Table(scenario, "roster", ["worker", "arrival_prob"], ["bookings", "came"], MOST_WORKERS)
+    # A CSV file of ours has an apostrophe before an id that a spreadsheet would take for a formula.
+    names = [re.sub(r"^'(?=[=+\-@])", "", name) for name in table.own_ids("worker")]
+    chances, count = table.number("arrival_prob"), scenario.market.workers
+    spread_out = (0.5 + np.arange(len(names)) * (np.sqrt(5) - 1) / 2) % 1
+    order = np.argsort(chances, kind="stable")[spread_out.argsort().argsort()]
+    taken, pool = set(names), [names[row] for row in order[:count]]
+    for number in range(len(names), count):
+        lap, position = divmod(number, len(names))
+        name = f"{pool[position]}~{lap + 1}"
+        while name in taken:
+            name += "~"
+        pool.append(name)
+    return tuple(pool), np.resize(chances[order], count), table.notes
 
 
 def tables_market(scenario: Scenario, draws: Draws) -> Built:

@@ -112,6 +112,8 @@ KEYS = {
     "risk.mismatch_measure": Quantity("measure of mismatch"),
     "forecast.model": Quantity("forecast"),
     "dropout.rate": Quantity("dropout rate", "share of arrivals lost"),
+    "dropout.scale": Quantity("no-shows", "times the usual"),
+    "dropout.swing_slots": Quantity("length of a swing", "slots"),
     "dropout.known": Quantity("planner's knowledge of dropout"),
     "dropout.mid_slot": Quantity("leaving in mid-slot", _CHANCE),
     "dropout.notice_s": Quantity("time to notice a leaver", "s"),

@@ -42,7 +42,7 @@ def open_table(file: File, layouts: Layouts) -> Table:
         return open_delimited(file, layouts, head)
 
 
-def _only_file(source: Path | Frame) -> File:
+def only_file(source: Path | Frame) -> File:
     if isinstance(source, Frame):
         return File.of(source)
     if not source.is_file():
@@ -58,7 +58,7 @@ def read_whole(
     source: Path | Frame, layout: Layout, most_rows: int, *alternatives: Layout
 ) -> tuple[Batch, list[str]]:
     """All the rows of one table, and what its user should hear about how it was read."""
-    table = open_table(_only_file(source), [layout, *alternatives])
+    table = open_table(only_file(source), [layout, *alternatives])
     too_long = LimitError(f"{table.place} is over the limit of {most_rows:,} rows for this table.")
     if (table.stated_rows or 0) > most_rows:
         raise too_long

@@ -29,8 +29,9 @@ def refuse_attendance_log(table: Table, settings: Trace) -> None:
     if settings.kind == "auto" and (header := _unread(table, _ATTENDANCE)):
         raise InputError(
             f"{table.place} looks like a log of attendance, by its column '{header}'. In a trace "
-            "every row shows presence, so those who stayed away would count as present. Keep the "
-            "rows of those who came, and remove the column or set market.trace.kind."
+            "every row shows presence, so those who stayed away would count as present. To take "
+            "dropout from it, use: mcs-sim fit LOG --out FILE. For a trace, keep the rows of those "
+            "who came, and remove the column or set market.trace.kind."
         )
 
 

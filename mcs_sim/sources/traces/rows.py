@@ -129,10 +129,10 @@ class RowReader:
 def dated_batches(table: Table, settings: Trace) -> Iterator[Batch]:
     for batch in data_rows(table):
         marks = np.zeros(len(batch), dtype=np.bool_) if settings.drop_unreadable else None
-        yield replace(_with_dates(batch), unreadable=marks, way_round=_WAY_ROUND)
+        yield replace(with_dates(batch), unreadable=marks, way_round=_WAY_ROUND)
 
 
-def _with_dates(batch: Batch) -> Batch:
+def with_dates(batch: Batch) -> Batch:
     """Join a column of dates to one of times of day."""
     if "date" not in batch.columns or pa.types.is_timestamp(batch.columns["time"].type):
         return batch

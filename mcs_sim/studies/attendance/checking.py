@@ -1,0 +1,113 @@
+"""The log beside simulations of what was fitted to it, and what a user should know of the gaps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import simpy
+
+from mcs_sim.record.fit_result import FIGURES, Sample
+from mcs_sim.record.log import Log, Discard
+from mcs_sim.record.metrics import Scorer
+from mcs_sim.scenario.settings import Scenario
+from mcs_sim.simulation.attendance import Attendance
+from mcs_sim.simulation.clock import Clock
+from mcs_sim.sources.bookings import DAY, Bookings
+from mcs_sim.sources.population import build_population
+from mcs_sim.studies.attendance.figures import Figures, slots_a_day
+from mcs_sim.studies.attendance.model import Model
+
+_SEEDS = 3
+_CAUSES = {
+    "spread": "The workers differ in a way that one chance each does not capture.",
+    "correlation": "The model has streaks, but no turns such as one day on and one day off.",
+    "absence": "The model has one kind of absence, not short ones and long ones.",
+    "long_absence": "The model has one kind of absence, not short ones and long ones.",
+    "habit": "In the model no worker has hours or weekdays of its own.",
+    "trend": "The model has no trend. For today's rates, fit only the latest rows.",
+}
+
+
+def compared(log: Bookings, model: Model, scenario: Scenario) -> tuple[pd.DataFrame, Sample, Sample]:
+    """The table of figures, and the log and one simulation for the picture."""
+    figures, rng, booked = Figures(log), np.random.default_rng(2), np.bincount(log.slot)
+    found = []
+    for _ in range(int(np.clip(5_000_000 // len(log.slot), 5, 40))):
+        found.append(figures.of(came := model.simulated(log, model.turnouts(booked, rng), rng)))
+    runs = [_run(scenario.with_values({"seed": seed + 1})) for seed in range(_SEEDS)]
+    simulated = pd.DataFrame(found)
+    table = pd.DataFrame(
+        {
+            "log": pd.Series(figures.of(log.came)),
+            "fitted": simulated.mean(),
+            "low": simulated.min(),
+            "high": simulated.max(),
+            "scenario": pd.DataFrame([Figures(run).of(run.came) for run in runs if len(run.came)]).mean(),
+        }
+    )
+    slack = pd.Series({name: figure.slack for name, figure in FIGURES.items()})
+    is_far = (table["log"] - table["fitted"]).abs() > slack
+    table["missed"] = is_far & ~table["log"].between(table["low"], table["high"])
+    return table.rename_axis("figure").reset_index(), figures.sample(log.came), figures.sample(came)
+
+
+def _run(scenario: Scenario) -> Bookings:
+    """The attendance of a run, which no policy changes. Whoever is in the pool counts as booked."""
+    population = build_population(scenario.with_values({"market.tasks": 1}))
+    attendance = Attendance(population, scenario.seed, {}, Log(Scorer(), Discard()))
+    market, lots = population.market, []
+    for slot in Clock(simpy.Environment(), scenario.time).slots:
+        slot.settings = scenario
+        drawn = attendance.draw_lots(slot, market.workers, market.tasks, np.zeros(0))
+        lots.append((drawn.in_pool, attendance.present))
+    in_pool, present = np.transpose(lots, (1, 2, 0))
+    clock = population.calendar(scenario).astype(np.int64)
+    return Bookings(*np.nonzero(in_pool), present[in_pool], list(market.workers.id), clock)
+
+
+def misses(table: pd.DataFrame) -> Iterator[str]:
+    rows = {row["figure"]: row for row in table.to_dict("records")}
+    for name, row in rows.items():
+        if row["missed"]:
+            label, form, _ = FIGURES[name]
+            yield (
+                f"Not captured: {label} is {row['log']:{form}} in the log, and "
+                f"{row['fitted']:{form}} as fitted. {_CAUSES.get(name, '')}"
+            ).rstrip()
+    if abs((p5 := rows["p5"])["scenario"] - p5["fitted"]) > FIGURES["p5"].slack:
+        yield (
+            f"The 5th percentile over slots is {p5['scenario']:.1%} in the scenario, and "
+            f"{p5['fitted']:.1%} on the log's bookings. The scenario books its whole pool in every "
+            "slot, and a slot with fewer bookings is more often bad by luck alone."
+        )
+
+
+def doubts(log: Bookings, model: Model) -> Iterator[str]:
+    """What the log is too short or too thin to tell."""
+    slots, days, figures = len(log.clock), np.ptp(log.clock) // DAY + 1, Figures(log)
+    if not np.ptp(log.came.astype(np.int8)):
+        yield (
+            f"{'Every' if log.came[0] else 'No'} booked worker showed up, so the log cannot tell "
+            "how workers or slots differ. If it leaves out the other rows, add them."
+        )
+        return
+    if (margin := 2 * np.sqrt(model.mean * (1 - model.mean) / len(log.slot))) > 0.02:
+        yield f"Too few bookings to tell the mean: it may be off by {100 * margin:.0f} points or more."
+    if (spells := slots // model.swing_slots) < 60:
+        yield (
+            f"Too short to tell how often bad slots come: {slots:,} slots would easily miss a "
+            f"kind that takes up {1 - 0.05 ** (1 / spells):.0%} of them."
+        )
+    if (typical := np.median(np.bincount(log.slot))) < 20:
+        yield f"Too few bookings in a slot, about {typical:.0f}, to tell a mild bad slot from luck."
+    if (typical := np.median(np.bincount(log.worker))) < 20:
+        yield (
+            f"Too few bookings of a worker, about {typical:.0f}, to tell its own chance. The "
+            "chances are shrunk towards the mean, and only the pool's mix of them is to be trusted."
+        )
+    if len(figures.successive) < 500 or figures.gap > 1:
+        yield "Too few workers are booked in successive slots to tell well how long absences last."
+    if days < 3 and slots_a_day(log.clock) > 1:
+        yield "Too short to tell whether the hour matters, which takes three days."
+    if days < 21:
+        yield "Too short to tell well whether the weekday matters, which takes three weeks."

@@ -1,0 +1,113 @@
+"""A fitted model as a scenario's keys, each with its reason."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcs_sim.model.habits import logit
+from mcs_sim.model.swings import turnouts
+from mcs_sim.sources.bookings import DAY, Bookings
+from mcs_sim.studies.attendance.churn import Churn
+from mcs_sim.studies.attendance.figures import slots_a_day
+from mcs_sim.studies.attendance.model import Model
+from mcs_sim.studies.attendance.slots import short
+
+_MOST_WORKERS, _MOST_TASKS = 2000, 200  # beyond which a study's runs are slow
+_SLOTS, _SPELLS = 120, 20  # enough for a 5th percentile
+_PRESENT_A_TASK = 3.8  # as in the default market
+_BAD = 0.1
+"""A slot is called bad if its turnout is this far under the median swing's."""
+
+
+class Key(NamedTuple):
+    value: Any
+    reason: str
+
+
+def keys_of(log: Bookings, model: Model, churn: Churn) -> dict[str, Key]:
+    keys = _time(log, model)
+    slots = keys["time.epochs"].value * keys["time.slots_per_epoch"].value
+    return keys | _market(log, model, churn, slots) | _dropout(model, churn)
+
+
+def _time(log: Bookings, model: Model) -> dict[str, Key]:
+    a_day, steps = slots_a_day(log.clock), np.diff(np.unique(log.clock))
+    step = max(int(np.quantile(steps, 0.5, method="lower")) if len(steps) else DAY, 60)
+    a_week = int(np.bincount((log.clock - log.clock.min()) // (7 * DAY)).max())
+    epoch = min(a_day if a_day >= 6 else a_week if step <= DAY else 4, 96)
+    slots = max(min(len(log.clock), max(_SLOTS, _SPELLS * model.swing_slots)), _SPELLS)
+    lap = len(model.cycle.slots) or 1
+    return {
+        "time.epochs": Key(
+            math.ceil(math.ceil(slots / lap) * lap / epoch),
+            "Long enough to hold the log's bad slots. Fewer are quicker.",
+        ),
+        "time.slots_per_epoch": Key(epoch, "Invented: how often the platform plans."),
+        "time.slot_s": Key(step, "The usual time from one of the log's slots to the next."),
+    }
+
+
+def _market(log: Bookings, model: Model, churn: Churn, slots: int) -> dict[str, Key]:
+    workers, pool, why = len(log.ids), churn.pool[-slots:], "The log's workers."
+    if len(pool) < len(churn.pool) and (churn.joined or churn.quit):
+        workers = min(workers, max(round(pool[0] + churn.joins_a_slot * slots), 1))
+        why = f"As many as the log has in its last {slots:,} slots."
+    joining = min(churn.joins_a_slot * len(pool) / workers, 1 - pool[0] / workers)
+    present = pool.mean() * model.mean * min(_MOST_WORKERS / workers, 1)
+    if workers > _MOST_WORKERS:
+        workers, why = _MOST_WORKERS, f"A sample of the log's {len(log.ids):,}, for speed."
+    keys = {
+        "market.workers": Key(workers, f"{why} Any other number gives a pool of the same kind."),
+        "market.tasks": Key(
+            int(np.clip(present / _PRESENT_A_TASK, 1, _MOST_TASKS)),
+            f"Invented: one for every {_PRESENT_A_TASK} workers who come, up to {_MOST_TASKS}. "
+            "Places, budgets, demands and pay are the default market's. Set your own.",
+        ),
+    }
+    if present < 3 * _PRESENT_A_TASK:
+        why = "Invented: so few can meet a task only if each is willing, and one is enough."
+        keys |= {"market.demand": Key(5, why), "intent.prior": Key(0.99, why)}
+    if joining > 0:
+        why = f"{churn.joined:,} workers were first booked well after the log began."
+        keys["dropout.join_share"] = Key(short(joining), why)
+    return keys
+
+
+def _dropout(model: Model, churn: Churn) -> dict[str, Key]:
+    keys = {
+        "dropout.scale": Key(
+            1, "No-shows as in the log. For 20% more of them: --set dropout.scale=1.2"
+        ),
+        "dropout.persistence": Key(
+            round(model.persistence, 4), "The chance that a worker's luck holds for another slot."
+        ),
+    }
+    if churn.quit:
+        why = f"{churn.quit:,} workers were last booked well before the log ended."
+        keys["dropout.quit_rate"] = Key(short(churn.quit_rate), why)
+    if (cycle := model.cycle).kinds:
+        factors = np.exp(logit(np.asarray(model.mean)) - cycle.odds[cycle.slots])
+        keys["dropout.cycle"] = Key(
+            [short(factor) for factor in factors],
+            f"Turnout goes by the {' and the '.join(cycle.kinds)}. These are factors on the odds "
+            "of staying away, for one slot after another.",
+        )
+    if model.swings:
+        keys["dropout.swings"] = Key(
+            model.swings,
+            "Good and bad slots, which each seed deals anew: [their share, a factor on those odds]. "
+            + bad_slots(model),
+        )
+        keys["dropout.swing_slots"] = Key(model.swing_slots, "How long each lasts.")
+    return keys
+
+
+def bad_slots(model: Model) -> str:
+    shares = np.array([share for share, _ in model.swings] or [1])
+    levels = turnouts(model.mean, (), model.swings)[0]
+    is_bad = levels < levels[np.searchsorted(shares.cumsum(), 0.5)] - _BAD
+    if not is_bad.any():
+        return "No slots stand out as bad for all."
+    bad, good = (np.average(levels[these], weights=shares[these]) for these in (is_bad, ~is_bad))
+    return f"In {shares[is_bad].sum():.1%} of slots {bad:.0%} come, against {good:.0%} in the rest."
