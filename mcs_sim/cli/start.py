@@ -67,7 +67,9 @@ def fit(
     if as_json:
         files = {"path": str(result.path), "picture": str(result.picture)}
         figures = options.records(result.figures)
-        options.show_json({"answer": result.answer, "figures": figures, "notes": result.notes} | files)
+        options.show_json(
+            {"answer": result.answer, "figures": figures, "notes": result.notes} | files
+        )
         return
     options.show(fit_summary(result))
     options.show(f"Picture: {result.picture}")

@@ -1,10 +1,10 @@
 """Turnout that differs between slots, for all workers together.
 
-A factor multiplies the odds of staying away. Factors only move absences from slot to slot: the mean
-turnout is set apart from them. The simulation and `fit` both use these rules.
+A cycle and swings only move absences from slot to slot: the mean turnout is set apart from them.
+The simulation and `fit` both use these rules.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,14 +15,19 @@ Swings = Sequence[tuple[float, float]]
 """Kinds of slot: each one's share of the slots, and its factor."""
 
 
+def _shifted_to(mean: float, chances: Callable[[float], Floats], weights: Floats | None) -> Floats:
+    """By bisection on a shift in log-odds, with which the chances rise."""
+    low, high = -64.0, 64.0
+    while high - low > 1e-7:
+        middle = (low + high) / 2
+        is_short = np.average(chances(middle), weights=weights) < mean
+        low, high = (middle, high) if is_short else (low, middle)
+    return chances(high)
+
+
 def with_mean(odds: Floats, mean: float, weights: Floats | None = None) -> Floats:
     """The chances with these log-odds, all moved alike until they have this mean."""
-    low, high = logit(np.asarray(mean)) - odds.max(), logit(np.asarray(mean)) - odds.min()
-    while high - low > 1e-9:
-        middle = (low + high) / 2
-        is_short = np.average(logistic(odds + middle), weights=weights) < mean
-        low, high = (middle, high) if is_short else (low, middle)
-    return logistic(odds + low)
+    return _shifted_to(mean, lambda shift: logistic(odds + shift), weights)
 
 
 def scaled(chances: Floats, scale: float) -> Floats:
@@ -30,11 +35,22 @@ def scaled(chances: Floats, scale: float) -> Floats:
     return chances if scale == 1 else with_mean(logit(chances), 1 - scale * (1 - chances.mean()))
 
 
-def turnouts(mean: float, cycle: Sequence[float], swings: Swings) -> Floats:
-    """The share who come, with a row for each slot of the cycle and a column for each swing."""
+def swung(turnout: Floats, factor: Floats) -> Floats:
+    """A factor below 1 multiplies those who come, and one above 1 divides those who do not."""
+    return np.where(factor < 1, turnout * factor, 1 - (1 - turnout) / np.maximum(factor, 1))
+
+
+def turnouts(mean: float, odds: Floats, factor: Floats, weights: Floats) -> Floats:
+    """The share who come to slots with these log-odds of the cycle, and these swings."""
+    found = _shifted_to(mean, lambda shift: swung(logistic(odds + shift), factor), weights)
+    return with_mean(logit(found), mean, weights)  # if even full ordinary slots are not enough
+
+
+def all_turnouts(mean: float, cycle: Sequence[float], swings: Swings) -> Floats:
+    """With a row for each slot of the cycle, and a column for each swing."""
     shares, factors = np.transpose(swings or [(1, 1)])
-    odds = -np.log(np.outer(cycle or [1], factors))
-    return with_mean(odds, mean, np.broadcast_to(shares, odds.shape))
+    odds = -np.log(cycle or [1])[:, None]
+    return turnouts(mean, odds, factors, np.tile(shares, (len(odds), 1)))
 
 
 def dealt(swings: Swings, order: Floats, within: Floats) -> Ints:

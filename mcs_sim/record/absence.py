@@ -68,7 +68,9 @@ def absent_by_kind(run: Record) -> dict[str, float]:
     """The parts of the summary's `absent`. EITHER is listed only if it occurs."""
     schedule, time = Schedule(run.scenario), run.scenario.time
     dropouts = (stage.settings.dropout for stage in schedule.stages)
-    if not any(d.rate or d.moves_chances or d.model or d.shocks or d.outages.chance for d in dropouts):
+    if not any(
+        d.rate or d.moves_chances or d.model or d.shocks or d.outages.chance for d in dropouts
+    ):
         return {ORDINARY: float(run.table("slots")["absent"].mean()), ADDED: 0.0}
     tables, shares = SlotTables(run), []
     absences = Absences(tables, schedule)

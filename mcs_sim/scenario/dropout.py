@@ -59,7 +59,7 @@ class Dropout(Section):
     notice_s: Amount = 60.0
     persistence: Annotated[Probability, Field(lt=1)] = 0.0
     cycle: tuple[Positive, ...] = ()
-    swings: tuple[tuple[Positive, Positive], ...] = ()
+    swings: tuple[tuple[Positive, Amount], ...] = ()
     swing_slots: Count = 1
     replay: bool = False
     join_share: Probability = 0.0

@@ -11,7 +11,7 @@ from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
 from mcs_sim.model.habits import logit
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, ReadOnly, Tasks, Workers
-from mcs_sim.model.swings import dealt, turnouts, with_mean
+from mcs_sim.model.swings import all_turnouts, dealt, with_mean
 from mcs_sim.record.log import Log
 from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
 from mcs_sim.scenario.dropout import Dropout, Shock
@@ -208,9 +208,11 @@ class SharedTurnout:
         mean = 1 - dropout.scale * (1 - float(crowd.arrival_prob.mean()))
         if self._made_for != (dropout, mean):
             self._made_for = dropout, mean
-            self._turnouts = turnouts(mean, dropout.cycle, dropout.swings)
+            self._turnouts = all_turnouts(mean, dropout.cycle, dropout.swings)
             spells = np.arange(-(-time.epochs * time.slots_per_epoch // dropout.swing_slots))
-            self._swing = dealt(dropout.swings, *(crowd.uniform("swing", n, spells) for n in (0, 1)))
+            self._swing = dealt(
+                dropout.swings, *(crowd.uniform("swing", n, spells) for n in (0, 1))
+            )
         swing = self._swing[crowd.slot // dropout.swing_slots]
         turnout = self._turnouts[crowd.slot % len(self._turnouts), swing]
         return with_mean(logit(crowd.arrival_prob), turnout)

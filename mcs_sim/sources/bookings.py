@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +56,9 @@ class Bookings:
     """Each slot's local time, in seconds from 1970. A time with no booking is no slot."""
 
 
-def read_bookings(source: Path | Frame, settings: Trace, period: str | None) -> tuple[Bookings, list[str]]:
+def read_bookings(
+    source: Path | Frame, settings: Trace, period: str | None
+) -> tuple[Bookings, list[str]]:
     """The bookings, and what to say of how they were read. `settings` are for the times."""
     table = open_table(only_file(source), [_LAYOUT])
     times, numbers = _Times(table, settings), dict[str, int]()
@@ -167,7 +169,9 @@ class _Times:
         try:
             clock, instant = self._reader.read(batch)
         except InputError as error:
-            raise InputError(str(error).replace("market.trace.date_order", "--date-order")) from None
+            raise InputError(
+                str(error).replace("market.trace.date_order", "--date-order")
+            ) from None
         require(batch, "time", clock != NO_TIME, "expected a time, not {}.".format)
         return clock, instant
 
@@ -183,7 +187,9 @@ class _Times:
             yield "The times are read as UTC. For local days and hours, set --timezone."
 
 
-def _slots(worker: Ints, clock: Ints, instant: Ints, period: str | None) -> tuple[Ints, Ints, list[str]]:
+def _slots(
+    worker: Ints, clock: Ints, instant: Ints, period: str | None
+) -> tuple[Ints, Ints, list[str]]:
     """Each booking's slot, and each slot's time. A slot is a time, if workers share their times."""
     starts, first, slot = np.unique(instant, return_index=True, return_inverse=True)
     starts, taken = clock[first], None

@@ -147,7 +147,9 @@ def from_roster(scenario: Scenario) -> tuple[tuple[str, ...], Floats, list[str]]
     They are taken in an order in which the first few have the same mix of chances as all, and then
     again as copies. So a pool of any size is of the same kind, and holds each smaller one.
     """
-    table = _Table(scenario, "roster", ["worker", "arrival_prob"], ["bookings", "came"], MOST_WORKERS)
+    table = _Table(
+        scenario, "roster", ["worker", "arrival_prob"], ["bookings", "came"], MOST_WORKERS
+    )
     # A CSV file of ours has an apostrophe before an id that a spreadsheet would take for a formula.
     names = [re.sub(r"^'(?=[=+\-@])", "", name) for name in table.own_ids("worker")]
     chances, count = table.number("arrival_prob"), scenario.market.workers

@@ -51,7 +51,9 @@ def fit_plots(result: Fit) -> Iterator[tuple[str, Any]]:
     course.set(title="Slot by slot: bad ones fall elsewhere", xlabel="slot", ylabel=came)
     slots.set(title="The worst slots", xlabel="slots, worst first", ylabel=came)
     workers.set(title="The workers", xlabel="workers, worst first", ylabel="share of bookings kept")
-    absences.set(title="Streaks", xlabel="bookings missed in a row", ylabel="absences this long or longer")
+    absences.set(
+        title="Streaks", xlabel="bookings missed in a row", ylabel="absences this long or longer"
+    )
     if result.logged.absences.any():
         absences.set_yscale("log")
     for axis in (course.yaxis, slots.xaxis, slots.yaxis, workers.xaxis, workers.yaxis):

@@ -67,6 +67,12 @@ def weekends(rng):
     return thinned(rng, came, kept), None, "D"
 
 
+def moody_weekends(rng):
+    """The same, but weekends and bad days add up on another scale."""
+    mood = 0.8 * (np.arange(140) % 7 >= 5) + 1.3 * bad_days(rng, 140, 0.1, 2) - 1.3
+    return wandering(rng, (140, 150), 0.6) + rng.normal(1.4, 0.4, 150) > mood[:, None], None, "D"
+
+
 def hours(rng):
     came = markov(rng, rng.beta(9, 1, 100), 24 * 28, 0.6)
     kept = 0.8 + 0.2 * np.sin(np.arange(24 * 28) * 2 * np.pi / 24)
@@ -112,13 +118,17 @@ def small_crew(rng):
 
 
 def declining(rng):
-    return thinned(rng, markov(rng, rng.beta(9, 1, 150), 150, 0.3), np.linspace(1, 0.7, 150)), None, "D"
+    return (
+        thinned(rng, markov(rng, rng.beta(9, 1, 150), 150, 0.3), np.linspace(1, 0.7, 150)),
+        None,
+        "D",
+    )
 
 
 KINDS = (
     *(plain, unlike, streaks, streaks_and_bad_days, bad_weeks, closures, weather, weekends, hours),
     *(own_shifts, half_booked, favourites, churning, sick_leave, short_and_wide, small_crew),
-    declining,
+    *(declining, moody_weekends),
 )
 
 

@@ -60,7 +60,9 @@ def fit(
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file, such as mine.toml.")
     roster, picture = (path.with_name(f"{path.stem}-{end}") for end in ("workers.csv", "fit.png"))
-    claim_files([path, roster, picture], force=force, inputs=[source] if isinstance(source, Path) else [])
+    claim_files(
+        [path, roster, picture], force=force, inputs=[source] if isinstance(source, Path) else []
+    )
     bookings, notes = read_bookings(source, *_reading(period, timezone, date_order))
     if len(bookings.ids) > MOST_WORKERS:
         raise InputError(f"The log has over {MOST_WORKERS:,} workers. Check its 'worker' column.")

@@ -7,7 +7,7 @@ import pandas as pd
 import simpy
 
 from mcs_sim.record.fit_result import FIGURES, Sample
-from mcs_sim.record.log import Log, Discard
+from mcs_sim.record.log import Discard, Log
 from mcs_sim.record.metrics import Scorer
 from mcs_sim.scenario.settings import Scenario
 from mcs_sim.simulation.attendance import Attendance
@@ -28,7 +28,9 @@ _CAUSES = {
 }
 
 
-def compared(log: Bookings, model: Model, scenario: Scenario) -> tuple[pd.DataFrame, Sample, Sample]:
+def compared(
+    log: Bookings, model: Model, scenario: Scenario
+) -> tuple[pd.DataFrame, Sample, Sample]:
     """The table of figures, and the log and one simulation for the picture."""
     figures, rng, booked = Figures(log), np.random.default_rng(2), np.bincount(log.slot)
     found = []
@@ -42,7 +44,9 @@ def compared(log: Bookings, model: Model, scenario: Scenario) -> tuple[pd.DataFr
             "fitted": simulated.mean(),
             "low": simulated.min(),
             "high": simulated.max(),
-            "scenario": pd.DataFrame([Figures(run).of(run.came) for run in runs if len(run.came)]).mean(),
+            "scenario": pd.DataFrame(
+                [Figures(run).of(run.came) for run in runs if len(run.came)]
+            ).mean(),
         }
     )
     slack = pd.Series({name: figure.slack for name, figure in FIGURES.items()})

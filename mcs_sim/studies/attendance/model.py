@@ -11,12 +11,12 @@ import numpy as np
 
 from mcs_sim.model.habits import logistic, logit
 from mcs_sim.model.market import Bools, Floats
-from mcs_sim.model.swings import dealt, with_mean
+from mcs_sim.model.swings import dealt, turnouts, with_mean
 from mcs_sim.sources.bookings import Bookings
 from mcs_sim.studies.attendance.figures import Figures
 from mcs_sim.studies.attendance.slots import Cycle, Slots
 
-_TUNING_ROWS, _TUNING_STEPS = 150_000, 16
+_TUNING_ROWS, _TUNING_SLOTS, _TUNING_STEPS = 150_000, 20_000, 16
 _MOST_PERSISTENCE, _WIDEST_SPREAD = 0.995, 8.0
 _SHIFTS = np.linspace(-30, 30, 121)
 
@@ -32,18 +32,20 @@ class Model:
     swing_slots: int
 
     def turnouts(self, booked: Floats, rng: np.random.Generator) -> Floats:
-        """For each slot of the log, with its swing drawn anew."""
+        """For the log's slots from the first, with its swing drawn anew."""
         spell = np.arange(len(booked)) // self.swing_slots
         swing = dealt(self.swings, *rng.random((2, spell[-1] + 1)))[spell]
         factors = np.array([factor for _, factor in self.swings] or [1])
-        return with_mean(self.cycle.odds - np.log(factors[swing]), self.mean, booked)
+        return turnouts(self.mean, self.cycle.odds[: len(booked)], factors[swing], booked)
 
-    def simulated(self, log: Bookings, turnouts: Floats, rng: np.random.Generator) -> Bools:
+    def simulated(self, log: Bookings, levels: Floats, rng: np.random.Generator) -> Bools:
         """Who comes to each booking, by the rules of `simulation.attendance`."""
         odds = logit(self.chances)
-        some = np.quantile(odds[log.worker[:: len(log.slot) // 20_000 + 1]], np.arange(0.001, 1, 0.002))
+        some = np.quantile(
+            odds[log.worker[:: len(log.slot) // 20_000 + 1]], np.arange(0.001, 1, 0.002)
+        )
         means = logistic(some + _SHIFTS[:, None]).mean(axis=1)
-        shift = np.interp(logit(turnouts), logit(means), _SHIFTS)
+        shift = np.interp(logit(levels), logit(means), _SHIFTS)
         is_kept = rng.random(len(log.slot) - 1) < self.persistence ** np.abs(np.diff(log.slot))
         is_new = np.append(True, ~is_kept | (np.diff(log.worker) != 0))
         luck = rng.random(len(is_new))[np.maximum.accumulate(is_new * np.arange(len(is_new)))]
@@ -66,8 +68,34 @@ def fitted_model(log: Bookings, slots: Slots) -> Model:
         miss = slots.turnout - chance
         shared = max(np.average(miss**2 - luck, weights=slots.booked), 0) * bool(swings)
         usual = np.bincount(log.worker, (chance + miss * shared / (shared + luck))[log.slot]) / rows
-        model = tuner.tuned(replace(model, swings=swings, swing_slots=length), usual)
+        model = replace(model, swings=swings, swing_slots=length)
+        if swings and cycle.kinds:
+            model = _with_depth(model, slots, steadiness)
+        model = tuner.tuned(model, usual)
     return model
+
+
+def _with_depth(model: Model, slots: Slots, steadiness: float) -> Model:
+    """With bad slots as deep as gives the log's 5th percentile.
+
+    A bad day on top of a slack hour need not be their product, and the worst slots are just those.
+    """
+    some = np.arange(min(len(slots.booked), _TUNING_SLOTS))
+    booked, wanted = slots.booked[some], np.percentile(slots.turnout[some], 5)
+
+    def deeper(power: float) -> Model:
+        swings = [(share, round(f**power, 4) if f < 1 else f) for share, f in model.swings]
+        return replace(model, swings=swings)
+
+    def loss(power: float) -> float:
+        rng, trial, found = np.random.default_rng(3), deeper(power), []
+        for _ in range(min(_TUNING_SLOTS // len(some), 12)):
+            level = trial.turnouts(booked, rng)
+            luck = np.sqrt(level * (1 - level) / booked / steadiness) * rng.normal(size=len(some))
+            found.append(max(np.percentile(level + luck, 5), 0))
+        return float(abs(np.mean(found) - wanted) + 0.04 * abs(np.log(power)))
+
+    return deeper(min((1.12 ** np.arange(-4, 5)).tolist(), key=loss))
 
 
 def _likeness(model: Model, rows: Floats) -> float:
@@ -83,7 +111,9 @@ class _Tuner:
         self._booked, self._rows = slots.booked, np.bincount(log.worker)
         self._came = np.bincount(log.worker, log.came)
         count = len(self._rows)
-        chosen = np.random.default_rng(0).permutation(count) < max(count * _TUNING_ROWS / len(log.slot), 50)
+        chosen = np.random.default_rng(0).permutation(count) < max(
+            count * _TUNING_ROWS / len(log.slot), 50
+        )
         kept = chosen[log.worker]
         self._some = replace(log, worker=log.worker[kept], slot=log.slot[kept], came=log.came[kept])
         self._figures = Figures(self._some)
@@ -101,11 +131,11 @@ class _Tuner:
     def _matched(self, model: Model, usual: Floats, *, has_streaks: bool) -> Model:
         figures, spread = self._figures, 0.0
         wanted, variance = self._correlations(self._some.came), model.mean * (1 - model.mean)
-        turnouts = [model.turnouts(self._booked, np.random.default_rng(n)) for n in range(self._repeats)]
+        levels = self._typical_turnouts(model)
         model = replace(model, chances=np.full(len(usual), model.mean))
         for _ in range(_TUNING_STEPS):
             rng = np.random.default_rng(1)  # the same luck each time, so that the steps settle
-            found = [self._correlations(model.simulated(self._some, own, rng)) for own in turnouts]
+            found = [self._correlations(model.simulated(self._some, own, rng)) for own in levels]
             any_two, successive = wanted - np.mean(found, axis=0)
             likeness = _likeness(model, self._rows)
             slope = likeness / spread**2 if likeness > 1e-6 else variance
@@ -119,6 +149,17 @@ class _Tuner:
             if max(abs(any_two), abs(successive) * has_streaks) < 2e-4:
                 break
         return model
+
+    def _typical_turnouts(self, model: Model) -> list[Floats]:
+        """In which bad slots meet as often as they do on average, or the tuning would follow luck."""
+        rng, count = np.random.default_rng(4), np.clip(_TUNING_SLOTS // len(self._booked), 1, 100)
+        if not model.swings:
+            return [model.turnouts(self._booked, rng)] * self._repeats
+        drawn = np.array([model.turnouts(self._booked, rng) for _ in range(count)])
+        steps = (np.diff(drawn) ** 2).sum(axis=1)
+        return list(
+            drawn[np.abs(steps - steps.mean()).argsort()[: min(self._repeats, count // 4 + 1)]]
+        )
 
     def _correlations(self, came: Bools) -> Floats:
         return np.nan_to_num([self._figures.any_two(came), self._figures.streakiness(came)])

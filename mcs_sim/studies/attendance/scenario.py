@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcs_sim.model.habits import logit
-from mcs_sim.model.swings import turnouts
+from mcs_sim.model.swings import all_turnouts
 from mcs_sim.sources.bookings import DAY, Bookings
 from mcs_sim.studies.attendance.churn import Churn
 from mcs_sim.studies.attendance.figures import slots_a_day
 from mcs_sim.studies.attendance.model import Model
-from mcs_sim.studies.attendance.slots import short
 
 _MOST_WORKERS, _MOST_TASKS = 2000, 200  # beyond which a study's runs are slow
 _SLOTS, _SPELLS = 120, 20  # enough for a 5th percentile
@@ -70,7 +69,7 @@ def _market(log: Bookings, model: Model, churn: Churn, slots: int) -> dict[str, 
         keys |= {"market.demand": Key(5, why), "intent.prior": Key(0.99, why)}
     if joining > 0:
         why = f"{churn.joined:,} workers were first booked well after the log began."
-        keys["dropout.join_share"] = Key(short(joining), why)
+        keys["dropout.join_share"] = Key(_short(joining), why)
     return keys
 
 
@@ -85,27 +84,31 @@ def _dropout(model: Model, churn: Churn) -> dict[str, Key]:
     }
     if churn.quit:
         why = f"{churn.quit:,} workers were last booked well before the log ended."
-        keys["dropout.quit_rate"] = Key(short(churn.quit_rate), why)
+        keys["dropout.quit_rate"] = Key(_short(churn.quit_rate), why)
     if (cycle := model.cycle).kinds:
         factors = np.exp(logit(np.asarray(model.mean)) - cycle.odds[cycle.slots])
         keys["dropout.cycle"] = Key(
-            [short(factor) for factor in factors],
+            [_short(factor) for factor in factors],
             f"Turnout goes by the {' and the '.join(cycle.kinds)}. These are factors on the odds "
             "of staying away, for one slot after another.",
         )
     if model.swings:
         keys["dropout.swings"] = Key(
             model.swings,
-            "Good and bad slots, which each seed deals anew: [their share, a factor on those odds]. "
+            "Good and bad slots, which each seed deals anew: [their share, a factor on their turnout]. "
             + bad_slots(model),
         )
         keys["dropout.swing_slots"] = Key(model.swing_slots, "How long each lasts.")
     return keys
 
 
+def _short(number: float) -> float:
+    return float(f"{number:.3g}")
+
+
 def bad_slots(model: Model) -> str:
     shares = np.array([share for share, _ in model.swings] or [1])
-    levels = turnouts(model.mean, (), model.swings)[0]
+    levels = all_turnouts(model.mean, (), model.swings)[0]
     is_bad = levels < levels[np.searchsorted(shares.cumsum(), 0.5)] - _BAD
     if not is_bad.any():
         return "No slots stand out as bad for all."

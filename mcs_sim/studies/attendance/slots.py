@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 
 from mcs_sim.model.habits import logistic, logit
 from mcs_sim.model.market import Floats, Ints
+from mcs_sim.model.swings import swung
 from mcs_sim.sources.bookings import DAY, HOUR, Bookings
 
 _SHIFTS = np.linspace(-9, 9, 361)  # in log-odds
@@ -89,7 +90,10 @@ class Slots:
         vary less from slot to slot than like ones, as if they were `steadiness` times as many.
         """
         some = np.random.default_rng(0).permutation(len(odds))[:_MOST_SLOTS]
-        shifted, turnout = odds[some, None] + _SHIFTS, self.turnout[some, None]
+        usual = logistic(odds[some, None])
+        levels = logistic(logit(mean := usual.mean()) + _SHIFTS)
+        factors = np.where(levels < mean, levels / mean, (1 - mean) / (1 - levels))
+        shifted, turnout = logit(swung(usual, factors)), self.turnout[some, None]
         size = np.minimum(self.booked * steadiness, 3000)[some, None]  # or the grid is too coarse
         fit = size * (turnout * shifted - np.logaddexp(0, shifted))
         likelihood = np.exp(np.maximum(fit - fit.max(axis=1, keepdims=True), -200))
@@ -99,11 +103,10 @@ class Slots:
             shares = np.maximum(shares, 1e-30)
         if logsumexp(fit, axis=1, b=shares).sum() < fit.sum(axis=0).max() + _EVIDENCE:
             return []
-        levels = logistic(shifted).mean(axis=0)
         is_kept = shares > 1e-5
         shares, merged = _merged(shares[is_kept], levels[is_kept])
-        factors = np.exp(-np.interp(merged, levels, _SHIFTS))
-        return [(round(s, 4), short(f)) for s, f in zip(shares.tolist(), factors, strict=True) if s > 1e-4][::-1]
+        found = np.column_stack([shares, np.interp(merged, levels, factors)]).round(4)
+        return [(share, factor) for share, factor in found.tolist() if share]
 
     def swing_slots(self, odds: Floats, luck: Floats, carry: Floats) -> int:
         """The length of spell whose autocorrelation, a straight line, is nearest the log's.
@@ -120,10 +123,6 @@ class Slots:
         shared = (shared - noise * carry[: len(lags)]) / (miss.var() - noise)
         lines = np.maximum(1 - lags / lags[:, None], 0)
         return int(lags[((lines - shared) ** 2).sum(axis=1).argmin()])
-
-
-def short(number: float) -> float:
-    return float(f"{number:.3g}")
 
 
 def _refitted(odds: Floats, group: Ints, booked: Floats, came: Floats) -> Floats:
