@@ -53,12 +53,15 @@ def all_turnouts(mean: float, cycle: Sequence[float], swings: Swings) -> Floats:
     return turnouts(mean, odds, factors, np.tile(shares, (len(odds), 1)))
 
 
-def dealt(swings: Swings, order: Floats, within: Floats) -> Ints:
-    """A swing for each spell, from two uniform numbers for each.
+def dealt(swings: Swings, slots: int, length: int, uniform: Callable[[int, Ints], Floats]) -> Ints:
+    """A swing for each slot. `uniform` gives a number for each spell, for a draw's number.
 
-    This is a Latin hypercube. Any spell can have any swing, but a run gets each as near to its
-    share as whole spells allow, so that a percentile over its slots is not left to a few draws.
+    The swings are lined up by their shares, cut into spells of this length, and shuffled. So any
+    slot can have any swing, but a run has each in about its share, and a percentile over its slots
+    is not left to a few draws.
     """
+    spell, step = np.divmod(np.arange(slots), length)
+    order, turn = (uniform(draw, np.arange(spell[-1] + 1)) for draw in (0, 1))
+    places = (order.argsort()[spell] + (turn[spell] + step / length) % 1) / len(order)
     ends = np.cumsum([share for share, _ in swings] or [1])
-    places = (order.argsort() + within) / len(order)
     return np.searchsorted(ends[:-1] / ends[-1], places, "right")

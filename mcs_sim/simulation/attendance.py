@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -209,12 +210,9 @@ class SharedTurnout:
         if self._made_for != (dropout, mean):
             self._made_for = dropout, mean
             self._turnouts = all_turnouts(mean, dropout.cycle, dropout.swings)
-            spells = np.arange(-(-time.epochs * time.slots_per_epoch // dropout.swing_slots))
-            self._swing = dealt(
-                dropout.swings, *(crowd.uniform("swing", n, spells) for n in (0, 1))
-            )
-        swing = self._swing[crowd.slot // dropout.swing_slots]
-        turnout = self._turnouts[crowd.slot % len(self._turnouts), swing]
+            slots, uniform = time.epochs * time.slots_per_epoch, partial(crowd.uniform, "swing")
+            self._swings = dealt(dropout.swings, slots, dropout.swing_slots, uniform)
+        turnout = self._turnouts[crowd.slot % len(self._turnouts), self._swings[crowd.slot]]
         return with_mean(logit(crowd.arrival_prob), turnout)
 
 

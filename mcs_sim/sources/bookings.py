@@ -198,9 +198,11 @@ def _slots(
         # A stamp of 08:57 is for the shift at nine, but one at 23:00 is for its own day.
         rounded = (clock + (0 if period or length == DAY else length // 2)) // length * length
         if not period:
-            if np.median(np.bincount(slot)[slot]) < min(_FEW_A_SLOT, (worker[-1] + 1) / 2):
-                most_doubled = 0.5
-            elif len(starts) > 1 and np.median(np.diff(starts)) < _SHORTEST_SLOT_S:
+            sharing, workers = np.median(np.bincount(slot)[slot]), worker[-1] + 1
+            are_close = len(starts) > 1 and np.median(np.diff(starts)) < _SHORTEST_SLOT_S
+            if sharing < min(_FEW_A_SLOT, workers / 2):
+                most_doubled = 0.5  # the share of bookings that may join another of their worker's
+            elif are_close or (taken and sharing < workers / 5):
                 most_doubled = 0.1
             else:
                 break

@@ -46,9 +46,9 @@ def fit_plots(result: Fit) -> Iterator[tuple[str, Any]]:
         slots.plot(ranks, np.quantile(sample.slots, ranks), **style)
         workers.plot(ranks, np.quantile(sample.workers, ranks), **style)
         longer = sample.absences[:0:-1].cumsum()[::-1] / max(sample.absences.sum(), 1)
-        absences.plot(np.arange(len(longer)) + 1, longer, marker=".", **style)
+        absences.plot(np.arange(len(longer)) + 1, longer, marker="." * (len(longer) < 30), **style)
     came = "share who came"
-    course.set(title="Slot by slot: bad ones fall elsewhere", xlabel="slot", ylabel=came)
+    course.set(title="Slot by slot (bad ones are drawn anew)", xlabel="slot", ylabel=came)
     slots.set(title="The worst slots", xlabel="slots, worst first", ylabel=came)
     workers.set(title="The workers", xlabel="workers, worst first", ylabel="share of bookings kept")
     absences.set(

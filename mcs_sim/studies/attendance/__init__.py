@@ -132,7 +132,9 @@ def _answer(log: Bookings, model: Model, churn: Churn) -> str:
     said = [
         f"Workers came to {log.came.mean():.1%} of {len(log.came):,} bookings, in "
         f"{len(log.clock):,} slots.",
-        f"Of the {len(log.ids):,} workers, eight in ten have a chance from {low:.0%} to {high:.0%}.",
+        f"Of {len(log.ids):,} workers, eight in ten have a chance from {low:.0%} to {high:.0%}."
+        if high - low > 0.01
+        else f"Most of the {len(log.ids):,} workers have the same chance.",
         f"A typical worker's absence lasts {streak:.1f} slots, against {1 / model.mean:.1f} "
         "without streaks."
         if model.persistence

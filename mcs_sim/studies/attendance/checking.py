@@ -18,12 +18,12 @@ from mcs_sim.studies.attendance.figures import Figures, slots_a_day
 from mcs_sim.studies.attendance.model import Model
 
 _SEEDS = 3
+_ONE_KIND = "The model has one kind of streak, not a mix of short and long ones."
 _CAUSES = {
-    "spread": "The workers differ in a way that one chance each does not capture.",
     "correlation": "The model has streaks, but no turns such as one day on and one day off.",
-    "absence": "The model has one kind of absence, not short ones and long ones.",
-    "long_absence": "The model has one kind of absence, not short ones and long ones.",
-    "habit": "In the model no worker has hours or weekdays of its own.",
+    "absence": _ONE_KIND,
+    "long_absence": _ONE_KIND,
+    "habit": "In the model streaks fade fast, and no worker has hours or weekdays of its own.",
     "trend": "The model has no trend. For today's rates, fit only the latest rows.",
 }
 
@@ -78,7 +78,7 @@ def misses(table: pd.DataFrame) -> Iterator[str]:
                 f"Not captured: {label} is {row['log']:{form}} in the log, and "
                 f"{row['fitted']:{form}} as fitted. {_CAUSES.get(name, '')}"
             ).rstrip()
-    if abs((p5 := rows["p5"])["scenario"] - p5["fitted"]) > FIGURES["p5"].slack:
+    if (p5 := rows["p5"])["scenario"] - p5["fitted"] > FIGURES["p5"].slack:
         yield (
             f"The 5th percentile over slots is {p5['scenario']:.1%} in the scenario, and "
             f"{p5['fitted']:.1%} on the log's bookings. The scenario books its whole pool in every "
@@ -96,7 +96,7 @@ def doubts(log: Bookings, model: Model) -> Iterator[str]:
         )
         return
     if (margin := 2 * np.sqrt(model.mean * (1 - model.mean) / len(log.slot))) > 0.02:
-        yield f"Too few bookings to tell the mean: it may be off by {100 * margin:.0f} points or more."
+        yield f"Too few bookings to tell the mean to within {100 * margin:.0f} points."
     if (spells := slots // model.swing_slots) < 60:
         yield (
             f"Too short to tell how often bad slots come: {slots:,} slots would easily miss a "
@@ -109,7 +109,7 @@ def doubts(log: Bookings, model: Model) -> Iterator[str]:
             f"Too few bookings of a worker, about {typical:.0f}, to tell its own chance. The "
             "chances are shrunk towards the mean, and only the pool's mix of them is to be trusted."
         )
-    if len(figures.successive) < 500 or figures.gap > 1:
+    if len(figures.successive) < 400 or figures.gap > 1:
         yield "Too few workers are booked in successive slots to tell well how long absences last."
     if days < 3 and slots_a_day(log.clock) > 1:
         yield "Too short to tell whether the hour matters, which takes three days."

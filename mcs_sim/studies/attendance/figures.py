@@ -8,7 +8,7 @@ from mcs_sim.model.market import Bools, Floats, Ints
 from mcs_sim.record.fit_result import Sample
 from mcs_sim.sources.bookings import DAY, Bookings
 
-_ENOUGH_PAIRS = 2000
+_ENOUGH_PAIRS = 400
 
 
 class Figures:
@@ -19,7 +19,7 @@ class Figures:
         counts = np.bincount(gaps[gaps > 0], minlength=2).cumsum()
         widest = max(int(np.searchsorted(counts, min(_ENOUGH_PAIRS, counts[-1] / 4))), 1)
         self.successive = np.flatnonzero((gaps > 0) & (gaps <= widest))
-        """The first of each two bookings that are a slot apart, or if those are few, the nearest."""
+        """The first of two bookings that are a slot apart, or the nearest if those are few."""
         self.gap = float(gaps[self.successive].mean()) if len(self.successive) else 1.0
 
     def streakiness(self, came: Bools) -> float:

@@ -33,8 +33,7 @@ class Model:
 
     def turnouts(self, booked: Floats, rng: np.random.Generator) -> Floats:
         """For the log's slots from the first, with its swing drawn anew."""
-        spell = np.arange(len(booked)) // self.swing_slots
-        swing = dealt(self.swings, *rng.random((2, spell[-1] + 1)))[spell]
+        swing = dealt(self.swings, len(booked), self.swing_slots, lambda _, n: rng.random(len(n)))
         factors = np.array([factor for _, factor in self.swings] or [1])
         return turnouts(self.mean, self.cycle.odds[: len(booked)], factors[swing], booked)
 
@@ -61,7 +60,7 @@ def fitted_model(log: Bookings, slots: Slots) -> Model:
     for _ in range(2):
         steadiness = 1 / (1 - overlap * min(_likeness(model, rows), 0.9))
         luck = chance * (1 - chance) / slots.booked / steadiness
-        swings = slots.swings(cycle.odds, np.full(len(luck), steadiness))
+        swings = slots.swings(cycle.odds, steadiness)
         carry = overlap * model.persistence ** np.arange(1, len(luck) + 1)
         length = slots.swing_slots(cycle.odds, luck, carry) if swings else 1
         # A worker is judged against the others in its slots, as far as those were enough to tell.
@@ -151,7 +150,7 @@ class _Tuner:
         return model
 
     def _typical_turnouts(self, model: Model) -> list[Floats]:
-        """In which bad slots meet as often as they do on average, or the tuning would follow luck."""
+        """Draws in which bad slots meet as often as usual, or the tuning would follow luck."""
         rng, count = np.random.default_rng(4), np.clip(_TUNING_SLOTS // len(self._booked), 1, 100)
         if not model.swings:
             return [model.turnouts(self._booked, rng)] * self._repeats

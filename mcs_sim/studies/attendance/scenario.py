@@ -65,8 +65,8 @@ def _market(log: Bookings, model: Model, churn: Churn, slots: int) -> dict[str, 
         ),
     }
     if present < 3 * _PRESENT_A_TASK:
-        why = "Invented: so few can meet a task only if each is willing, and one is enough."
-        keys |= {"market.demand": Key(5, why), "intent.prior": Key(0.99, why)}
+        why = "Invented: so few can meet a task only if most are willing, and one is enough."
+        keys |= {"market.demand": Key(5, why), "intent.prior": Key(0.9, why)}
     if joining > 0:
         why = f"{churn.joined:,} workers were first booked well after the log began."
         keys["dropout.join_share"] = Key(_short(joining), why)
@@ -95,8 +95,8 @@ def _dropout(model: Model, churn: Churn) -> dict[str, Key]:
     if model.swings:
         keys["dropout.swings"] = Key(
             model.swings,
-            "Good and bad slots, which each seed deals anew: [their share, a factor on their turnout]. "
-            + bad_slots(model),
+            "Good and bad slots, which each seed deals anew. Each kind has its share of the slots, "
+            "and a factor on their turnout.",
         )
         keys["dropout.swing_slots"] = Key(model.swing_slots, "How long each lasts.")
     return keys

@@ -9,6 +9,7 @@ from mcs_sim.model.habits import logistic, logit
 from mcs_sim.model.market import Floats, Ints
 from mcs_sim.model.swings import swung
 from mcs_sim.sources.bookings import DAY, HOUR, Bookings
+from mcs_sim.studies.attendance.figures import slots_a_day
 
 _SHIFTS = np.linspace(-9, 9, 361)  # in log-odds
 _MOST_SLOTS, _MOST_SWINGS, _LONGEST_SWING = 3000, 8, 48
@@ -23,7 +24,7 @@ class Cycle:
     kinds: list[str]
     """What was found to matter."""
     slots: Ints
-    """The log's slots in a typical day or week. None if nothing matters."""
+    """The log's slots in a typical day or week. Empty if nothing matters."""
 
 
 class Slots:
@@ -32,6 +33,7 @@ class Slots:
         self.turnout = self.came / self.booked
         self.mean = float((self.came.sum() + 0.5) / (self.booked.sum() + 1))
         self.day = log.clock // DAY - log.clock.min() // DAY
+        self._a_day = slots_a_day(log.clock)
         weekday = (log.clock // DAY + 3) % 7  # 1970 began on a Thursday
         hour = np.unique(log.clock % DAY, return_inverse=True)[1]
         if hour.max() >= 96:  # the shifts have no fixed times
@@ -83,7 +85,7 @@ class Slots:
         gains = gains[np.unique(self.day)]
         return bool(gains.sum() > 1 + gains.std() * np.sqrt(len(gains)))
 
-    def swings(self, odds: Floats, steadiness: Floats) -> list[tuple[float, float]]:
+    def swings(self, odds: Floats, steadiness: float) -> list[tuple[float, float]]:
         """Each kind of slot's share and factor, with the workers' own luck taken out.
 
         This is the mixture of binomials of greatest likelihood, by EM. The same unlike workers
@@ -122,7 +124,9 @@ class Slots:
         shared = np.array([(miss[lag:] * miss[:-lag]).mean() for lag in lags])
         shared = (shared - noise * carry[: len(lags)]) / (miss.var() - noise)
         lines = np.maximum(1 - lags / lags[:, None], 0)
-        return int(lags[((lines - shared) ** 2).sum(axis=1).argmin()])
+        length = int(lags[((lines - shared) ** 2).sum(axis=1).argmin()])
+        # The estimate is rough, and what lasts about a day most likely is one.
+        return self._a_day if 0.7 < length / self._a_day < 1.3 else length
 
 
 def _refitted(odds: Floats, group: Ints, booked: Floats, came: Floats) -> Floats:
