@@ -16,6 +16,7 @@ NAMES = (
     "assignment",
     "traces",
     "auction",
+    "attendance",
 )
 for name in NAMES:
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

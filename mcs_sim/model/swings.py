@@ -7,6 +7,7 @@ The simulation and `fit` both use these rules.
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcs_sim.model.habits import logistic, logit
 from mcs_sim.model.market import Floats, Ints
@@ -15,17 +16,21 @@ Swings = Sequence[tuple[float, float]]
 """Kinds of slot: each one's share of the slots, and its factor."""
 
 
-def _shifted_to(mean: float, chances: Callable[[float], Floats], weights: Floats | None) -> Floats:
+def _shifted_to(
+    mean: float, chances: Callable[[float], Floats], weights: ArrayLike | None
+) -> Floats:
     """By bisection on a shift in log-odds, with which the chances rise."""
     low, high = -64.0, 64.0
+    shares = np.ones_like(chances(0)) * (1 if weights is None else np.asarray(weights))
+    shares /= shares.sum()
     while high - low > 1e-7:
         middle = (low + high) / 2
-        is_short = np.average(chances(middle), weights=weights) < mean
+        is_short = np.vdot(chances(middle), shares) < mean
         low, high = (middle, high) if is_short else (low, middle)
     return chances(high)
 
 
-def with_mean(odds: Floats, mean: float, weights: Floats | None = None) -> Floats:
+def with_mean(odds: Floats, mean: float, weights: ArrayLike | None = None) -> Floats:
     """The chances with these log-odds, all moved alike until they have this mean."""
     return _shifted_to(mean, lambda shift: logistic(odds + shift), weights)
 
@@ -40,7 +45,7 @@ def swung(turnout: Floats, factor: Floats) -> Floats:
     return np.where(factor < 1, turnout * factor, 1 - (1 - turnout) / np.maximum(factor, 1))
 
 
-def turnouts(mean: float, odds: Floats, factor: Floats, weights: Floats) -> Floats:
+def turnouts(mean: float, odds: Floats, factor: Floats, weights: ArrayLike) -> Floats:
     """The share who come to slots with these log-odds of the cycle, and these swings."""
     found = _shifted_to(mean, lambda shift: swung(logistic(odds + shift), factor), weights)
     return with_mean(logit(found), mean, weights)  # if even full ordinary slots are not enough

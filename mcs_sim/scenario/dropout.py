@@ -28,6 +28,13 @@ def _both_ends(value: Any) -> Any:
     return value if is_several else (value, value)
 
 
+def _pairs(value: Any) -> Any:
+    items = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(item, list | tuple) and len(item) == 2 for item in items):
+        raise ValueError("should be a list of [share, factor], such as [[0.1, 0.5], [0.9, 1]]")
+    return value
+
+
 class Shock(Section):
     """A share of a region's workers stays away for some slots, counted over the whole run."""
 
@@ -59,7 +66,7 @@ class Dropout(Section):
     notice_s: Amount = 60.0
     persistence: Annotated[Probability, Field(lt=1)] = 0.0
     cycle: tuple[Positive, ...] = ()
-    swings: tuple[tuple[Positive, Amount], ...] = ()
+    swings: Annotated[tuple[tuple[Positive, Amount], ...], BeforeValidator(_pairs)] = ()
     swing_slots: Count = 1
     replay: bool = False
     join_share: Probability = 0.0

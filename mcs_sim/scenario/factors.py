@@ -68,6 +68,8 @@ def is_listed(tree: Mapping[str, Any], column: str | None) -> bool:
     source, tables = tree["market"]["source"], tree["market"]["tables"]
     if column in ("payment", "quality", "cost"):
         return source == "tables" and tables["pairs"] is not None
+    if column == "arrival_prob" and source == "synthetic":
+        return tree["market"]["roster"] is not None
     is_of_a_trace = source == "trace" and tables["tasks"] is not None and column != "arrival_prob"
     return column is not None and (source == "tables" or is_of_a_trace)
 

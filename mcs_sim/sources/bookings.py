@@ -123,7 +123,8 @@ def _workers(batch: Batch, numbers: dict[str, int]) -> Ints:
     coded = ids(batch, "worker").dictionary_encode()
     require(batch, "worker", np.asarray(coded.is_valid()), "expected an id, not {}.".format)
     names = (unicodedata.normalize("NFC", name) for name in coded.dictionary.to_pylist())
-    return np.array([numbers.setdefault(name, len(numbers)) for name in names])[coded.indices]
+    known = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
+    return np.asarray(known[coded.indices])
 
 
 def _answers(batch: Batch, column: str) -> Ints:
@@ -151,7 +152,8 @@ class _Times:
         def rescan() -> Iterator[Batch]:
             return _batches(table)
 
-        self._has_zone, self._are_numbers = settings.timezone is not None, None
+        self._has_zone = settings.timezone is not None
+        self._are_numbers: bool | None = None
         self._reader = TimeReader(
             settings, rescan, ShortYears(rescan), from_portal=False, in_utc=False, is_local=False
         )

@@ -155,12 +155,14 @@ def unused_keys(scenario: Scenario) -> list[str]:
     """The keys that the scenario's market source does not read."""
     settings = scenario.market
     unused = {
-        "synthetic": ("trace", "tables", *["arrival_prob"] * (settings.roster is not None)),
+        "synthetic": ("trace", "tables"),
         "trace": ("tables", "side_km", "arrival_prob", "roster"),
         "tables": ("trace", "side_km", "arrival_prob", "roster", *_DRAWN_TASKS),
     }[settings.source]
     if settings.source == "trace" and settings.tables.tasks is not None:
         unused = ("tables.workers", "tables.pairs", *unused[1:], "tasks", *_DRAWN_TASKS[2:])
+    if settings.source == "synthetic" and settings.roster is not None:
+        unused = ("trace", "tables.tasks", "tables.workers", "tables.pairs", "arrival_prob")
     prefixes = [f"market.{name}" for name in unused]
     if settings.arrivals.rate:  # new tasks are drawn
         prefixes = [key for key in prefixes if key.partition(".")[2] not in _DRAWN_TASKS[2:]]

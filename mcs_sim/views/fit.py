@@ -38,10 +38,11 @@ def fit_plots(result: Fit) -> Iterator[tuple[str, Any]]:
     figure = new_figure(10, 6.5)
     course, slots, workers, absences = map(axes, figure.subplots(2, 2).flat)
     ranks = np.linspace(0, 1, 401)
-    for sample, style in (
-        (result.logged, {"label": "the log", "color": "#333333", "linewidth": 1.8}),
-        (result.simulated, {"label": "one simulation", "color": COLOURS[1], "linewidth": 1.1}),
+    for sample, label, colour, width in (
+        (result.logged, "the log", "#333333", 1.8),
+        (result.simulated, "one simulation", COLOURS[1], 1.1),
     ):
+        style: dict[str, Any] = {"label": label, "color": colour, "linewidth": width}
         course.plot(sample.slots[:_MOST_SLOTS], **style)
         slots.plot(ranks, np.quantile(sample.slots, ranks), **style)
         workers.plot(ranks, np.quantile(sample.workers, ranks), **style)

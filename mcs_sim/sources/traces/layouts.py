@@ -202,6 +202,11 @@ def _unusable(refusal: str, *columns: list[str]) -> Layout:
     return Layout("unusable", required, is_suggested=False, refusal=refusal)
 
 
+_A_LOG = _unusable(
+    "is a log of attendance, and no trace. To take dropout from it: mcs-sim fit LOG --out FILE",
+    ["worker"],
+    ["showed_up"],
+)
 _TLC_2013 = "The city's trips of 2013, with a medallion column, have both."
 _UNUSABLE = [
     _unusable(
@@ -328,4 +333,4 @@ def layouts_for(settings: Trace) -> Layouts:
     named, guessed = as_told(layout for layout, _ in _NAMED), as_told(_GUESSED)
     if given:
         return [*named, *guessed]
-    return [*named, *_UNUSABLE, *guessed, *(layout for layout, _ in _HEADERLESS)]
+    return [*named, *_UNUSABLE, *guessed, _A_LOG, *(layout for layout, _ in _HEADERLESS)]

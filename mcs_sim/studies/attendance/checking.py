@@ -66,7 +66,8 @@ def _run(scenario: Scenario) -> Bookings:
         lots.append((drawn.in_pool, attendance.present))
     in_pool, present = np.transpose(lots, (1, 2, 0))
     clock = population.calendar(scenario).astype(np.int64)
-    return Bookings(*np.nonzero(in_pool), present[in_pool], list(market.workers.id), clock)
+    worker, number = np.nonzero(in_pool)
+    return Bookings(worker, number, present[in_pool], list(market.workers.id), clock)
 
 
 def misses(table: pd.DataFrame) -> Iterator[str]:
@@ -111,6 +112,8 @@ def doubts(log: Bookings, model: Model) -> Iterator[str]:
         )
     if len(figures.successive) < 400 or figures.gap > 1:
         yield "Too few workers are booked in successive slots to tell well how long absences last."
+    if figures.gap > 1:
+        yield f"So the log's correlation is of bookings about {figures.gap:.1f} slots apart."
     if days < 3 and slots_a_day(log.clock) > 1:
         yield "Too short to tell whether the hour matters, which takes three days."
     if days < 21:

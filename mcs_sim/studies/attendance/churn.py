@@ -32,7 +32,7 @@ def churn_of(log: Bookings) -> Churn:
 
     def beyond_luck(silence: Ints) -> Bools:
         is_long: Bools = silence > wait
-        return is_long & (is_long.mean() > 2 * _LUCK)
+        return is_long & bool(is_long.mean() > 2 * _LUCK)
 
     joined, quit = beyond_luck(first), beyond_luck(count - 1 - last)
     first, last = first * joined, np.where(quit, last, count - 1)

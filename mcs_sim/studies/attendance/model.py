@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcs_sim.model.habits import logistic, logit
-from mcs_sim.model.market import Bools, Floats
+from mcs_sim.model.market import Bools, Floats, Ints
 from mcs_sim.model.swings import dealt, turnouts, with_mean
 from mcs_sim.sources.bookings import Bookings
 from mcs_sim.studies.attendance.figures import Figures
@@ -31,7 +31,7 @@ class Model:
     swings: list[tuple[float, float]]
     swing_slots: int
 
-    def turnouts(self, booked: Floats, rng: np.random.Generator) -> Floats:
+    def turnouts(self, booked: Ints, rng: np.random.Generator) -> Floats:
         """For the log's slots from the first, with its swing drawn anew."""
         swing = dealt(self.swings, len(booked), self.swing_slots, lambda _, n: rng.random(len(n)))
         factors = np.array([factor for _, factor in self.swings] or [1])
@@ -97,7 +97,7 @@ def _with_depth(model: Model, slots: Slots, steadiness: float) -> Model:
     return deeper(min((1.12 ** np.arange(-4, 5)).tolist(), key=loss))
 
 
-def _likeness(model: Model, rows: Floats) -> float:
+def _likeness(model: Model, rows: Ints) -> float:
     """The correlation that a worker's own chance puts between any two of its bookings."""
     variance = np.average((model.chances - model.mean) ** 2, weights=rows)
     return float(variance / (model.mean * (1 - model.mean)))

@@ -32,7 +32,7 @@ def keys_of(log: Bookings, model: Model, churn: Churn) -> dict[str, Key]:
 
 def _time(log: Bookings, model: Model) -> dict[str, Key]:
     a_day, steps = slots_a_day(log.clock), np.diff(np.unique(log.clock))
-    step = max(int(np.quantile(steps, 0.5, method="lower")) if len(steps) else DAY, 60)
+    step = max(int(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else DAY, 60)
     a_week = int(np.bincount((log.clock - log.clock.min()) // (7 * DAY)).max())
     epoch = min(a_day if a_day >= 6 else a_week if step <= DAY else 4, 96)
     slots = max(min(len(log.clock), max(_SLOTS, _SPELLS * model.swing_slots)), _SPELLS)

@@ -53,7 +53,7 @@ class Slots:
         miss = self.turnout - chance
         miss = np.abs(miss - np.median(miss))
         usual = np.maximum(1.5 * np.median(miss), np.sqrt(chance * (1 - chance) / self.booked))
-        odds, kinds = self._by_time(1.0 * (miss <= 3 * usual))
+        odds, kinds = self._by_time(np.where(miss <= 3 * usual, 1.0, 0.0))
         if not kinds:
             return Cycle(odds, kinds, np.arange(0))
         lap = self.day // 7 if "weekday" in kinds else self.day
