@@ -17,6 +17,7 @@ NAMES = (
     "traces",
     "auction",
     "explore",
+    "attendance",
 )
 for name in NAMES:
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -19,6 +19,7 @@ from mcs_sim.scenario.values import (
 )
 
 PATH_KEYS = (
+    "market.roster",
     "market.trace.path",
     "market.trace.boundaries",
     "market.trace.polygon",
