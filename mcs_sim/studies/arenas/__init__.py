@@ -67,9 +67,9 @@ def arena(
         raise InputError(f"An arena needs at least 1 market, not {markets}.")
     if markets > MOST_MARKETS:
         raise LimitError(f"An arena has at most {MOST_MARKETS:,} markets, not {markets:,}.")
-    drawn, notes = draw_markets(scenario, markets)
+    drawn, keys, notes = draw_markets(scenario, markets)
     named = own_metrics(metrics, scenario.sweep.metrics)
-    grid = make_grid(scenario, {}, entered, seeds, named, [market.values for market in drawn])
+    grid = make_grid(scenario, {}, entered, seeds, named, [market.values for market in drawn], keys)
     with studying(
         "arena", jobs, scheduler, time_limit, progress, out, html, force, _TABLES
     ) as runner:

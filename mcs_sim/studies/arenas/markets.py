@@ -35,8 +35,11 @@ class Drawn(NamedTuple):
     values: dict[str, Any]
 
 
-def draw_markets(scenario: Scenario, count: int) -> tuple[list[Drawn], list[str]]:
-    """With notes. A market depends on the seed and its number alone, so an arena can grow."""
+def draw_markets(scenario: Scenario, count: int) -> tuple[list[Drawn], list[str], list[str]]:
+    """With the keys that a market might set, and notes.
+
+    A market depends on the seed and its number alone, so an arena can grow.
+    """
     dials, held = [], []
     for dial in _dials(scenario):
         # A trace has only so many workers, but it can have fewer.
@@ -56,7 +59,8 @@ def draw_markets(scenario: Scenario, count: int) -> tuple[list[Drawn], list[str]
                 market.values.update(dial.settings(level))
         markets.append(market)
     note = f"This scenario cannot vary {', '.join(held)}, so the arena does not."
-    return markets, [note] * bool(held)
+    keys = [key for dial in dials for key in dial.settings(dial.high)]
+    return markets, keys, [note] * bool(held)
 
 
 def _between(dial: Dial, share: float) -> float:

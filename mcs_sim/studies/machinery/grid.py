@@ -98,8 +98,12 @@ def make_grid(
     seeds: int,
     metrics: Mapping[str, Frozen] | None = None,
     listed: Sequence[Mapping[str, Any]] = ({},),
+    named_by: Iterable[str] = (),
 ) -> Grid:
-    """Each `listed` point with each combination of `vary`. Seeds count up from the scenario's."""
+    """Each `listed` point with each combination of `vary`. Seeds count up from the scenario's.
+
+    The points are `named_by` those keys too, so that a later list may set one that these do not.
+    """
     if seeds < 1:
         raise InputError(f"A study needs at least 1 seed, not {seeds}.")
     axes = {key: _axis(key, values) for key, values in vary.items()}
@@ -108,7 +112,7 @@ def make_grid(
             f"The study is over the limit of {MOST_RUNS:,} runs. Use fewer values or seeds."
         )
     listed = [dotted(point) for point in listed]
-    keys = list(dict.fromkeys(key for point in listed for key in point))
+    keys = list(dict.fromkeys(key for point in (named_by, *listed) for key in point))
     for key in set(keys) & axes.keys():
         raise InputError(f"{key} is both varied and in the points. Keep one.")
     keys += axes

@@ -60,7 +60,9 @@ def manifest_of(grid: Grid, old: dict[str, Any] | None) -> dict[str, Any]:
     }
     labels = [point.labels for point in grid.points]
     listed = {point_name(point): point for point in (*points_of(old), *labels)}
-    is_grid = not old.get("points") and labels == combinations(grid.vary)
+    # Count first: a few listed points of many keys can span more combinations than memory holds.
+    is_whole = len(labels) == math.prod(map(len, grid.vary.values()))
+    is_grid = is_whole and not old.get("points") and labels == combinations(grid.vary)
     policies = {
         c.label: old["policies"].get(c.label, {}) | {"name": c.name, "package": installation()}
         for c in grid.contenders
