@@ -12,8 +12,6 @@ import pandas as pd
 
 import mcs_sim
 from benchmarks.measure import report
-from mcs_sim.policies.iparts_flex import IPartsFlex
-from mcs_sim.policies.protocol import MarketView, Plan
 from mcs_sim.record.published import BASELINES
 from mcs_sim.record.study_results import Comparison
 from mcs_sim.record.wording import plus_minus
@@ -26,13 +24,8 @@ MARKETS = {
     **{f"{count} workers": {"market.workers": count} for count in (100, 200, 300, 400)},
     "30% surprise dropout": {"dropout.rate": 0.3},
 }
-
-
-class NoContracts(IPartsFlex):
-    """The strongest simple rival: the same search, after one poll of every worker."""
-
-    def plan(self, market: MarketView) -> Plan:
-        return Plan([])
+NO_CONTRACTS = {"no contracts": mcs_sim.built_in_policy(FLEX, contracts="never")}
+"""The strongest simple rival: the same search, after one poll of every worker."""
 
 
 def show(comparison: Comparison, metrics: Sequence[str]) -> None:
@@ -58,8 +51,7 @@ def time_against_gdrl(scenario: mcs_sim.Scenario) -> float:
 def study(name: str, scenario: mcs_sim.Scenario) -> None:
     print(name)
     policies = {name: name for name in (FLEX, *RIVALS, "iparts", "iparts-plus")}
-    policies["no contracts"] = NoContracts
-    comparison = mcs_sim.compare(scenario, policies, seeds=SEEDS, bound=True)
+    comparison = mcs_sim.compare(scenario, policies | NO_CONTRACTS, seeds=SEEDS, bound=True)
     show(comparison, ["sw", "share_of_bound", "completion", "ni", "rounds", "paid"])
     runs, workers = comparison.runs, scenario.market.workers
     means = runs.groupby("policy").mean(numeric_only=True)

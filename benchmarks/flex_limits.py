@@ -1,4 +1,4 @@
-"""What iparts-flex pays in messages, what it learns, and the markets in which it loses.
+"""What iparts-flex pays in messages and for completion, and what it learns.
 
 python -m benchmarks.flex_limits [FOLDER for the plot of the frontier]
 """
@@ -9,32 +9,19 @@ from pathlib import Path
 import pandas as pd
 
 import mcs_sim
-from benchmarks.flex import FLEX, RIVALS, NoContracts, show
+from benchmarks.flex import FLEX, NO_CONTRACTS, RIVALS, show
 from mcs_sim.views.style import axes, render, series_styles
 
 SEEDS = 10
 ONE_EPOCH = {"time.epochs": 1}
 PRICES = (0, 2, 5, 10, 20, 40, 80)
-ROUGH = {
-    "replies take 10 to 60 s": {"messaging.reply_s": [10, 60]},
-    "replies take 60 to 420 s": {"messaging.reply_s": [60, 420]},
-    "a fifth of the unwilling refuse": {"dropout.refusal": 0.2},
-    "half of the unwilling refuse": {"dropout.refusal": 0.5},
-    "all the unwilling refuse": {"dropout.refusal": 1},
-    "20% of messages lost": {"messaging.loss": 0.2},
-    "20% lost, and no retries": {"messaging": {"loss": 0.2, "retries": 0}},
-    "10% leave mid-slot": {"dropout.mid_slot": 0.1},
-    "workers who walk": {"market.mobility": "waypoint"},
-    "large teams": {"market": {"tasks": 20, "budget": 600, "redundancy": [0.02, 0.1]}},
-    "budgets for two workers": {"market.budget": [100, 120]},
-}
 
 
 def frontier(folder: Path | None) -> None:
     """Polls are shared between tasks, which is the count that is kindest to the baselines."""
     scenario = mcs_sim.load_scenario("paper", ONE_EPOCH | {"messaging.polling": "per-worker"})
     others = {name: name for name in (*RIVALS, "greedy-offers", "random", "iparts", "iparts-plus")}
-    others["no contracts"] = NoContracts
+    others |= NO_CONTRACTS
     ours = {f"price {p}": mcs_sim.built_in_policy(FLEX, message_price=p) for p in PRICES}
     comparison = mcs_sim.compare(scenario, ours | others, seeds=SEEDS, reference="gdrl")
     show(comparison, ["sw", "completion", "ni"])
@@ -56,7 +43,7 @@ def frontier(folder: Path | None) -> None:
 
 def bonus() -> None:
     scenario = mcs_sim.load_scenario("paper", ONE_EPOCH | {"market.workers": 100})
-    ours = {f"bonus {b}": mcs_sim.built_in_policy(FLEX, demand_bonus=b) for b in (30, 0, 100, 300)}
+    ours = {f"bonus {b}": mcs_sim.built_in_policy(FLEX, demand_bonus=b) for b in (None, 0, 100)}
     comparison = mcs_sim.compare(scenario, ours | {"gdrl": "gdrl", "myopic": "myopic"}, seeds=SEEDS)
     show(comparison, ["sw", "completion", "ni"])
 
@@ -72,18 +59,7 @@ def surprise() -> None:
         print(f"learn = {learn}\n{slots.groupby('epoch')[metrics].mean().round(4)}", flush=True)
 
 
-def rough() -> None:
-    policies = {name: name for name in (FLEX, "gdrl", "greedy", "greedy-waves")}
-    policies["no contracts"] = NoContracts
-    for name, values in ROUGH.items():
-        print(name)
-        scenario = mcs_sim.load_scenario("paper", ONE_EPOCH | values)
-        comparison = mcs_sim.compare(scenario, policies, seeds=SEEDS)
-        show(comparison, ["sw", "completion", "ni", "rounds", "staffing_s"])
-
-
 if __name__ == "__main__":
     frontier(Path(sys.argv[1]) if len(sys.argv) > 1 else None)
     bonus()
     surprise()
-    rough()

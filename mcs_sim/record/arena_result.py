@@ -23,8 +23,8 @@ class Arena(Shown):
     of over 2%; the markets in which it was `flagged`; and its mean `completion_gap` and `ni`."""
     shares: pd.DataFrame = field(repr=False)
     """For each `market` and `policy`: its `share` of the welfare of its best `rival`, with the 95%
-    interval `low` to `high`; any `flag`; its `sw`, `completion` and `ni`; its `completion_gap` over
-    that rival; and the `command` that compares the two again."""
+    interval `low` to `high` if the seeds bound it; any `flag`; its `sw`, `completion` and `ni`; its
+    `completion_gap` over that rival; and the `command` that compares the two again."""
     predictors: pd.DataFrame = field(repr=False)
     """Each `setting` that predicts a `policy`'s losses: its rank `correlation` with them, and the
     mean share, leads left out, in the markets up to a `split` and above it."""

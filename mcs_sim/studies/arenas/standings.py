@@ -38,7 +38,8 @@ def _in_one_market(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
             share = own / best
             if len(by_seed) > 1:
                 change = relative_change(by_seed[policy], by_seed[rival])
-                low, high = 1 + change["low"], 1 + change["high"]
+                if np.isfinite(change["low"]):  # too few seeds may leave the ratio unbounded
+                    low, high = 1 + change["low"], 1 + change["high"]
         else:
             share = float(not own < best)
         if (flags.drop(policy) != "").any():  # the rival that is missing might have been the best

@@ -50,6 +50,9 @@ def worst_first(result: Arena) -> pd.DataFrame:
 def arena_page(result: Arena) -> Page:
     rows, seeds = worst_first(result), result.runs["seed"].unique().tolist()
     share = ranged(_SHARE, rows.assign(mean=rows["share"], seeds=len(seeds)), "{:.1f}%", 100)
+    # Neighbours on the chart are unrelated markets, so a band between their intervals would mislead.
+    unknown: list[float | None] = [None] * len(rows)
+    share = replace(share, low=unknown, high=unknown)
     plain = (measure_of(name, rows[name].to_frame("mean")) for name in ("sw", "completion", "ni"))
     chart = Chart("along", "From each policy's worst market to its best", _PLACE, series="policy")
     worst = rows.assign(text=share.text)[rows["place"] <= WORST_SHOWN]
