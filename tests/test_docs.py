@@ -130,12 +130,22 @@ def test_links_lead_somewhere(page):
             assert anchor in slugs, f"{name}#{anchor}"
 
 
-def test_every_scenario_key_is_documented_with_its_default():
-    pages = ("scenario", "file-formats", "trace-reference")
-    text = "".join(read(ROOT / f"docs/{page}.md") for page in pages)
+def defaults_in(text):
     rows = re.findall(r"^\| `([\w.]+)` \| (?:`([^`]+)`|unset) \|", text, re.MULTILINE)
-    documented = {key: tomllib.loads(f"v = {value}")["v"] if value else None for key, value in rows}
-    assert documented == json.loads(json.dumps(defaults()))
+    return {key: tomllib.loads(f"v = {value}")["v"] if value else None for key, value in rows}
+
+
+def test_every_scenario_key_is_documented_with_its_default():
+    text = read(ROOT / "docs/scenario.md") + read(ROOT / "docs/file-formats.md")
+    assert defaults_in(text) == json.loads(json.dumps(defaults()))
+
+
+@pytest.mark.parametrize("name", ["iparts-plus", "iparts-flex", "dpcmab"])
+def test_a_policys_options_are_documented_with_their_defaults(name):
+    section = read(ROOT / "docs/policies.md").split(f"# `{name}`\n")[1].split("\n#")[0]
+    options = inspect.signature(type(mcs_sim.built_in_policy(name))).parameters
+    own = {key: option.default for key, option in options.items() if key != "intents"}
+    assert defaults_in(section) == own
 
 
 def test_the_glossary_names_real_keys():
@@ -146,7 +156,7 @@ def test_the_glossary_names_real_keys():
 
 
 def test_every_public_name_and_command_is_documented_with_its_arguments():
-    text = read(ROOT / "docs/api.md")
+    text = read(ROOT / "docs/commands.md")
     for name in mcs_sim.__all__:
         public = getattr(mcs_sim, name)
         arguments = ", ".join(inspect.signature(public).parameters) if name.islower() else None

@@ -47,7 +47,7 @@ def python_reference() -> str:
     }
     parts = [
         "# Python reference",
-        "Import the functions and classes from `mcs_sim`. [The overview](api.md) groups them.",
+        "Import the functions and classes from `mcs_sim`. [Commands](commands.md) groups them.",
     ]
     for heading, paths in sections.items():
         parts += [f"## {heading}", *(f"::: {path}" for path in paths)]

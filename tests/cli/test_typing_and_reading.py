@@ -32,9 +32,8 @@ def test_the_help_gives_each_command_one_whole_line(cli, monkeypatch):
 
 def test_the_reference_has_every_command():
     page = (Path(__file__).parents[2] / "docs/commands.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"^\| [^`|]+.*? \| `(\w[\w-]+)[ `].*\|.*\|$", page, re.MULTILINE)) == set(
-        COMMANDS
-    )
+    table = page.split("\n## ")[0]
+    assert set(re.findall(r" \| `(\w[\w-]+)[ `].*\|$", table, re.MULTILINE)) == set(COMMANDS)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

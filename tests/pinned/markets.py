@@ -1,7 +1,7 @@
 """The small runs whose figures are pinned, and their digests.
 
 `released.json` holds the paper's mechanism and the baselines. Change a line of it only to correct
-a wrong result, and list that correction in docs/stored-results.md. `ours.json` holds our own
+a wrong result, and list that correction in docs/run-folder.md. `ours.json` holds our own
 mechanisms, which may improve. To store the runs whose name holds some text:
 
     python -m tests.pinned.markets TEXT
