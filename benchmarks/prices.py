@@ -1,4 +1,4 @@
-"""What truthfulness costs in welfare, money and messages: the tables of docs/prices.md."""
+"""What truthfulness costs in welfare, money and messages: a table of docs/ranking.md."""
 
 from typing import Any
 

@@ -1,6 +1,6 @@
 """A truthful auction: each worker bids for one task, and each task's prices only ever fall.
 
-docs/prices.md has the guarantees. They rest on two things, which a change must keep: no bid has a
+docs/policies.md has the guarantees. They rest on two things, which a change must keep: no bid has a
 say in which task a worker is dealt to, and no bid has a say in its own worker's price.
 """
 
