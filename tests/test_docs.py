@@ -144,7 +144,8 @@ def test_every_scenario_key_is_documented_with_its_default():
 def test_a_policys_options_are_documented_with_their_defaults(name):
     section = read(ROOT / "docs/policies.md").split(f"# `{name}`\n")[1].split("\n#")[0]
     options = inspect.signature(type(mcs_sim.built_in_policy(name))).parameters
-    own = {key: option.default for key, option in options.items() if key != "intents"}
+    shared = ("intents", "until")  # each is described once, for all the policies that have it
+    own = {key: option.default for key, option in options.items() if key not in shared}
     assert defaults_in(section) == own
 
 
