@@ -13,8 +13,8 @@ from mcs_sim.studies.arenas import standings
 
 MARKETS, SEEDS = 100, 5
 # No market of this seed was looked at while iparts-flex was designed.
-AROUND = {"seed": 7001, "market.tasks": 30, "market.workers": 150}
-SHORT = {"time.epochs": 1, "time.slots_per_epoch": 8}
+AROUND = {"seed": 8002, "market.tasks": 30, "market.workers": 150}
+SHORT = {"time.epochs": 2, "time.slots_per_epoch": 4}
 
 if __name__ == "__main__":
     scenario = mcs_sim.load_scenario("paper", AROUND | SHORT | parse_settings(sys.argv[2:]))

@@ -7,7 +7,7 @@ so that the command line can answer `--help` at once. The docstrings' examples a
 
 import lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 # The environment needs an extra, which `import *` must not.

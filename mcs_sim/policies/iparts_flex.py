@@ -12,7 +12,8 @@ from mcs_sim.policies.draft import Draft
 from mcs_sim.policies.iparts import Intents, weighed
 from mcs_sim.policies.iparts_plus import IPartsPlus
 from mcs_sim.policies.protocol import MarketView, Offer, Plan, Requests, SlotView, Transfer
-from mcs_sim.policies.roll_call import RollCall, requests_that_fit, unheard
+from mcs_sim.policies.roll_call import RollCall, requests_that_fit
+from mcs_sim.policies.signing import against_any_contracts, keep_out_better_workers
 from mcs_sim.policies.skills import Skills
 from mcs_sim.policies.turnout import Turnout
 from mcs_sim.solvers.reshuffling import load_reshuffle, reshuffle
@@ -22,10 +23,12 @@ _PRICE, _BONUS = 0.044, 0.27
 _ENOUGH = 1.2
 """With fewer workers a task than this, one demand is met at the cost of another task's only worker,
 so the bonus shrinks."""
-_LOST, _LOST_IF_MOVING = 0.2, 0.5
-"""If more than such a share of offers would never be answered, even a poor contract is better."""
 _LATER_SWEEPS = 0.25
 """A slot's later searches start from good teams, so they take this share of the sweeps."""
+_FOR_THE_PROMISE = (
+    "With a forecast, iparts-flex signs contracts in order to promise a risk. That can cost welfare, "
+    'most of all where workers move. With its option contracts = "never" it promises nothing.'
+)
 
 
 @dataclass(eq=False)
@@ -57,16 +60,20 @@ class IPartsFlex:
         believed = self._seen(market).begin_epoch(market.workers.arrival_prob)
         if self.contracts == "never":
             return Plan(no_pairs())
-        if self.contracts == "auto" and (why := _against_contracts(market)):
-            note = (
-                f"iparts-flex signed no contracts, since {why}. Its option contracts changes that."
-            )
-            return Plan(no_pairs(), notes=[note])
+        if self.contracts == "auto" and (why := against_any_contracts(market)):
+            return _unsigned(why)
         if self.learn and not market.outlook:
             market = market.with_arrival_prob(believed)
         if self.learn and market.quality_prior:
             market = market.with_quality(self._skills.quality(market))
-        return IPartsPlus(intents=self.intents).plan(market)
+        plan = IPartsPlus(intents=self.intents).plan(market)
+        if self.contracts == "always":
+            return plan
+        if market.outlook:  # a forecast is there to make promises, and those need contracts
+            return replace(plan, notes=[*plan.notes, _FOR_THE_PROMISE])
+        if keep_out_better_workers(weighed(market, self.intents), np.asarray(plan.pairs)):
+            return _unsigned("they would keep out better workers")
+        return plan
 
     def recruit(self, slot: SlotView) -> Requests:
         worker, turnout = slot.market.pairs.worker, self._seen(slot.market)
@@ -122,18 +129,9 @@ class IPartsFlex:
         return reshuffle(market, slot.serving, pairs, payments, sweeps=sweeps, **self._steering)
 
 
-def _against_contracts(market: MarketView) -> str:
-    """Why contracts would cost more welfare than their saving in messages is worth, if they would.
-
-    Nobody who keeps a contract can be dropped, so a poor one must be mended by transfers.
-    """
-    conditions = market.conditions
-    lost = unheard(conditions, conditions.recruiting_s)
-    if conditions.workers_move and not market.outlook and lost <= _LOST_IF_MOVING:
-        return "workers move away from the places that a plan rests on"
-    if requests_that_fit(conditions, conditions.recruiting_s) < 3 and lost <= _LOST:
-        return "replies are too slow to mend the teams afterwards"
-    return ""
+def _unsigned(why: str) -> Plan:
+    note = f"iparts-flex signed no contracts for an epoch, since {why}. See its option contracts."
+    return Plan(no_pairs(), notes=[note])
 
 
 def _scale(market: MarketView, pairs: Ints) -> tuple[float, float]:

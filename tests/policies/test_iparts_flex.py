@@ -60,6 +60,7 @@ def share_of_the_best_rival(scenario):
         ({"dropout.refusal": 1, "intent.prior": 0.3}, True),
         ({"messaging": {"loss": 0.25, "retries": 0, "reply_s": [100, 700]}}, True),
         ({"market.quality_value": 0.7}, True),
+        ({"market": {"budget": [60, 75], "workers": 90}}, False),  # one seat, and many to fill it
     ],
 )
 def test_it_keeps_up_with_the_rivals_in_rough_markets(crowded, values, signs):
