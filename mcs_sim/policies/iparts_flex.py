@@ -26,7 +26,7 @@ so the bonus shrinks."""
 _LATER_SWEEPS = 0.25
 """A slot's later searches start from good teams, so they take this share of the sweeps."""
 _FOR_THE_PROMISE = (
-    "With a forecast, iparts-flex signs contracts in order to promise a risk. That can cost welfare, "
+    "With a forecast, iparts-flex signs contracts so as to promise a risk. That can cost welfare, "
     'most of all where workers move. With its option contracts = "never" it promises nothing.'
 )
 

@@ -24,8 +24,8 @@ from mcs_sim.views.pages.of_arena import with_commands
 MOST_MARKETS = 10_000
 _TABLES = ("standings", "shares", "predictors", "markets")
 _ONCE = (
-    "A task that is done once closes when its demand is met, and then adds no more welfare. So here "
-    "a policy gains welfare by finishing late: judge by on_time as well."
+    "A task that is done once closes when its demand is met, and then adds no more welfare. So "
+    "here a policy gains welfare by finishing late: judge by on_time as well."
 )
 
 

@@ -17,7 +17,7 @@ from mcs_sim.studies.machinery.grid import make_grid
 
 
 class Dial(NamedTuple):
-    """With some `chance` a market draws a level from `low` to `high`, and else keeps its `usual`."""
+    """With some `chance` a market draws a level from `low` to `high`, or else keeps its `usual`."""
 
     key: str
     chance: float

@@ -50,7 +50,7 @@ def worst_first(result: Arena) -> pd.DataFrame:
 def arena_page(result: Arena) -> Page:
     rows, seeds = worst_first(result), result.runs["seed"].unique().tolist()
     share = ranged(_SHARE, rows.assign(mean=rows["share"], seeds=len(seeds)), "{:.1f}%", 100)
-    # Neighbours on the chart are unrelated markets, so a band between their intervals would mislead.
+    # Neighbours on the chart are unrelated markets, so a band of their intervals would mislead.
     unknown: list[float | None] = [None] * len(rows)
     share = replace(share, low=unknown, high=unknown)
     plain = (measure_of(name, rows[name].to_frame("mean")) for name in ("sw", "completion", "ni"))
@@ -71,9 +71,9 @@ def arena_page(result: Arena) -> Page:
     )
     method = (
         f"A share is a policy's welfare over that of its best rival in that market, from "
-        f"{len(seeds):,} seed{'s' * (len(seeds) > 1)}. Ranges are 95% intervals. The mean caps each "
-        f"lead at {LARGEST_LEAD:.0%}, and a loss is over {LOSS:.0%}. The worst of many markets is "
-        "partly bad luck, so repeat it with other seeds."
+        f"{len(seeds):,} seed{'s' * (len(seeds) > 1)}. Ranges are 95% intervals. The mean caps "
+        f"each lead at {LARGEST_LEAD:.0%}, and a loss is over {LOSS:.0%}. The worst of many "
+        "markets is partly bad luck, so repeat it with other seeds."
     )
     settings = partial(described, result.setup, list(result.points[0]))
     pictures = [Picture("shares", section, section.charts, [_SHARE])] * bool(len(rows))
