@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from mcs_sim.model.market import Bools, Ints
+from mcs_sim.record.by_slot import Rows
 from mcs_sim.record.folder import Run
 from mcs_sim.record.schema import OUT_OF_POOL
+from mcs_sim.views.replay.jobs import NEVER, jobs_of
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Timeline
 
@@ -16,7 +19,6 @@ def tally(run: Run) -> dict[str, Any]:
     """Columns with an entry for each task and for each worker, and each task's causes."""
     timeline = Timeline(run)
     tasks, workers = len(timeline.tasks), len(timeline.workers)
-    signed = dict(iter(timeline.read("contracts").groupby("epoch")))
     deliveries = timeline.read("deliveries")
     served = dict(iter(deliveries.groupby(_SLOT)["worker"]))
     short = dict(iter(timeline.read("events").query("kind == 'unmet'").groupby(_SLOT)["task"]))
@@ -32,15 +34,12 @@ def tally(run: Run) -> dict[str, Any]:
         for task, reason in zip(unmet.tolist(), reasons, strict=True):
             first = {"failed": 0, "example": reason.text, "example_slot": number}
             causes.setdefault((task, reason.cause), first)["failed"] += 1
-        if epoch in signed:
-            standing = signed[epoch][["task", "worker"]].to_numpy()
-            of_task, worker = standing[is_open[standing[:, 0]]].T
-            away = ~np.isin(worker, served.get((epoch, slot), ()))
-            contracted[worker] += 1
-            missed[worker[away]] += 1
-            # A failure is shared equally among the members of the team who did not serve.
-            blamed = away & np.isin(of_task, unmet)
-            charged[worker[blamed]] += 1 / np.bincount(of_task[blamed])[of_task[blamed]]
+        of_task, worker, away = _contracts(jobs_of(timeline, number), served.get((epoch, slot), ()))
+        contracted[worker] += 1
+        missed[worker[away]] += 1
+        # A failure is shared equally among the members of the team who did not serve.
+        blamed = away & np.isin(of_task, unmet)
+        charged[worker[blamed]] += 1 / np.bincount(of_task[blamed])[of_task[blamed]]
     presence = timeline.read("presence")
     in_pool = presence["worker"][~presence["cause"].isin(OUT_OF_POOL)]
     return {
@@ -61,3 +60,14 @@ def tally(run: Run) -> dict[str, Any]:
         "slots": timeline.clock.slots,
         "outline": run.manifest["source"].get("outline", []),
     }
+
+
+def _contracts(jobs: Rows, served: Any) -> tuple[Ints, Ints, Bools]:
+    """Each contract's task and worker, and whether the worker missed it.
+
+    One who let its contract fall through and then served only another task missed it. One whom the
+    platform moved away did not.
+    """
+    signed = jobs.where(jobs["stage"] == "contract")
+    kept = jobs["pair"][(jobs["written_off"] == NEVER) & np.isin(jobs["worker"], served)]
+    return signed["task"], signed["worker"], ~np.isin(signed["pair"], kept)

@@ -31,7 +31,8 @@ _OFFLINE = ("report", "contract")
 class Pairs:
     """The pairs as they stood in one slot, in order of task and then worker.
 
-    A pair whose worker has moved out of reach has an infinite cost.
+    A pair whose worker has moved out of reach has an infinite cost. One with a contract has the
+    contract's payment, even once that has fallen through.
     """
 
     task: Ints
@@ -95,7 +96,7 @@ class Timeline(SlotTables):
         self.epoch_pairs: Callable[[int], Pairs] = lru_cache(1)(self._read_pairs)
         self.contracts: Callable[[int], Rows] = lru_cache(1)(self._read_contracts)
         self.exchanges: Callable[[int], Rows] = lru_cache(1)(self._read_exchanges)
-        self._has_prices: Callable[[int], int] = lru_cache(1)(self._count_prices)
+        self._has_prices: Callable[[int], bool] = lru_cache(1)(self._find_prices)
         self.pairs: Callable[[int], Pairs] = lru_cache(1)(self._slot_pairs)
 
     @cached_property
@@ -157,8 +158,12 @@ class Timeline(SlotTables):
             bids[pairs.find(rows)] = rows["price"]
         return bids
 
-    def _count_prices(self, epoch: int) -> int:
-        return count_rows(self.run, "prices", epoch=epoch, kind=["bid", "offer"])
+    def _find_prices(self, epoch: int) -> bool:
+        """An offer at the price of the pair's own contract, which fell through, names no new one."""
+        if count_rows(self.run, "prices", epoch=epoch, kind="bid"):
+            return True
+        named = self.run.table("prices", epoch=epoch).drop_duplicates(["task", "worker", "price"])
+        return bool((named["kind"] == "offer").any())
 
     def slot_events(self, number: int) -> Rows:
         return self.rows("events", number)
@@ -238,7 +243,9 @@ class Timeline(SlotTables):
         rows = self.rows("pairs", epoch * self.clock.slots_per_epoch)
         order = np.argsort(_key(rows["task"], rows["worker"]), kind="stable")
         pairs = Pairs(*(rows[field.name][order] for field in fields(Pairs)))
-        return replace(pairs, quality=pairs.quality * self._share_delivered(pairs))
+        signed, payment = self.contracts(epoch), pairs.payment.copy()
+        payment[pairs.find(signed)] = signed["value"]
+        return replace(pairs, quality=pairs.quality * self._share_delivered(pairs), payment=payment)
 
     def _share_delivered(self, pairs: Pairs) -> Floats:
         return np.where(pairs.intent, 1, self.scenario.intent.unwilling_quality)

@@ -3,7 +3,9 @@
 import re
 
 import mcs_sim
+from tests.simulation.test_transfers import scripted, three_tasks
 from tests.views.replay.samples import PRICED, in_slot, outcomes
+from tests.views.replay.test_transfers import reason
 
 
 def test_a_hire_is_told_with_its_price_and_its_bid(sample):
@@ -39,3 +41,29 @@ def test_hotspots_counts_the_agreed_pay_and_blames_the_budget(small):
     causes = found.causes.set_index("cause")["failed"]
     assert "no willing worker" not in causes and causes["too little budget left to hire"]
     assert found.workers["earnings"].sum() > 0
+
+
+def only_offers(offers):
+    return offers.kind == "offer"
+
+
+def lapsing(*requests):
+    """Everyone refuses its check-in. a's contract with A is at 60, where 50 is listed."""
+
+    class Priced(scripted(*requests)):
+        def plan(self, market):
+            return mcs_sim.Plan(super().plan(market), payment=[60, 40, 45])
+
+    return mcs_sim.run(three_tasks(dropout={"accept_model": only_offers}), policy=Priced)
+
+
+def test_an_offer_at_a_contracts_price_leaves_the_other_pairs_at_their_listed_ones():
+    run = lapsing((mcs_sim.Poll, "Cb"), (mcs_sim.Offer, "Aa"))
+    assert run.table("prices", kind="offer")["price"].tolist() == [60]
+    assert reason(run, "C").cause == "the policy passed over a team that would do"
+
+
+def test_a_lapsed_contracts_pair_is_held_against_the_budget_at_its_own_price():
+    run = lapsing((mcs_sim.Offer, "Aidle"), (mcs_sim.Poll, "Aa"))
+    said = "Its budget had 49.00 left, and the cheapest candidate asks 60.00."
+    assert reason(run, "A").text == said

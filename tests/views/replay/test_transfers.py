@@ -5,6 +5,7 @@ import pytest
 import mcs_sim
 from mcs_sim import Offer, Poll, Transfer
 from mcs_sim.simulation.crowd import Crowd
+from mcs_sim.studies.failures.tally import tally
 from mcs_sim.views.replay.shortfall import Shortfalls
 from mcs_sim.views.replay.timeline import Timeline
 from tests.simulation.test_transfers import scripted, three_tasks
@@ -96,6 +97,25 @@ def test_a_worker_who_refused_its_check_in_may_be_hired_again(requests, job):
     assert after[columns].to_numpy().tolist() == [[*job, True]]
     assert "a refuses to serve A." in set(replay.events()["text"])
     assert replay.state().workers["lost_to"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("keeps_contract", "requests", "missed"),
+    [
+        (False, [], 1),
+        (False, [(Offer, "Ba")], 1),
+        (False, [(Offer, "Aa")], 0),
+        (False, [(Offer, "Ba"), (Transfer, "Aa")], 0),
+        (False, [(Offer, "Aa"), (Transfer, "Ba")], 0),
+        (True, [(Transfer, "Ba")], 0),
+    ],
+)
+def test_hotspots_charges_who_serves_elsewhere_unless_it_was_moved(
+    keeps_contract, requests, missed
+):
+    run = played(*requests, contracts="Aa") if keeps_contract else rehiring(*requests)
+    workers = tally(run)["workers"]
+    assert workers["missed"] == workers["failures"] == [missed, 0, 0, 0]
 
 
 def test_a_released_worker_is_a_candidate_once_the_policy_asks_it():
