@@ -1,6 +1,7 @@
 """The privacy study as terminal tables and plots."""
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -8,12 +9,21 @@ from rich.console import Group, RenderableType
 
 from mcs_sim.record.study_results import PrivacyStudy
 from mcs_sim.record.wording import figure
-from mcs_sim.views.style import COLOURS, axes, draw_band, new_figure, series_styles
+from mcs_sim.views.style import (
+    DASHES,
+    SMALL_TICKS,
+    axes,
+    column_figure,
+    draw_band,
+    legend_above,
+    series_styles,
+)
 from mcs_sim.views.text import plain, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_WELFARE = "Social welfare a slot (sw)"
 _PANELS = {
     "snapshots": ("success", "Within an epoch: frequency attack", "Snapshots"),
     "epochs": ("likelihood", "Across epochs: likelihood attack", "Epochs"),
@@ -75,80 +85,66 @@ def _curves(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(name=names).pivot_table("mean", "name", "metric", sort=False)
 
 
+def _looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Hollow marks and dashes, since lines may coincide, as persistent and memoized do."""
+    return {
+        name: {**style, "linestyle": DASHES[n % len(DASHES)], "linewidth": 1, "mfc": "none"}
+        for n, (name, style) in enumerate(series_styles(list(dict.fromkeys(names))).items())
+    }
+
+
 def plot_frontier(frontier: pd.DataFrame) -> "Figure":
     drifts = frontier["drift"].unique()
-    picture = new_figure(4.6 * max(len(drifts), 1.5), 4.2)
-    panels = picture.subplots(1, len(drifts), sharex=True, sharey=True, squeeze=False)[0]
-    for drift, ax in zip(drifts, map(axes, panels), strict=True):
-        for mechanism, style in series_styles(list(frontier["mechanism"].unique())).items():
-            rows = frontier[(frontier["drift"] == drift) & (frontier["mechanism"] == mechanism)]
-            exposure, welfare = (rows[rows["metric"] == name] for name in ("exposure", "sw"))
-            size = 4 if len(welfare) > 1 else 8
-            draw_band(ax, exposure["mean"].to_numpy(), welfare, mechanism, **style, markersize=size)
-        ax.set_title(_drift(drift), fontsize="medium")
-        ax.set_xlabel("Exposure: share of intents guessed right")
-    panels[0].set_ylabel("Social welfare a slot (sw)")
-    picture.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
-    )
+    with column_figure(0.8 + 1.9 * len(drifts)) as picture:
+        panels = picture.subplots(len(drifts), sharex=True, sharey=True, squeeze=False)[:, 0]
+        for drift, ax in zip(drifts, map(axes, panels), strict=True):
+            for mechanism, look in _looks(frontier["mechanism"]).items():
+                rows = frontier[(frontier["drift"] == drift) & (frontier["mechanism"] == mechanism)]
+                exposure, welfare = (rows[rows["metric"] == name] for name in ("exposure", "sw"))
+                look |= {} if len(welfare) > 1 else {"markersize": 7, "linestyle": ""}
+                draw_band(ax, exposure["mean"].to_numpy(), welfare, mechanism, **look)
+            ax.set(title=_drift(drift), ylabel=_WELFARE)
+        panels[-1].set_xlabel("Exposure: share of intents guessed right")
+        legend_above(picture, 2)
     return picture
 
 
 def plot_attacks(attacks: pd.DataFrame) -> "Figure":
     studies = [name for name in _PANELS if (attacks["study"] == name).any()]
-    picture = new_figure(3.6 * len(studies), 3.6)
-    styles = series_styles(list(attacks["mode"].unique()))
-    panels = picture.subplots(1, len(studies), sharey=True, squeeze=False)[0]
-    for name, ax in zip(studies, map(axes, panels), strict=True):
-        measure, title, steps = _PANELS[name]
-        for mode, style in styles.items():
-            rows = attacks[
-                (attacks["mode"] == mode)
-                & (attacks["study"] == name)
-                & (attacks["measure"] == measure)
-            ]
-            # Persistent mode lies exactly on memoized within an epoch.
-            dashes = (
-                {"linestyle": "--", "markerfacecolor": "none", "markersize": 8}
-                if mode == "persistent"
-                else {}
-            )
-            draw_band(ax, rows["step"], rows, mode, **style, **dashes)
-        ax.set(xscale="log", xlabel=steps)
-        ax.set_title(title, fontsize="medium")
-        ax.set_xticks(rows["step"], rows["step"].astype(str))
-        ax.minorticks_off()
-    panels[0].set_ylabel("Share of intents guessed right")
-    picture.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
+    with column_figure(0.4 + 1.6 * len(studies)) as picture:
+        panels = picture.subplots(len(studies), sharey=True, squeeze=False)[:, 0]
+        for name, ax in zip(studies, map(axes, panels), strict=True):
+            measure, title, steps = _PANELS[name]
+            own = attacks[(attacks["study"] == name) & (attacks["measure"] == measure)]
+            for mode, look in _looks(attacks["mode"]).items():
+                rows = own[own["mode"] == mode]
+                look |= {"markersize": 7} if mode == "persistent" else {}
+                draw_band(ax, rows["step"], rows, mode, **look)
+            ax.set(xscale="log", xlabel=steps, title=title)
+            ax.set_xticks(rows["step"], rows["step"].astype(str))
+            ax.minorticks_off()
+        picture.supylabel("Share of intents guessed right", fontsize="medium")
+        legend_above(picture, 4)
     return picture
 
 
 def plot_trade_off(study: PrivacyStudy) -> "Figure":
-    picture = new_figure(9, 3.9)
-    welfare, mismatch = map(axes, picture.subplots(1, 2))
-    cases = {0: ("nobody refuses", COLOURS[0], "o"), 1: ("the unwilling refuse", COLOURS[1], "s")}
-    for refusal, (label, colour, marker) in cases.items():
-        rows = study.trade_off[study.trade_off["refusal"] == refusal].set_index("distortion_cap")
-        success = rows.loc[rows["metric"] == "aosr", "mean"]
-        for ax, metric in ((welfare, "sw"), (mismatch, "unwilling")):
-            draw_band(
-                ax, success, rows[rows["metric"] == metric], label, color=colour, marker=marker
+    labels = {"sw": _WELFARE, "unwilling": "Share of deliveries\nby the unwilling"}
+    looks = _looks(["nobody refuses", "the unwilling refuse"])
+    with column_figure(4.3) as picture:
+        panels = picture.subplots(2, sharex=True)
+        for refusal, (case, look) in enumerate(looks.items()):
+            rows = study.trade_off[study.trade_off["refusal"] == refusal].set_index(
+                "distortion_cap"
             )
-    for ax, label in (
-        (welfare, "Social welfare a slot (sw)"),
-        (mismatch, "Share of deliveries by the unwilling"),
-    ):
-        ax.set(xlabel="Success of the one-snapshot attack", ylabel=label)
-        ax.locator_params(axis="x", nbins=5)
-        caps = ax.secondary_xaxis("top")
-        caps.set_xticks(
-            success.dropna(),
-            [f"{cap:g}" for cap in success.dropna().index],
-            fontsize="small",
-            rotation=90,
-        )
+            success = rows.loc[rows["metric"] == "aosr", "mean"]
+            for ax, (metric, label) in zip(map(axes, panels), labels.items(), strict=True):
+                draw_band(ax, success, rows[rows["metric"] == metric], case, **look)
+                ax.set_ylabel(label)
+        panels[-1].set_xlabel("Success of the one-snapshot attack")
+        caps, success = panels[0].secondary_xaxis("top"), success.dropna()
+        caps.set_xticks(success, [f"{cap:g}" for cap in success.index], rotation=90)
+        caps.tick_params(**SMALL_TICKS)
         caps.set_xlabel("Distortion cap")
-    mismatch.legend(frameon=False)
+        legend_above(picture, 2)
     return picture

@@ -1,7 +1,8 @@
 """One look for every figure. Matplotlib loads only when something is drawn."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mcs_sim.errors import spelt_out
@@ -21,6 +22,11 @@ DASHES = ("-", (0, (4, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
 MOST_BANDS = 3
 """More intervals than this on one pair of axes cannot be told apart."""
 MOST_RANKS = 20
+COLUMN_INCHES, COLUMN_DPI, SMALL_PT = 3.5, 300, 7
+SMALL_TICKS: dict[str, Any] = {"labelsize": SMALL_PT, "length": 2, "width": 0.6, "pad": 2}
+_COLUMN_LOOK: Any = {"font.size": 8, "axes.labelsize": 8, "axes.linewidth": 0.6} | dict.fromkeys(
+    ("legend.fontsize", "axes.titlesize", "figure.titlesize"), SMALL_PT
+)
 _USUAL_ORDER = (
     *("iparts", "greedy", "myopic", "osm", "dpcmab", "gdrl", "iparts-plus"),
     *("random", "greedy-offers", "greedy-waves", "iparts-flex"),
@@ -59,6 +65,27 @@ def new_figure(width: float = 6.4, height: float = 4.2) -> "Figure":
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")
+
+
+@contextmanager
+def column_figure(height: float) -> Iterator["Figure"]:
+    """A figure one column of a paper wide. What is drawn inside the block gets type to match."""
+    from matplotlib import rc_context
+
+    with rc_context(_COLUMN_LOOK):
+        figure = new_figure(COLUMN_INCHES, height)
+        figure.set_dpi(COLUMN_DPI)
+        yield figure
+        for ax in figure.axes:
+            ax.tick_params(**SMALL_TICKS)
+
+
+def legend_above(figure: "Figure", columns: int) -> None:
+    """One legend for all the panels, from the first."""
+    entries = figure.axes[0].get_legend_handles_labels()
+    figure.legend(
+        *entries, loc="outside upper center", ncols=columns, frameon=False, columnspacing=1
+    )
 
 
 def axes(ax: "Axes | None" = None) -> "Axes":

@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 from mcs_sim.views.forms.charts import KINDS, Panel, ranked, wrapped
 from mcs_sim.views.pages.content import Picture
-from mcs_sim.views.style import MOST_BANDS, axes, new_figure
+from mcs_sim.views.style import (
+    COLUMN_DPI,
+    COLUMN_INCHES,
+    MOST_BANDS,
+    SMALL_PT,
+    SMALL_TICKS,
+    axes,
+    column_figure,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-COLUMN_INCHES, _DPI = 3.5, 300
-_SMALL_PT = 7
-_LOOK: Any = {"font.size": 8, "axes.labelsize": 8, "axes.linewidth": 0.6} | dict.fromkeys(
-    ("legend.fontsize", "axes.titlesize", "figure.titlesize"), _SMALL_PT
-)
 _LETTERS_AN_INCH = 16  # at 8 points
 
 
@@ -61,8 +64,6 @@ def _split(panel: Panel) -> Iterator[Panel]:
 
 
 def _figure(panels: list[Panel], caption: str) -> "Figure":
-    from matplotlib import rc_context
-
     first, count = panels[0], len(panels)
     is_ranks = first.chart.kind == "ranks"
     same_x = not is_ranks and len({panel.chart.x for panel in panels}) == 1
@@ -74,13 +75,11 @@ def _figure(panels: list[Panel], caption: str) -> "Figure":
     across = int(_LETTERS_AN_INCH * (COLUMN_INCHES - 0.75) / columns)
     height += 0.12 * math.ceil(max(len(panel.title) for panel in panels) / across)
     up = int(_LETTERS_AN_INCH * height * (rows if same_y else 1))
-    with rc_context(_LOOK):
-        figure = new_figure(COLUMN_INCHES, 0.4 + rows * height)
-        figure.set_dpi(_DPI)
+    with column_figure(0.4 + rows * height) as figure:
         for at, panel in enumerate(panels):
             scale = figure.axes[0] if at and same_y else None
             ax = figure.add_subplot(rows, columns, at + 1, sharey=scale)
-            ax.tick_params(labelsize=_SMALL_PT, length=2, width=0.6, pad=2)
+            ax.tick_params(**SMALL_TICKS)
             ax.tick_params(labelleft=not (at % columns and (same_y or is_ranks)))
             _draw(ax, panel, 44 if same_x else across, up)
             ax.set_title(wrapped(panel.title, across + 2))
@@ -90,7 +89,7 @@ def _figure(panels: list[Panel], caption: str) -> "Figure":
             _explain_all(figure, caption, same_x, same_y)
     # Captions and legends add to the height, and take none from the panels.
     legends = filter(None, [*figure.legends, figure.axes[0].get_legend()])
-    more = sum(legend.get_window_extent().height for legend in legends) / _DPI
+    more = sum(legend.get_window_extent().height for legend in legends) / COLUMN_DPI
     figure.set_figheight(figure.get_figheight() + more + 0.12 * math.ceil(len(caption) / 50))
     return figure
 
@@ -107,7 +106,7 @@ def _explain_one(ax: "Axes", caption: str) -> None:
     from matplotlib.font_manager import FontProperties
 
     if caption:
-        ax.set_title(wrapped(caption, 52), fontsize=max(_SMALL_PT, 0.8 * rcParams["font.size"]))
+        ax.set_title(wrapped(caption, 52), fontsize=max(SMALL_PT, 0.8 * rcParams["font.size"]))
     if entries := _entries([ax]):
         size = FontProperties(size=rcParams["legend.fontsize"]).get_size_in_points()
         box, points = ax.xaxis.get_tightbbox(), 72 / ax.figure.dpi
@@ -125,8 +124,8 @@ def _explain_all(figure: "Figure", caption: str, same_x: bool, same_y: bool) -> 
             for ax in figure.axes:
                 ax.set(**{side: ""})
     if entries := _entries(figure.axes):
-        look = _legend_look(entries, 0.95 * COLUMN_INCHES * 72 / _SMALL_PT)
-        look |= {"title": wrapped(caption, 56), "title_fontsize": _SMALL_PT}
+        look = _legend_look(entries, 0.95 * COLUMN_INCHES * 72 / SMALL_PT)
+        look |= {"title": wrapped(caption, 56), "title_fontsize": SMALL_PT}
         _same_sizes(figure.legend(**look, loc="outside upper center"))
     elif caption:
         figure.suptitle(wrapped(caption, 56))

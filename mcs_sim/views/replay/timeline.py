@@ -159,7 +159,7 @@ class Timeline(SlotTables):
         return bids
 
     def _find_prices(self, epoch: int) -> bool:
-        """An offer at the price of the pair's own contract, which fell through, names no new one."""
+        """An offer at the price of its pair's lapsed contract names no price of its own."""
         if count_rows(self.run, "prices", epoch=epoch, kind="bid"):
             return True
         named = self.run.table("prices", epoch=epoch).drop_duplicates(["task", "worker", "price"])

@@ -1,6 +1,7 @@
 """The figures of the paper's evaluation, each with the data that it shows."""
 
 from collections.abc import Iterator, Mapping
+from textwrap import fill
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,15 @@ from mcs_sim.record.published import BASELINES, NAMES, READINGS
 from mcs_sim.record.statistics import intervals, paired_differences
 from mcs_sim.record.study_results import Evaluation
 from mcs_sim.views.privacy import plot_attacks
-from mcs_sim.views.style import COLOURS, axes, draw_band, new_figure, plain_log_scale, series_styles
+from mcs_sim.views.style import (
+    COLOURS,
+    axes,
+    column_figure,
+    draw_band,
+    legend_above,
+    plain_log_scale,
+    series_styles,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,42 +97,36 @@ def _panels(
     logarithmic: bool = False,
 ) -> "Figure":
     """A row for each metric, and a column for each reading, on one scale."""
-    picture = new_figure(9, 1 + 2.1 * len(metrics))
-    picture.set_layout_engine("none")  # fixed margins, since fitting a dozen panels is slow
-    margins = {"left": 0.1, "right": 0.97, "bottom": 0.04, "top": 0.935, "wspace": 0.12}
-    grid = picture.subplots(len(metrics), len(data), sharey="row", gridspec_kw=margins)
-    for (until, means), column in zip(data.items(), grid.T, strict=True):
-        styles = series_styles(list(means["policy"].unique()))
-        for metric, ax in zip(metrics, map(axes, column), strict=True):
-            for policy, style in styles.items():
-                rows = means[(means["metric"] == metric) & (means["policy"] == policy)]
-                draw_band(ax, rows[across], rows, shown_name(policy), **style, **_look(policy))
-            ax.tick_params(labelsize="small")
-            if not logarithmic:
-                ax.set_xticks(rows[across])
-        column[0].set_title(f"Baselines: {READINGS[until].lower()}", fontsize="medium")
-        column[-1].set_xlabel(label)
-    for name, ax in zip(metrics.values(), grid[:, 0], strict=True):
-        ax.set_ylabel(name)
-        if logarithmic and ax.dataLim.y1 > 0:
-            plain_log_scale(ax, "y")
-            ax.minorticks_off()
-    lines, labels = grid[0, 0].get_legend_handles_labels()
-    picture.legend(lines, labels, loc="upper center", ncols=5, frameon=False)
+    with column_figure(1.4 + 1.15 * len(metrics)) as picture:
+        grid = picture.subplots(len(metrics), len(data), sharex=True, sharey="row")
+        for (until, means), column in zip(data.items(), grid.T, strict=True):
+            styles = series_styles(list(means["policy"].unique()))
+            for metric, ax in zip(metrics, map(axes, column), strict=True):
+                for policy, style in styles.items():
+                    rows = means[(means["metric"] == metric) & (means["policy"] == policy)]
+                    draw_band(ax, rows[across], rows, shown_name(policy), **style, **_look(policy))
+            column[0].set_title(fill(f"Baselines: {READINGS[until].lower()}", 24))
+            column[-1].set_xlabel(label)
+            column[-1].set_xticks(rows[across], list(map(str, rows[across])), rotation=90)
+        for name, ax in zip(metrics.values(), grid[:, 0], strict=True):
+            ax.set_ylabel(fill(name, 17))
+            if logarithmic and ax.dataLim.y1 > 0:
+                plain_log_scale(ax, "y")
+                ax.minorticks_off()
+        legend_above(picture, 3)
     return picture
 
 
 def _look(policy: str) -> dict[str, Any]:
     """Markers are hollow, so that policies with the same figures can all be seen."""
-    look = {"markerfacecolor": "none", "markersize": 6, "linewidth": 1.2}
+    look = {"markerfacecolor": "none", "markersize": 4, "mew": 0.7, "linewidth": 0.8}
     if policy == "iparts":
-        return look | {"linewidth": 2.4, "zorder": 3}
+        return look | {"linewidth": 1.8, "zorder": 3}
     return look if policy in BASELINES else look | {"linestyle": "--"}
 
 
 def _constraints(evaluation: Evaluation) -> Exhibit:
     tasks, workers = evaluation.sampled_tasks, evaluation.sampled_workers
-    picture = new_figure(10, 3.5)
     risks = {
         "quality_risk": "quality",
         "mismatch_risk": "mismatch",
@@ -134,27 +137,30 @@ def _constraints(evaluation: Evaluation) -> Exhibit:
         (workers, {"payment": "payment", "cost": "cost"}, "Worker", "Money"),
         (tasks, risks, "Task", "Highest risk"),
     )
-    for (rows, columns, across, up), ax in zip(
-        contents, map(axes, picture.subplots(1, 3)), strict=True
-    ):
-        width, places = 0.8 / len(columns), np.arange(1, len(rows) + 1)
-        for number, (column, label) in enumerate(columns.items()):
-            offset = (number - (len(columns) - 1) / 2) * width
-            look: Any = {"color": COLOURS[(0, 4, 2)[number]], "hatch": ("", "///", "xxx")[number]}
-            ax.bar(places + offset, rows[column], width, label=label, **look)
-        ax.set(xlabel=across, ylabel=up, xticks=places)
-        if columns is risks:
-            for limit in set(evaluation.risk_limits):
-                ax.axhline(limit, color="black", linestyle="--", linewidth=1)
-        ax.legend(
-            frameon=False,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=3,
-            fontsize="small",
-            columnspacing=1,
-            handlelength=1,
-        )
+    with column_figure(5.2) as picture:
+        for (rows, columns, across, up), ax in zip(
+            contents, map(axes, picture.subplots(3)), strict=True
+        ):
+            width, places = 0.8 / len(columns), np.arange(1, len(rows) + 1)
+            for number, (column, label) in enumerate(columns.items()):
+                offset = (number - (len(columns) - 1) / 2) * width
+                look: Any = {
+                    "color": COLOURS[(0, 4, 2)[number]],
+                    "hatch": ("", "///", "xxx")[number],
+                }
+                ax.bar(places + offset, rows[column], width, label=label, **look)
+            ax.set(xlabel=across, ylabel=up, xticks=places)
+            if columns is risks:
+                for limit in set(evaluation.risk_limits):
+                    ax.axhline(limit, color="black", linestyle="--", linewidth=1)
+            ax.legend(
+                frameon=False,
+                loc="lower center",
+                bbox_to_anchor=(0.5, 1),
+                ncols=3,
+                columnspacing=1,
+                handlelength=1.6,
+            )
     caption = (
         "Budgets, individual rationality at each worker's thinnest margin, and risks against their "
         "bound (dashed), for ten tasks and ten workers of the first seed."
@@ -171,21 +177,21 @@ def _ablations(runs: pd.DataFrame) -> Exhibit:
         "unwilling": "Unwilling deliveries",
     }
     data = paired_differences(runs, "iparts", (), list(metrics))
-    picture = new_figure(10, 2.7)
-    for (metric, name), ax in zip(
-        metrics.items(), map(axes, picture.subplots(1, 4, sharey=True)), strict=True
-    ):
-        rows = data[data["metric"] == metric][::-1]
-        ax.barh(
-            rows["policy"].map(NAMES),
-            rows["mean"],
-            0.6,
-            xerr=[rows["mean"] - rows["low"], rows["high"] - rows["mean"]],
-            color=COLOURS[5],
-            capsize=3,
-        )
-        ax.axvline(0, color="black", linewidth=0.8)
-        ax.set_xlabel(f"{name},\nminus iParts's")
-        ax.locator_params(axis="x", nbins=4)
+    with column_figure(3.2) as picture:
+        for (metric, name), ax in zip(
+            metrics.items(), map(axes, picture.subplots(2, 2, sharey=True).flat), strict=True
+        ):
+            rows = data[data["metric"] == metric][::-1]
+            ax.barh(
+                rows["policy"].map(NAMES),
+                rows["mean"],
+                0.6,
+                xerr=[rows["mean"] - rows["low"], rows["high"] - rows["mean"]],
+                color=COLOURS[5],
+                capsize=2,
+            )
+            ax.axvline(0, color="black", linewidth=0.8)
+            ax.set_xlabel(f"{name},\nminus iParts's")
+            ax.locator_params(axis="x", nbins=3)
     caption = "Each ablation's paired difference from iParts."
     return Exhibit("ablations", caption, picture, {"welfare": data})

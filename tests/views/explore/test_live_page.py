@@ -183,8 +183,7 @@ def test_a_stopped_server_is_said_and_odd_ids_stay_text(browser, serve, tmp_path
         assert tab.locator("[type=range]").count() == 2
         with tab.expect_popup() as popup:
             tab.get_by_label(f"Replay {odd}").click()
-        popup.value.locator("h2[title]").wait_for()
-        assert popup.value.get_attribute("h2[title]", "title") == odd
+        assert popup.value.get_attribute("#panel h2[title]", "title") == odd
         assert not tab.locator("b").count()
         server.process.terminate()
         tab.get_by_text("The server has stopped").wait_for()
