@@ -103,7 +103,8 @@ def plain_log_scale(ax: "Axes", side: str) -> None:
 
     ax.set(**{f"{side}scale": "log"})
     axis = getattr(ax, f"{side}axis")
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=20))
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=20))
     axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import pandas as pd
@@ -26,6 +26,7 @@ from mcs_sim.views.forms.terminal import summary
 from mcs_sim.views.pages import api, document
 from mcs_sim.views.pages.content import Chart, Page, Picture, Section, Table, key_of, measure_of
 from mcs_sim.views.pictures import figures_of, pictures_of
+from mcs_sim.views.privacy import plot_attacks
 
 SMALL = ("--set=market.tasks=4", "--set=market.workers=20", "--set=time.epochs=1", "--jobs=1")
 STATIONS = [f"air-quality-{side}-station" for side in ("north", "south")]
@@ -55,6 +56,13 @@ def printed(result):
 
 def words_in(figure):
     return [text.get_text().replace("\n", "") for text in figure.findobj(Text)]
+
+
+def assert_fits_a_column(figure):
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert figure.get_figwidth() == 3.5 and drawn.x0 >= 0 and drawn.x1 <= 3.5
+    assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 7
 
 
 def compiled(table, folder):
@@ -154,10 +162,24 @@ def test_pictures_fit_a_column_in_type_of_7_points(policies):
     sweep = made_up({"dropout.rate": [0, 0.5], "market.workers": [8, 9]}, policies)
     figures = dict(figures_of(sweep))
     for figure in (figures["sw"], figures["sw-map-iparts"], mcs_sim.plot_sweep(sweep).figure):
-        figure.draw_without_rendering()
-        drawn = figure.get_tightbbox()
-        assert figure.get_figwidth() == 3.5 and drawn.x0 >= 0 and drawn.x1 <= 3.5
-        assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 7
+        assert_fits_a_column(figure)
+
+
+def test_a_picture_with_no_description_fits_a_column_too():
+    modes = ["memoized", "fresh", "none", "persistent"]
+    rows = pd.DataFrame(
+        product(["epochs", "drift"], modes, [1, 50]), columns=["study", "mode", "step"]
+    )
+    assert_fits_a_column(plot_attacks(rows.assign(measure="likelihood", mean=0.8, low=0.7, high=1)))
+
+
+def test_labels_of_one_line_and_of_two_keep_apart(small):
+    policies = dict.fromkeys([*"abcd", *LONG], "greedy")
+    result = mcs_sim.compare(small.with_values({"time.epochs": 1}), policies, seeds=1, jobs=1)
+    figure = dict(figures_of(result))["metrics"]
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_yticklabels()]
+    assert len(boxes) == 6 and all(upper.y0 > lower.y1 for upper, lower in pairwise(boxes))
 
 
 def test_series_differ_without_their_colours():

@@ -71,7 +71,8 @@ def _figure(panels: list[Panel], caption: str) -> "Figure":
     columns = 1 if count <= 2 else 3 if count > 10 and same_x and same_y else 2
     rows, height = math.ceil(count / columns), 2.1 if count == 1 else 1.2 if same_x else 1.5
     if is_ranks:
-        height = 0.5 + 0.15 * sum(name.count("\n") + 1 for name in ranked(first)[1])
+        lines = [name.count("\n") + 1 for name in ranked(first)[1]]
+        height = 0.5 + 0.15 * len(lines) * max(lines, default=1)  # rows are evenly spaced
     across = int(_LETTERS_AN_INCH * (COLUMN_INCHES - 0.75) / columns)
     height += 0.12 * math.ceil(max(len(panel.title) for panel in panels) / across)
     up = int(_LETTERS_AN_INCH * height * (rows if same_y else 1))

@@ -13,9 +13,9 @@ from mcs_sim.record.study_results import Evaluation
 from mcs_sim.views.privacy import plot_attacks
 from mcs_sim.views.style import (
     COLOURS,
+    DASHES,
     axes,
     column_figure,
-    draw_band,
     legend_above,
     plain_log_scale,
     series_styles,
@@ -102,9 +102,12 @@ def _panels(
         for (until, means), column in zip(data.items(), grid.T, strict=True):
             styles = series_styles(list(means["policy"].unique()))
             for metric, ax in zip(metrics, map(axes, column), strict=True):
-                for policy, style in styles.items():
+                for number, (policy, style) in enumerate(styles.items()):
                     rows = means[(means["metric"] == metric) & (means["policy"] == policy)]
-                    draw_band(ax, rows[across], rows, shown_name(policy), **style, **_look(policy))
+                    look = style | _look(policy, number)
+                    ax.plot(rows[across], rows["mean"], label=shown_name(policy), **look)
+                    # As bars, since so many bands would hide the lines.
+                    ax.vlines(rows[across], rows["low"], rows["high"], look["color"], linewidth=0.5)
             column[0].set_title(fill(f"Baselines: {READINGS[until].lower()}", 24))
             column[-1].set_xlabel(label)
             column[-1].set_xticks(rows[across], list(map(str, rows[across])), rotation=90)
@@ -117,12 +120,12 @@ def _panels(
     return picture
 
 
-def _look(policy: str) -> dict[str, Any]:
+def _look(policy: str, number: int) -> dict[str, Any]:
     """Markers are hollow, so that policies with the same figures can all be seen."""
     look = {"markerfacecolor": "none", "markersize": 4, "mew": 0.7, "linewidth": 0.8}
     if policy == "iparts":
         return look | {"linewidth": 1.8, "zorder": 3}
-    return look if policy in BASELINES else look | {"linestyle": "--"}
+    return look if policy in BASELINES else look | {"linestyle": DASHES[1 + number % 3]}
 
 
 def _constraints(evaluation: Evaluation) -> Exhibit:
