@@ -83,6 +83,10 @@ class _Guarded(web.RequestHandler):
         ):
             self.refuse(403, "Use the whole address that mcs-sim explore printed.")
 
+    def log_exception(self, *raised: Any) -> None:  # type: ignore[override]
+        if not isinstance(raised[1], web.HTTPError):  # Tornado would print the token with it
+            super().log_exception(*raised)
+
     def refuse(self, status: int, reason: str) -> None:
         self.set_status(status)
         self.set_header("Content-Type", "text/plain; charset=utf-8")

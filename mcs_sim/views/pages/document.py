@@ -1,10 +1,6 @@
 """A page as one HTML file: the sources in web/, the chart library and the data."""
 
-import base64
-import gzip
-import hashlib
 import json
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, partial
@@ -19,13 +15,11 @@ from mcs_sim.errors import InputError
 from mcs_sim.record.folder import versions
 from mcs_sim.views.pages.content import MOST_POINTS, Key, Measure, Page, Replay, Section, cut_short
 from mcs_sim.views.style import MOST_BANDS
-from mcs_sim.views.web_sources import bundle, with_styles
-
-_WEB = files("mcs_sim.views.pages") / "web"
+from mcs_sim.views.web_sources import one_file, packed, script_hash
 
 
 def document(page: Page, origin: str) -> str:
-    script, (library, library_hash) = bundle(_WEB, "main.js"), _library()
+    library, library_hash = _library()
     if any(section.keys and not section.metrics for section in page.sections):
         raise InputError(f"No run of this {page.study} has finished well, so it has no page.")
     cuts = (cut_short(s.size, "points" + f" of “{s.title}”" * bool(s.title)) for s in page.sections)
@@ -33,18 +27,15 @@ def document(page: Page, origin: str) -> str:
     page = replace(page, notes=[*chain(*cuts), *page.notes], sections=sections, pictures=())
     content = {**vars(page), "version": versions()["mcs-sim"], "mostBands": MOST_BANDS}
     parts = {
-        '<script type="module" src="main.js"></script>': f'<script type="module">{script}</script>',
-        "SCRIPT_HASH": _hash(script.encode()),
         "LIBRARY_HASH": library_hash,
         "PACKED_LIBRARY": library,
-        "PACKED_DATA": _pack(json.dumps(_plain(content), allow_nan=False).encode()),
+        "PACKED_DATA": packed(json.dumps(_plain(content), allow_nan=False).encode()),
         "ORIGIN": origin,
         "STUDY": page.study,
         # In the markup, for a mail program's preview, which runs no script.
         "ANSWER": escape(page.answer),
     }
-    holes = re.compile("|".join(map(re.escape, parts)))
-    return holes.sub(lambda hole: parts[hole[0]], with_styles(_WEB, "page.html"))
+    return one_file(files("mcs_sim.views.pages") / "web", parts)
 
 
 def _on_the_page(section: Section) -> Section:
@@ -109,13 +100,4 @@ def _library() -> tuple[str, str]:
     if package is None or package.origin is None:
         raise InputError("A page needs plotly, which mcs-sim depends on. Run: pip install plotly")
     source = (Path(package.origin).parent / "package_data" / "plotly.min.js").read_bytes()
-    return _pack(source), _hash(source)
-
-
-def _pack(content: bytes) -> str:
-    """As Base64, no user's text can end the element that holds it."""
-    return base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()
-
-
-def _hash(script: bytes) -> str:
-    return base64.b64encode(hashlib.sha256(script).digest()).decode()
+    return packed(source), script_hash(source)

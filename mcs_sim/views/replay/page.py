@@ -1,10 +1,6 @@
 """The replay as one HTML file: the sources in web/ with the runs' data, and nothing fetched."""
 
-import base64
-import gzip
-import hashlib
 import json
-import re
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
@@ -16,9 +12,8 @@ from mcs_sim.views.replay.listing import Filter
 from mcs_sim.views.replay.pairing import cautions, labels, parting
 from mcs_sim.views.replay.payload import CHARTS, run_data, slots_that_fit
 from mcs_sim.views.replay.timeline import Timeline
+from mcs_sim.views.web_sources import one_file, packed
 
-_IMPORT = re.compile(r'^import [^;]* from "\./([\w-]+\.js)";\n', re.MULTILINE)
-_STYLE = re.compile(r'<link rel="stylesheet" href="(\w+\.css)">')
 _ARRAYS = {"b": "uint8", "u": "uint8", "i": "int32"}
 
 
@@ -59,34 +54,11 @@ def build_page(timelines: Sequence[Timeline], wanted: Filter) -> tuple[str, list
             **{key: first.ids[key][number] for key, number in chosen.items()},
         },
     }
-    script = _bundle("main.js", set())
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    parts = {
-        '<script type="module" src="main.js"></script>': f'<script type="module">{script}</script>',
-        "SCRIPT_HASH": digest,
-        "PACKED_DATA": _pack(content),
-    }
-    holes = re.compile("|".join(map(re.escape, parts)))
-    styled = _STYLE.sub(lambda link: f"<style>{_source(link[1])}</style>", _source("page.html"))
-    return holes.sub(lambda hole: parts[hole[0]], styled), notes
-
-
-def _source(name: str) -> str:
-    return (files("mcs_sim.views.replay") / "web" / name).read_text(encoding="utf-8")
-
-
-def _bundle(name: str, done: set[str]) -> str:
-    """A module after those that it imports. They then share a scope, so names must not clash."""
-    if name in done:
-        return ""
-    done.add(name)
-    source = _source(name)
-    needed = "".join(_bundle(other, done) for other in _IMPORT.findall(source))
-    return needed + re.sub(r"^export ", "", _IMPORT.sub("", source), flags=re.MULTILINE)
+    return one_file(files("mcs_sim.views.replay") / "web", {"PACKED_DATA": _pack(content)}), notes
 
 
 def _pack(content: dict[str, Any]) -> str:
-    """Gzipped JSON, a full stop, and its gzipped arrays. As Base64, no id can end the element."""
+    """Its JSON, a full stop, and its arrays."""
     blob = bytearray()
 
     def store(array: np.ndarray) -> dict[str, Any]:
@@ -97,6 +69,4 @@ def _pack(content: dict[str, Any]) -> str:
         return place
 
     text = json.dumps(content, default=store, allow_nan=False, separators=(",", ":")).encode()
-    return ".".join(
-        base64.b64encode(gzip.compress(part, 6, mtime=0)).decode() for part in (text, blob)
-    )
+    return f"{packed(text)}.{packed(blob)}"

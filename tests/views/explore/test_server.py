@@ -204,6 +204,7 @@ def test_it_refuses_requests_without_the_token_or_from_elsewhere(server):
         for headers in others:
             assert get(server, address.path + name, **headers)[0] == 403
     assert get(server, f"{address.path}explore/web/../files.py")[0] == 404
+    assert get(server, f"{address.path}replay")[0] == 400 and address.path not in server.errors
 
     async def connect(path, headers):
         await websocket_connect(HTTPRequest(f"ws://{address.netloc}{path}live", headers=headers))

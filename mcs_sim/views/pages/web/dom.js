@@ -24,12 +24,9 @@ export function grid(headers, rows) {
   return el("div", { class: "scroll" }, table);
 }
 
-/** A longer text wraps, so that its end is in sight. Numbers never do. */
-const LONGEST_UNBROKEN = 40;
-
 export const gridRow = (texts, attributes = {}) =>
   el(
     "tr",
     attributes,
-    texts.map((text) => el("td", text?.length > LONGEST_UNBROKEN ? { class: "prose" } : {}, text)),
+    texts.map((text) => el("td", {}, text)),
   );
