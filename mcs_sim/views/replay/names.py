@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+from mcs_sim.record.wording import short_names
+
 _LONGEST = 16
 _FORMS: tuple[Callable[[str], str], ...] = (
     lambda name: f"{name[:6]}…",
@@ -11,9 +13,12 @@ _FORMS: tuple[Callable[[str], str], ...] = (
 
 
 def labels_of(ids: Sequence[str]) -> list[str]:
-    """Long ids are all cut in one way: the first that keeps every label distinct."""
+    """Long ids are all cut in one way: the first that keeps every label distinct.
+
+    If none does, those that would look alike keep the part where they differ.
+    """
     for form in _FORMS:
         labels = [name if len(name) <= _LONGEST else form(name) for name in ids]
         if len(set(labels)) == len(ids):
             return labels
-    return [name if len(name) <= _LONGEST else f"{name[:6]}…{row}" for row, name in enumerate(ids)]
+    return list(short_names(ids, dict(zip(ids, labels, strict=True)).__getitem__).values())

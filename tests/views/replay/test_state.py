@@ -117,7 +117,11 @@ def test_a_lost_worker_is_lost_to_what_the_tables_say(sample, small):
     [
         (["w1", "a" * 40, "b" * 40], ["w1", "aaaaaa…", "bbbbbb…"]),
         (["north-station-000001", "north-station-000002"], ["…n-000001", "…n-000002"]),
-        ([f"{'a' * 20}{n}{'z' * 20}" for n in "xy"], ["aaaaaa…0", "aaaaaa…1"]),
+        (STATIONS := [f"air-quality-{side}-station" for side in ("north", "south")], STATIONS),
+        (
+            [f"{'a' * 20}{n}{'z' * 20}" for n in "xy"],
+            [f"{'a' * 10}…{'a' * 6}{n}{'z' * 11}…" for n in "xy"],
+        ),
     ],
 )
 def test_long_ids_get_labels_that_differ(ids, labels):
