@@ -83,7 +83,7 @@ class _Guarded(web.RequestHandler):
         ):
             self.refuse(403, "Use the whole address that mcs-sim explore printed.")
 
-    def log_exception(self, *raised: Any) -> None:  # type: ignore[override]
+    def log_exception(self, *raised: Any) -> None:
         if not isinstance(raised[1], web.HTTPError):  # Tornado would print the token with it
             super().log_exception(*raised)
 
