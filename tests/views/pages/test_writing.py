@@ -10,6 +10,7 @@ import pytest
 
 import mcs_sim
 from mcs_sim.policies.greedy import Greedy
+from mcs_sim.views.pictures import pictures_of
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 SMALL = ("--set", "market.tasks=4", "--set", "market.workers=20", "--set", "time.epochs=1")
@@ -154,7 +155,8 @@ def test_no_worker_is_singled_out_under_a_policy_without_contracts(cli, tiny, co
     assert result.workers["earnings"][workers["point"]] == result.workers["earnings"].max() > 0
 
 
-def test_a_remedys_commands_give_its_trial_and_its_check(cli, content):
+def test_a_remedys_commands_give_its_trial_and_its_check(cli, content, monkeypatch):
+    monkeypatch.setattr("mcs_sim.studies.machinery.runner.pictures_of", pictures_of)
     search = ("--lever", "market.workers=10,30", "--at-least", 0.9, "--minimise", "market.workers")
     small = (*SMALL, "--trials", 4, "--seeds", 2, "--jobs", 1, "--out", "out", "--html", "p.html")
     result = cli("remedy", "paper", *search, *small, "--json").json

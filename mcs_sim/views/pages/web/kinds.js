@@ -6,8 +6,8 @@ import {
   dots,
   hollow,
   hoverText,
-  inert,
   INK,
+  inert,
   labels,
   markRule,
   nameTheCovered,
@@ -83,7 +83,9 @@ function along(view, chart, points) {
   // Panels that stand side by side have one scale, as do the charts of a remedy's levers.
   const beside = chart.only ? view.section.charts.flatMap((each) => each.only ?? []) : points;
   const ends = beside.flatMap((p) => [metric.low[p], metric.mean[p], metric.high[p]]);
-  const known = [...ends, metric.target, ...(other ? points.map(meanOf(other)) : [])].filter((value) => value !== null);
+  const known = [...ends, metric.target, ...(other ? points.map(meanOf(other)) : [])].filter(
+    (value) => value !== null,
+  );
   const [low, high] = [Math.min(...known), Math.max(...known)];
   const margin = 0.08 * (high - low || Math.abs(high) || 1);
   for (const { layout } of known.length ? panels : [])

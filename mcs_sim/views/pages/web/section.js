@@ -9,7 +9,13 @@ const MOST_TABLE_ROWS = 300;
 
 function tableSheet({ title, headers, rows, note: remark }) {
   const cells = rows.map((row) => gridRow(row));
-  return el("div", { class: "sheet table" }, el("h3", {}, title), grid(headers, cells), note(remark));
+  return el(
+    "div",
+    { class: "sheet table" },
+    el("h3", {}, title),
+    grid(headers, cells),
+    note(remark),
+  );
 }
 
 export function showSection(parent, section, mostBands) {
