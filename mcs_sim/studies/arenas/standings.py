@@ -26,9 +26,10 @@ def _in_one_market(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
     # A mean over the seeds that survived would flatter.
     means = by_policy[_FIGURES].mean().mask(flags == FAILED, axis=0)
     by_seed = runs.pivot(index="seed", columns="policy", values="sw")
-    for policy, flag in flags.items():
-        rival = means["sw"].drop(policy).fillna(-np.inf).idxmax()
-        own, best = means.loc[policy, "sw"], means.loc[rival, "sw"]
+    completion = means["completion"]
+    for policy, flag in zip(flags.index, flags, strict=True):
+        rival = str(means["sw"].drop(policy).fillna(-np.inf).idxmax())
+        own, best = means["sw"][policy], means["sw"][rival]
         low = high = np.nan
         if (flags != "").all():
             share = np.nan
@@ -47,8 +48,8 @@ def _in_one_market(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
         yield {
             **{"market": runs["market"].iloc[0], "policy": policy, "share": share},
             **{"low": low, "high": high, "rival": rival, "flag": flag},
-            **means.loc[policy].to_dict(),
-            "completion_gap": means.loc[policy, "completion"] - means.loc[rival, "completion"],
+            **{name: means[name][policy] for name in _FIGURES},
+            "completion_gap": completion[policy] - completion[rival],
         }
 
 
