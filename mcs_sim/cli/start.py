@@ -56,8 +56,6 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Write a scenario whose dropout is that of your attendance log."""
-    from mcs_sim.views.fit import fit_summary
-
     with options.working("Fitting"):
         result = mcs_sim.fit(
             log, out, period=period, timezone=timezone, date_order=date_order, force=force
@@ -71,6 +69,6 @@ def fit(
             {"answer": result.answer, "figures": figures, "notes": result.notes} | files
         )
         return
-    options.show(fit_summary(result))
+    options.show_result(result)
     options.show(f"Picture: {result.picture}")
     options.show(f"Wrote {out}. For 20% more no-shows: mcs-sim run {out} --set dropout.scale=1.2")

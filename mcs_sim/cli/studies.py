@@ -194,10 +194,13 @@ def breaking_point(
     at_most: AtMost = None,
     policy: PolicyName = None,
     seeds: Seeds = 10,
+    html: Html = None,
 ) -> None:
     """Find the value of a key at which a metric crosses a target."""
     from mcs_sim.scenario.arguments import parse_between
+    from mcs_sim.views.pages.api import page_writer
 
+    write_page = page_writer(html, study.out, force=study.force)
     result = study.ask(
         mcs_sim.breaking_point,
         scenario,
@@ -209,6 +212,7 @@ def breaking_point(
         policy=policy,
         seeds=seeds,
     )
+    write_page(result)
     options.tell_notes(result.notes)
     if study.as_json:
         options.show_json(vars(result) | {"curve": options.records(result.curve)})
@@ -216,6 +220,7 @@ def breaking_point(
         options.show_result(result)
         if study.out:
             options.show(f"Runs and plot: {study.out}")
+        options.show_page(html)
 
 
 def rerun(

@@ -2,7 +2,8 @@
 
 A worker comes with its own chance π, so some stay away under no dropout at all. An absence is
 ordinary if the worker would have stayed away in any case. The tables do not say so, but a draw
-depends only on the seed, so each worker's can be made again.
+depends only on the seed, so each worker's can be made again. A cycle and swings only move
+ordinary absence between slots, and add none.
 """
 
 from typing import Any
@@ -13,6 +14,7 @@ from mcs_sim.model.draws import Draws
 from mcs_sim.model.market import Floats
 from mcs_sim.record.by_slot import Record, SlotTables
 from mcs_sim.record.schema import OUT_OF_POOL
+from mcs_sim.scenario.dropout import SharedTurnout
 from mcs_sim.scenario.schedule import Schedule
 from mcs_sim.scenario.settings import follows_the_trace
 
@@ -26,6 +28,7 @@ class Absences:
         self._chance, self._starts, self._ends = (
             tables.workers[name].to_numpy(float) for name in ("arrival_prob", "starts", "ends")
         )
+        self._turnout = SharedTurnout(self._draws.uniform)
         self._latest: tuple[int, Floats] | None = None
 
     def kinds(self, number: int) -> Any:
@@ -37,7 +40,10 @@ class Absences:
             is_plain = settings.dropout.model is None and not settings.dropout.moves_chances
             kinds = np.where(spared & is_plain, ORDINARY, EITHER)
         else:
-            kinds = np.where(self._luck(number) >= self._chance, ORDINARY, ADDED)
+            unscaled, time = settings.dropout.model_copy(update={"scale": 1}), settings.time
+            slots = time.epochs * time.slots_per_epoch
+            chance = self._turnout(self._chance, unscaled, number, slots)
+            kinds = np.where(self._luck(number) >= chance, ORDINARY, ADDED)
         off_shift = np.where((number < self._starts) | (number > self._ends), ORDINARY, ADDED)
         kinds = np.where(np.isin(cause, OUT_OF_POOL), off_shift, kinds).astype(object)
         kinds[self._tables.rows("presence", number)["present"]] = None
@@ -68,9 +74,7 @@ def absent_by_kind(run: Record) -> dict[str, float]:
     """The parts of the summary's `absent`. EITHER is listed only if it occurs."""
     schedule, time = Schedule(run.scenario), run.scenario.time
     dropouts = (stage.settings.dropout for stage in schedule.stages)
-    if not any(
-        d.rate or d.moves_chances or d.model or d.shocks or d.outages.chance for d in dropouts
-    ):
+    if not any(d.rate or d.scale != 1 or d.model or d.shocks or d.outages.chance for d in dropouts):
         return {ORDINARY: float(run.table("slots")["absent"].mean()), ADDED: 0.0}
     tables, shares = SlotTables(run), []
     absences = Absences(tables, schedule)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mcs_sim.model.market import Floats, Ints
-from mcs_sim.record.cards import card
+from mcs_sim.record.showing import Shown
 
 
 class Figure(NamedTuple):
@@ -23,6 +22,7 @@ FIGURES = {
     "correlation": Figure("the correlation of successive slots", ".2f", 0.04),
     "absence": Figure("the mean length of an absence", ".2f", 0.5),
     "long_absence": Figure("the share of no-shows in runs of 5 or more", ".1%", 0.08),
+    "lapsed": Figure("the share of no-shows who never came again", ".1%", 0.08),
     "p5": Figure("the 5th percentile over slots", ".1%", 0.03),
     "worst": Figure("the worst slot", ".1%", 0.1),
     "habit": Figure("the correlation a day or week apart", ".2f", 0.08),
@@ -30,17 +30,8 @@ FIGURES = {
 }
 
 
-class Sample(NamedTuple):
-    slots: Floats
-    """The share who came, in each slot."""
-    workers: Floats
-    """The same for each worker."""
-    absences: Ints
-    """How many there were of each length, in bookings."""
-
-
 @dataclass(frozen=True)
-class Fit:
+class Fit(Shown):
     answer: str
     """What was found, in words."""
     figures: pd.DataFrame = field(repr=False)
@@ -51,8 +42,5 @@ class Fit:
     path: Path
     picture: Path
     notes: list[str] = field(repr=False)
-    logged: Sample = field(repr=False)
-    simulated: Sample = field(repr=False)
-
-    def _repr_html_(self) -> str:
-        return card(self.answer, self.figures, self.notes)
+    curves: pd.DataFrame = field(repr=False)
+    """What the picture shows: each `curve` at each `rank`, with the log or the fit as `source`."""

@@ -1,11 +1,14 @@
 """The settings for the ways in which workers fail to serve."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from mcs_sim.model.habits import logit
 from mcs_sim.model.market import Floats
-from mcs_sim.model.swings import scaled
+from mcs_sim.model.swings import all_turnouts, dealt, scaled, with_mean
 from mcs_sim.scenario.values import (
     Amount,
     Count,
@@ -81,6 +84,26 @@ class Dropout(Section):
     @property
     def moves_chances(self) -> bool:
         return bool(self.scale != 1 or self.cycle or self.swings)
+
+
+class SharedTurnout:
+    """Moves all chances together, by `dropout.scale`, `dropout.cycle` and `dropout.swings`."""
+
+    _made_for: tuple[Dropout, float, int] | None = None
+
+    def __init__(self, uniform: Callable[..., Floats]) -> None:
+        self._uniform = partial(uniform, "swing")
+
+    def __call__(self, chances: Floats, dropout: Dropout, slot: int, slots: int) -> Floats:
+        if not dropout.moves_chances:
+            return chances
+        mean = 1 - dropout.scale * (1 - float(chances.mean()))
+        if self._made_for != (dropout, mean, slots):
+            self._made_for = dropout, mean, slots
+            self._turnouts = all_turnouts(mean, dropout.cycle, dropout.swings)
+            self._swings = dealt(dropout.swings, slots, dropout.swing_slots, self._uniform)
+        turnout = self._turnouts[slot % len(self._turnouts), self._swings[slot]]
+        return with_mean(logit(chances), turnout)
 
 
 def assumed_prob(arrival_prob: Floats, dropout: Dropout) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +9,10 @@ from numpy.typing import ArrayLike
 
 from mcs_sim.errors import InputError
 from mcs_sim.model.draws import Draws
-from mcs_sim.model.habits import logit
 from mcs_sim.model.market import NOBODY, Bools, Floats, Ints, ReadOnly, Tasks, Workers
-from mcs_sim.model.swings import all_turnouts, dealt, with_mean
 from mcs_sim.record.log import Log
 from mcs_sim.record.schema import CAUSES, OUT_OF_POOL
-from mcs_sim.scenario.dropout import Dropout, Shock
+from mcs_sim.scenario.dropout import SharedTurnout, Shock
 from mcs_sim.scenario.settings import Scenario, follows_the_trace
 from mcs_sim.simulation.clock import Slot
 from mcs_sim.sources.population import Population
@@ -75,12 +72,14 @@ class Attendance:
         if outline := population.facts.get("outline"):
             places = np.concatenate(outline)
         shifts, recorded = Shifts(*population.shifts), Recorded(population.recorded_presence)
-        turnout, luck, self.dismiss = SharedTurnout(), Luck(), shifts.end
+        turnout, luck, self.dismiss = SharedTurnout(self._draws.uniform), Luck(), shifts.end
 
         def by_chance(crowd: CrowdView) -> Chances:
             """The trace, the slot and the user's model set the chances, and luck settles them."""
             crowd = _with_chances(crowd, recorded(crowd))
-            crowd = _with_chances(crowd, turnout(crowd))
+            dropout, time = crowd.settings.dropout, crowd.settings.time
+            slots = time.epochs * time.slots_per_epoch
+            crowd = _with_chances(crowd, turnout(crowd.arrival_prob, dropout, crowd.slot, slots))
             return luck(_with_chances(crowd, self._ask("dropout.model", crowd, crowd.arrival_prob)))
 
         self._kinds: dict[str, Model] = {
@@ -195,25 +194,6 @@ class Recorded:
             return crowd.arrival_prob
         chances: Floats = self.presence[crowd.slot % len(self.presence)].astype(np.float64)
         return chances
-
-
-class SharedTurnout:
-    """Moves all chances together, by `dropout.scale`, `dropout.cycle` and `dropout.swings`."""
-
-    _made_for: tuple[Dropout, float] | None = None
-
-    def __call__(self, crowd: CrowdView) -> Chances:
-        dropout, time = crowd.settings.dropout, crowd.settings.time
-        if not dropout.moves_chances:
-            return crowd.arrival_prob
-        mean = 1 - dropout.scale * (1 - float(crowd.arrival_prob.mean()))
-        if self._made_for != (dropout, mean):
-            self._made_for = dropout, mean
-            self._turnouts = all_turnouts(mean, dropout.cycle, dropout.swings)
-            slots, uniform = time.epochs * time.slots_per_epoch, partial(crowd.uniform, "swing")
-            self._swings = dealt(dropout.swings, slots, dropout.swing_slots, uniform)
-        turnout = self._turnouts[crowd.slot % len(self._turnouts), self._swings[crowd.slot]]
-        return with_mean(logit(crowd.arrival_prob), turnout)
 
 
 class Luck:

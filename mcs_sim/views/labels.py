@@ -48,7 +48,7 @@ METRICS = {
     "mismatch_posterior": Quantity("risk of an unwilling contractor", _CHANCE, True),
     "unwilling": Quantity("unwilling work", "share of deliveries", True),
     "exposure": Quantity("exposure", "share of intents guessed", True),
-    # Of regret, `hotspots` and `backtest`. They have a dot, which a user's own metric cannot.
+    # Of regret and of single studies. They have a dot, which a user's own metric cannot.
     "slot.regret": Quantity("regret", _MONEY, True),
     "slot.cumulative_regret": Quantity("cumulative regret", "money", True),
     "task.failure_rate": Quantity("failure rate", "% of the task's slots"),
@@ -57,6 +57,11 @@ METRICS = {
     "worker.missed": Quantity("contracted slots missed", "a run"),
     "worker.contracted": Quantity("slots under contract", "a run"),
     "worker.earnings": Quantity("earnings", "money a run"),
+    "log.slots": Quantity("a slot's turnout", "%"),
+    "log.workers": Quantity("a worker's turnout", "%"),
+    "log.absences": Quantity("missed in a row", "bookings"),
+    "log.streaks": Quantity("kept in a row", "bookings"),
+    "log.rank": Quantity("slots, workers or bookings, worst first", "%"),
     "run.slot": Quantity("slot of the run"),  # the axis of regret
     "arena.share": Quantity("welfare", "% of the best rival's"),
     "arena.place": Quantity("market's rank, from the worst"),
@@ -119,7 +124,7 @@ KEYS = {
     "risk.mismatch_measure": Quantity("measure of mismatch"),
     "forecast.model": Quantity("forecast"),
     "dropout.rate": Quantity("dropout rate", "share of arrivals lost"),
-    "dropout.scale": Quantity("no-shows", "times the usual"),
+    "dropout.scale": Quantity("frequency of no-shows", "times the usual"),
     "dropout.swing_slots": Quantity("length of a swing", "slots"),
     "dropout.known": Quantity("planner's knowledge of dropout"),
     "dropout.mid_slot": Quantity("leaving in mid-slot", _CHANCE),

@@ -20,6 +20,7 @@ def halved(crowd):
         ({"market.seed": 9}, {"dropout.model": halved}),
         ({"dropout.persistence": 0.7}, {"dropout.rate": 0.4}),
         ({}, {"dropout.outages.chance": 0.7, "dropout.shocks": [{"slots": 2, "share": 0.5}]}),
+        ({"dropout.cycle": [1, 3], "dropout.swings": [[1, 0.5], [3, 1]]}, {"dropout.scale": 1.5}),
         ({}, {"changes": [{"slot": 3, "set": {"dropout.rate": 0.5}}]}),
     ],
 )

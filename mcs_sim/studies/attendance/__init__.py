@@ -1,6 +1,8 @@
 """`fit`: a scenario whose attendance is that of a log."""
 
 import os
+from collections.abc import Iterable
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +20,14 @@ from mcs_sim.scenario.inputs import Trace
 from mcs_sim.scenario.settings import MOST_WORKERS, Scenario
 from mcs_sim.scenario.writing import toml_text
 from mcs_sim.sources.bookings import Bookings, read_bookings
-from mcs_sim.studies.attendance.checking import compared, doubts, misses
+from mcs_sim.studies.attendance.checking import Measured, compared, doubts, in_runs, misses
 from mcs_sim.studies.attendance.churn import Churn, churn_of
 from mcs_sim.studies.attendance.model import Model, fitted_model
-from mcs_sim.studies.attendance.scenario import bad_slots, keys_of
+from mcs_sim.studies.attendance.scenario import Key, bad_slots, versions
 from mcs_sim.studies.attendance.slots import Slots
-from mcs_sim.views.fit import fit_plots
-from mcs_sim.views.pictures import pictures
+from mcs_sim.views.pictures import figures_of, pictures
+
+_NEAR = 0.04
 
 
 def fit(
@@ -81,13 +84,14 @@ def fit(
             f"scenario books all alike, so to keep the log's mean their chances are moved by "
             f"{100 * moved:+.1f} points."
         )
-    keys = keys_of(bookings, model, churn)
+    keys, ran = _nearest(bookings, versions(bookings, model, churn), workers)
     values = {name: key.value for name, key in keys.items()}
-    scenario = Scenario().with_values(values | {"market.roster": workers})
-    figures, logged, simulated = compared(bookings, model, scenario)
-    notes += [*doubts(bookings, model), *misses(figures)]
+    if (pool := keys["market.workers"]).value < len(workers):
+        notes.append(f"market.workers is {pool.value:,}. {pool.reason}")
+    figures, curves = compared(bookings, model, ran)
+    notes += [*doubts(bookings, model), *misses(bookings, figures)]
     answer = _answer(bookings, model, churn)
-    result = Fit(answer, figures, workers, path, picture, notes, logged, simulated)
+    result = Fit(answer, figures, workers, path, picture, notes, curves)
 
     first = np.datetime64(int(bookings.clock[model.cycle.slots[:1]].sum()), "s").item()
     preface = [
@@ -104,9 +108,25 @@ def fit(
     text = toml_text(preface, {"market.roster": f"./{roster.name}"} | values, reasons)
     write_file(roster, to_csv(workers))
     write_file(path, text.encode())
-    for _, content in pictures(fit_plots(result), ["png"]):
+    for _, content in pictures(figures_of(result), ["png"]):
         write_file(picture, content)
     return result
+
+
+def _nearest(
+    log: Bookings, choices: Iterable[dict[str, Key]], roster: pd.DataFrame
+) -> tuple[dict[str, Key], Measured]:
+    """The first whose runs have about the log's 5th percentile, or else the nearest to it."""
+    wanted = np.percentile(np.bincount(log.slot, log.came) / np.bincount(log.slot), 5)
+    tried: list[tuple[float, dict[str, Key], Measured]] = []
+    for keys in choices:
+        values = {name: key.value for name, key in keys.items()}
+        ran = in_runs(Scenario().with_values(values | {"market.roster": roster}))
+        gap = abs(ran["p5"] - wanted)
+        tried.append((gap + 0.01 * len(tried), keys, ran))  # a later one must be clearly better
+        if gap <= _NEAR:
+            break
+    return min(tried, key=itemgetter(0))[1:]
 
 
 def _source(log: Any) -> Path | Frame:

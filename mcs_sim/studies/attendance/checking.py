@@ -1,12 +1,13 @@
 """The log beside simulations of what was fitted to it, and what a user should know of the gaps."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import simpy
 
-from mcs_sim.record.fit_result import FIGURES, Sample
+from mcs_sim.record.fit_result import FIGURES
 from mcs_sim.record.log import Discard, Log
 from mcs_sim.record.metrics import Scorer
 from mcs_sim.scenario.settings import Scenario
@@ -14,29 +15,31 @@ from mcs_sim.simulation.attendance import Attendance
 from mcs_sim.simulation.clock import Clock
 from mcs_sim.sources.bookings import DAY, Bookings
 from mcs_sim.sources.population import build_population
-from mcs_sim.studies.attendance.figures import Figures, slots_a_day
+from mcs_sim.studies.attendance.figures import RANKS, Figures, slots_a_day
 from mcs_sim.studies.attendance.model import Model
 
-_SEEDS = 3
+Measured: TypeAlias = "pd.Series[float]"
+
+_SEEDS = 5
 _ONE_KIND = "The model has one kind of streak, not a mix of short and long ones."
 _CAUSES = {
     "correlation": "The model has streaks, but no turns such as one day on and one day off.",
     "absence": _ONE_KIND,
     "long_absence": _ONE_KIND,
+    "lapsed": "A worker counts as having quit only once it is no longer booked. If these had "
+    "quit, remove their last rows.",
     "habit": "In the model streaks fade fast, and no worker has hours or weekdays of its own.",
     "trend": "The model has no trend. For today's rates, fit only the latest rows.",
 }
 
 
-def compared(
-    log: Bookings, model: Model, scenario: Scenario
-) -> tuple[pd.DataFrame, Sample, Sample]:
-    """The table of figures, and the log and one simulation for the picture."""
+def compared(log: Bookings, model: Model, ran: Measured) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table of figures, and the curves for the picture. `ran` has the scenario's figures."""
     figures, rng, booked = Figures(log), np.random.default_rng(2), np.bincount(log.slot)
-    found = []
+    found, drawn = [], []
     for _ in range(int(np.clip(5_000_000 // len(log.slot), 5, 40))):
         found.append(figures.of(came := model.simulated(log, model.turnouts(booked, rng), rng)))
-    runs = [_run(scenario.with_values({"seed": seed + 1})) for seed in range(_SEEDS)]
+        drawn.append(figures.curves(came))
     simulated = pd.DataFrame(found)
     table = pd.DataFrame(
         {
@@ -44,15 +47,25 @@ def compared(
             "fitted": simulated.mean(),
             "low": simulated.min(),
             "high": simulated.max(),
-            "scenario": pd.DataFrame(
-                [Figures(run).of(run.came) for run in runs if len(run.came)]
-            ).mean(),
+            "scenario": ran,
         }
     )
     slack = pd.Series({name: figure.slack for name, figure in FIGURES.items()})
     is_far = (table["log"] - table["fitted"]).abs() > slack
     table["missed"] = is_far & ~table["log"].between(table["low"], table["high"])
-    return table.rename_axis("figure").reset_index(), figures.sample(log.came), figures.sample(came)
+    curves = []
+    for name, logged in figures.curves(log.came).items():
+        own = np.array([each[name] for each in drawn])
+        band = {"source": "fitted", "mean": own.mean(0), "low": own.min(0), "high": own.max(0)}
+        for line in ({"source": "the log", "mean": logged}, band):
+            curves.append(pd.DataFrame({"curve": name, "rank": RANKS, **line}))
+    return table.rename_axis("figure").reset_index(), pd.concat(curves, ignore_index=True)
+
+
+def in_runs(scenario: Scenario) -> Measured:
+    runs = (_run(scenario.with_values({"seed": seed + 1})) for seed in range(_SEEDS))
+    found = [Figures(run).of(run.came) for run in runs if len(run.came)]
+    return pd.DataFrame(found, columns=list(FIGURES)).mean()
 
 
 def _run(scenario: Scenario) -> Bookings:
@@ -70,21 +83,22 @@ def _run(scenario: Scenario) -> Bookings:
     return Bookings(worker, number, present[in_pool], list(market.workers.id), clock)
 
 
-def misses(table: pd.DataFrame) -> Iterator[str]:
-    rows = {row["figure"]: row for row in table.to_dict("records")}
-    for name, row in rows.items():
+def misses(log: Bookings, table: pd.DataFrame) -> Iterator[str]:
+    # The log's correlation may be of bookings further apart than the scenario's.
+    headlines = ["mean", "p5"] + ["correlation"] * (Figures(log).gap == 1)
+    booked = np.bincount(log.slot)
+    for row in table.to_dict("records"):
+        label, form, slack = FIGURES[name := row["figure"]]
+        said = f"Not captured: {label} is {row['log']:{form}} in the log, and"
         if row["missed"]:
-            label, form, _ = FIGURES[name]
-            yield (
-                f"Not captured: {label} is {row['log']:{form}} in the log, and "
-                f"{row['fitted']:{form}} as fitted. {_CAUSES.get(name, '')}"
-            ).rstrip()
-    if (p5 := rows["p5"])["scenario"] - p5["fitted"] > FIGURES["p5"].slack:
-        yield (
-            f"The 5th percentile over slots is {p5['scenario']:.1%} in the scenario, and "
-            f"{p5['fitted']:.1%} on the log's bookings. The scenario books its whole pool in every "
-            "slot, and a slot with fewer bookings is more often bad by luck alone."
-        )
+            yield f"{said} {row['fitted']:{form}} as fitted. {_CAUSES.get(name, '')}".rstrip()
+        elif name in headlines and abs(row["scenario"] - row["log"]) > 1.5 * slack:
+            is_thin = name == "p5" and booked.min() < booked.max() / 2
+            yield f"{said} {row['scenario']:{form}} in runs of the scenario. " + (
+                "The log's slots differ in size, and a small one is more often bad by luck alone."
+                if is_thin and row["scenario"] > row["log"]
+                else "In a log like this, luck moves that figure much."
+            )
 
 
 def doubts(log: Bookings, model: Model) -> Iterator[str]:

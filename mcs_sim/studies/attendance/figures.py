@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from mcs_sim.model.market import Bools, Floats, Ints
-from mcs_sim.record.fit_result import Sample
 from mcs_sim.sources.bookings import DAY, Bookings
 
-_ENOUGH_PAIRS = 400
+RANKS = np.arange(101)
+_ENOUGH_PAIRS = 100
 
 
 class Figures:
@@ -35,24 +35,40 @@ class Figures:
         products = ((own - rows * mean) ** 2 - squares) / (rows - 1)
         return float(products.sum() / rows.sum() / (mean * (1 - mean)))
 
-    def sample(self, came: Bools) -> Sample:
-        starts = ~came & np.append(True, came[:-1] | ~self._is_same)
-        return Sample(
-            _rates(self._log.slot, came, self._booked),
-            _rates(self._log.worker, came, self._rows),
-            np.bincount(np.bincount(starts.cumsum()[~came])[1:]),
-        )
+    def curves(self, came: Bools) -> dict[str, Floats]:
+        """At each of `RANKS`, worst first. A run of bookings counts once for each of them."""
+
+        def lengths(these: Bools) -> Floats:
+            counts = self._runs(these)
+            ends = (np.arange(len(counts)) * counts).cumsum()
+            return np.searchsorted(ends, np.maximum(RANKS * ends[-1] / 100, 0.5)) * these.any()
+
+        return {
+            "slots": np.percentile(_rates(self._log.slot, came, self._booked), RANKS),
+            "workers": np.percentile(_rates(self._log.worker, came, self._rows), RANKS),
+            "absences": lengths(~came)[::-1],
+            "streaks": lengths(came),
+        }
+
+    def _runs(self, these: Bools) -> Ints:
+        """For each length, how often a worker has that many of these bookings in a row."""
+        starts = these & np.append(True, ~these[:-1] | ~self._is_same)
+        return np.bincount(np.bincount(starts.cumsum()[these])[1:], minlength=1)
 
     def of(self, came: Bools) -> dict[str, float]:
-        slots, workers, absences = self.sample(came)
+        slots, absences = _rates(self._log.slot, came, self._booked), self._runs(~came)
         lengths, third = np.arange(len(absences)), max(len(slots) // 3, 1)
         missed = lengths @ absences or np.nan
+        ends = np.flatnonzero(np.append(~self._is_same, True))
+        last_came = np.maximum.accumulate(np.where(came, np.arange(len(came)), -1))[ends]
+        lapsed = ends - np.maximum(last_came, np.append(-1, ends[:-1]))
         return {
             "mean": float(came.mean()),
-            "spread": float(workers.std()),
+            "spread": float(_rates(self._log.worker, came, self._rows).std()),
             "correlation": self.streakiness(came),
             "absence": float(missed / max(absences.sum(), 1)),
             "long_absence": float(lengths[5:] @ absences[5:] / missed),
+            "lapsed": float(lapsed.sum() / missed),
             "p5": float(np.percentile(slots, 5)),
             "worst": float(slots.min()),
             "habit": _correlation(*(came[rows] for rows in self._a_lap_apart)),

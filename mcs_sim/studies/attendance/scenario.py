@@ -1,6 +1,7 @@
 """A fitted model as a scenario's keys, each with its reason."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ from mcs_sim.studies.attendance.churn import Churn
 from mcs_sim.studies.attendance.figures import slots_a_day
 from mcs_sim.studies.attendance.model import Model
 
-_MOST_WORKERS, _MOST_TASKS = 2000, 200  # beyond which a study's runs are slow
+_MOST_WORKERS, _MOST_TASKS, _MOST_SLOTS = 2000, 200, 750  # beyond which a study's runs are slow
 _SLOTS, _SPELLS = 120, 20  # enough for a 5th percentile
 _PRESENT_A_TASK = 3.8  # as in the default market
+_MOSTLY_BOOKED = 0.75
 _BAD = 0.1
 """A slot is called bad if its turnout is this far under the median swing's."""
 
@@ -24,18 +26,25 @@ class Key(NamedTuple):
     reason: str
 
 
-def keys_of(log: Bookings, model: Model, churn: Churn) -> dict[str, Key]:
-    keys = _time(log, model)
-    slots = keys["time.epochs"].value * keys["time.slots_per_epoch"].value
-    return keys | _market(log, model, churn, slots) | _dropout(model, churn)
+def versions(log: Bookings, model: Model, churn: Churn) -> Iterator[dict[str, Key]]:
+    """The scenario that is best to work with, and then others whose worst slots may be truer.
+
+    A percentile over slots depends on their number, and on how many are booked in each.
+    """
+    usual = min(len(log.clock), max(_SLOTS, _SPELLS * model.swing_slots))
+    share = float(np.median(np.bincount(log.slot) / churn.pool))
+    for booked in (1, share) if share < _MOSTLY_BOOKED else (1,):
+        for length in sorted({usual, max(min(len(log.clock), _MOST_SLOTS), usual)}):
+            keys = _time(log, model, length)
+            slots = keys["time.epochs"].value * keys["time.slots_per_epoch"].value
+            yield keys | _market(log, model, churn, slots, booked) | _dropout(model, churn)
 
 
-def _time(log: Bookings, model: Model) -> dict[str, Key]:
+def _time(log: Bookings, model: Model, slots: int) -> dict[str, Key]:
     a_day, steps = slots_a_day(log.clock), np.diff(np.unique(log.clock))
     step = max(int(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else DAY, 60)
     a_week = int(np.bincount((log.clock - log.clock.min()) // (7 * DAY)).max())
     epoch = min(a_day if a_day >= 6 else a_week if step <= DAY else 4, 96)
-    slots = max(min(len(log.clock), max(_SLOTS, _SPELLS * model.swing_slots)), _SPELLS)
     lap = len(model.cycle.slots) or 1
     return {
         "time.epochs": Key(
@@ -47,17 +56,20 @@ def _time(log: Bookings, model: Model) -> dict[str, Key]:
     }
 
 
-def _market(log: Bookings, model: Model, churn: Churn, slots: int) -> dict[str, Key]:
+def _market(log: Bookings, model: Model, churn: Churn, slots: int, booked: float) -> dict[str, Key]:
+    """`booked` is the share of the log's pool to keep."""
     workers, pool, why = len(log.ids), churn.pool[-slots:], "The log's workers."
     if len(pool) < len(churn.pool) and (churn.joined or churn.quit):
         workers = min(workers, max(round(pool[0] + churn.joins_a_slot * slots), 1))
         why = f"As many as the log has in its last {slots:,} slots."
     joining = min(churn.joins_a_slot * len(pool) / workers, 1 - pool[0] / workers)
-    present = pool.mean() * model.mean * min(_MOST_WORKERS / workers, 1)
-    if workers > _MOST_WORKERS:
-        workers, why = _MOST_WORKERS, f"A sample of the log's {len(log.ids):,}, for speed."
+    kept = min(max(round(workers * booked), 1), _MOST_WORKERS)
+    present = pool.mean() * model.mean * kept / workers
+    if kept < workers:
+        why = "for speed" if kept == _MOST_WORKERS else "as large as a slot's usual bookings"
+        why = f"A sample of the log's {len(log.ids):,}, {why}."
     keys = {
-        "market.workers": Key(workers, f"{why} Any other number gives a pool of the same kind."),
+        "market.workers": Key(kept, f"{why} Any other number gives a pool of the same kind."),
         "market.tasks": Key(
             int(np.clip(present / _PRESENT_A_TASK, 1, _MOST_TASKS)),
             f"Invented: one for every {_PRESENT_A_TASK} workers who come, up to {_MOST_TASKS}. "

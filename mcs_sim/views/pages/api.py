@@ -11,6 +11,7 @@ from mcs_sim.output.files import claim_files, write_file
 from mcs_sim.record.arena_result import Arena
 from mcs_sim.record.backtest_result import Backtest
 from mcs_sim.record.dropout_results import Hotspots, Remedy
+from mcs_sim.record.fit_result import Fit
 from mcs_sim.record.showing import Shown
 from mcs_sim.record.study_results import BreakingPoint, Comparison, Sweep
 from mcs_sim.views.forms.latex import latex
@@ -20,6 +21,7 @@ from mcs_sim.views.pages.of_arena import arena_page
 from mcs_sim.views.pages.of_backtest import backtest_page
 from mcs_sim.views.pages.of_breaking_point import breaking_point_page
 from mcs_sim.views.pages.of_comparison import comparison_page
+from mcs_sim.views.pages.of_fit import fit_page
 from mcs_sim.views.pages.of_hotspots import hotspots_page
 from mcs_sim.views.pages.of_remedy import remedy_page
 from mcs_sim.views.pages.of_sweep import sweep_page
@@ -31,6 +33,7 @@ _DESCRIPTIONS: dict[type, Callable[[Any], Page]] = {
     Backtest: backtest_page,
     BreakingPoint: breaking_point_page,
     Comparison: comparison_page,
+    Fit: fit_page,
     Hotspots: hotspots_page,
     Remedy: remedy_page,
     Sweep: sweep_page,
