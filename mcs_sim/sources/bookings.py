@@ -32,7 +32,10 @@ _LAYOUT = Layout(
         "time": ["time", "timestamp", "date time", "date", "day", "slot"],
         "showed_up": ["showed_up", "show up", "showed", "turned up", "attended", "present", "came"],
     },
-    {"booked": ["booked"], "date": ["date", "day"]},
+    {
+        "booked": ["booked", "was booked", "is booked", "scheduled", "rostered"],
+        "date": ["date", "day"],
+    },
 )
 _NO, _YES, _UNBOOKED, _WALK_IN, _BLANK, _UNKNOWN = range(6)
 _WORDS = {

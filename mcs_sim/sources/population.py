@@ -204,6 +204,11 @@ def notes_on(population: Population, scenario: Scenario) -> list[str]:
             "fit. So willing_prob, mismatch_posterior and exposure start from that share. PRIMER, "
             "mismatch_risk and intent.drift still use the prior."
         )
+    if (away := 1 - population.built.workers.arrival_prob.mean()) * scenario.dropout.scale > 1:
+        notes.append(
+            f"Nobody comes. Workers miss {away:.1%} of slots already, so a dropout.scale above "
+            f"{1 / away:.3g} adds no more no-shows."
+        )
     if dropped := population.facts.get("dropped"):
         counts = ", ".join(f"{count:,} with {reason}" for reason, count in dropped.items())
         notes.append(f"Of {population.facts['rows']:,} trace rows, these gave no trip: {counts}.")

@@ -40,6 +40,7 @@ def test_the_scale_multiplies_no_shows_and_the_planner_can_be_told(scale, wanted
     found = run({"dropout.scale": scale, "dropout.known": True})
     assert 1 - found.summary["absent"] == pytest.approx(wanted, abs=0.02)
     assert found.table("workers")["assumed_prob"].mean() == pytest.approx(wanted, abs=1e-6)
+    assert ("dropout.scale above 4 " in " ".join(found.notes)) == (scale == 9)
 
 
 def test_a_cycle_moves_absences_and_keeps_their_number():

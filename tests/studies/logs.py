@@ -125,10 +125,37 @@ def declining(rng):
     )
 
 
+def fortnight(rng):
+    came = markov(rng, rng.beta(9, 2, 300), 14, 0.4)
+    return thinned(rng, came, np.where(np.arange(14) == 8, 0.5, 1)), None, "D"
+
+
+def barely_bad(rng):
+    """Just enough bad days for the 5th percentile to be one of them."""
+    came = markov(rng, rng.beta(9, 2, 120), 200, 0.3)
+    return thinned(rng, came, bad_days(rng, 200, 0.055, 0.4)), None, "D"
+
+
+def seldom_booked(rng):
+    came = markov(rng, rng.beta(9, 2, 100), 150, 0.4)
+    return came, rng.random(came.shape) < 0.15, "D"
+
+
+def small_weekends(rng):
+    came = markov(rng, rng.beta(9, 2, 150), 140, 0.4)
+    return came, rng.random(came.shape) < np.tile([0.9] * 5 + [0.04] * 2, 20)[:, None], "D"
+
+
+def vanishing(rng):
+    """Those who quit stay on the list."""
+    came = markov(rng, rng.beta(9, 1, 200), 120, 0.2)
+    return came & (np.arange(120)[:, None] < rng.geometric(1 / 300, 200)), None, "D"
+
+
 KINDS = (
     *(plain, unlike, streaks, streaks_and_bad_days, bad_weeks, closures, weather, weekends, hours),
     *(own_shifts, half_booked, favourites, churning, sick_leave, short_and_wide, small_crew),
-    *(declining, moody_weekends),
+    *(declining, moody_weekends, fortnight, barely_bad),
 )
 
 

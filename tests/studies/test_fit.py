@@ -84,6 +84,27 @@ def test_weekends_and_churn_are_found(tmp_path):
     assert (dropout.join_share, dropout.quit_rate) == pytest.approx((0.3, 0.004), rel=0.25)
 
 
+def test_a_pool_that_is_seldom_booked_is_cut_to_a_slots_size(tmp_path):
+    found, scenario, made = fitted(logs.seldom_booked, tmp_path)
+    assert scenario.market.workers == np.median(made[1].sum(axis=1)) and len(found.workers) == 100
+    assert "A sample of the log's 100" in " ".join(found.notes)
+    ran = np.mean([logs.figures(*attendance(scenario, seed=seed)) for seed in range(20, 25)], 0)
+    assert (np.abs(ran - logs.figures(*made)) < TOLERANCES).all()
+
+
+def test_the_pictures_curves_are_those_of_the_log(tmp_path):
+    came = np.array([[1, 1, 1, 0, 0, 0, 1, 0], [0, 1, 1, 1, 1, 1, 1, 1]], dtype=bool).T
+    found = mcs_sim.fit(logs.as_log(came), tmp_path / "a.toml")
+    curves = found.curves.query("source == 'the log' and rank in (0, 50, 100)")
+    assert curves.groupby("curve")["mean"].agg(list).to_dict() == {
+        "slots": [0.5, 0.5, 1],
+        "workers": [0.5, 0.6875, 0.875],
+        "absences": [3, 3, 1],
+        "streaks": [1, 7, 7],
+    }
+    assert found.figures.set_index("figure").at["lapsed", "log"] == 1 / 5
+
+
 def test_a_chance_is_shrunk_where_rows_are_few(tmp_path):
     came, _, _ = logs.unlike(np.random.default_rng(1))
     booked = np.ones_like(came)
@@ -100,6 +121,8 @@ def test_a_chance_is_shrunk_where_rows_are_few(tmp_path):
         (logs.declining, "no trend"),
         (logs.own_shifts, "hours or weekdays of its own"),
         (logs.sick_leave, "one kind of streak"),
+        (logs.vanishing, "If these had quit"),
+        (logs.small_weekends, "slots differ in size"),
         (logs.short_and_wide, "Too short to tell how often bad slots come"),
         (logs.favourites, "booked more often come more often"),
         (lambda rng: (np.ones((30, 9), dtype=bool), None, "D"), "Every booked worker showed up"),
@@ -138,6 +161,10 @@ def test_the_command_writes_three_files_and_replaces_none(cli, tmp_path):
     assert {"0000", "=1+1"} < set(run.table("workers")["worker"]) and run.summary[
         "completion"
     ] > 0.8
+
+    question = ["--key=dropout.scale", "--between=0,4", "--metric=completion_p5", "--at-least=0.5"]
+    cli("breaking-point", "a/mine.toml", *question, "--seeds=2", "--jobs=1", "--html=p.html")
+    assert "completion_p5 ≥ 0.5 holds up to" in (tmp_path / "p.html").read_text(encoding="utf-8")
 
     (tmp_path / "a/mine.toml").unlink()
     assert "mine-workers.csv exists already" in cli("fit", "log.csv", "--out", "a/mine.toml").err

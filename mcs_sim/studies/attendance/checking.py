@@ -20,7 +20,6 @@ from mcs_sim.studies.attendance.model import Model
 
 Measured: TypeAlias = "pd.Series[float]"
 
-_SEEDS = 5
 _ONE_KIND = "The model has one kind of streak, not a mix of short and long ones."
 _CAUSES = {
     "correlation": "The model has streaks, but no turns such as one day on and one day off.",
@@ -63,7 +62,9 @@ def compared(log: Bookings, model: Model, ran: Measured) -> tuple[pd.DataFrame, 
 
 
 def in_runs(scenario: Scenario) -> Measured:
-    runs = (_run(scenario.with_values({"seed": seed + 1})) for seed in range(_SEEDS))
+    bookings = scenario.market.workers * scenario.time.epochs * scenario.time.slots_per_epoch
+    seeds = np.clip(30_000 // bookings, 4, 16)  # a small run's figures are mostly luck
+    runs = (_run(scenario.with_values({"seed": seed + 1})) for seed in range(seeds))
     found = [Figures(run).of(run.came) for run in runs if len(run.came)]
     return pd.DataFrame(found, columns=list(FIGURES)).mean()
 
