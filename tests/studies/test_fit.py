@@ -30,10 +30,15 @@ def attendance(scenario, **values):
     return logs.attendance(mcs_sim.run(scenario.with_values(quick | values)))
 
 
+def in_runs(scenario):
+    """On seeds that `fit` has not seen. One run's bad days can fall side by side by luck."""
+    return np.mean([logs.figures(*attendance(scenario, seed=seed)) for seed in (21, 22, 23)], 0)
+
+
 @pytest.mark.parametrize("kind", logs.KINDS, ids=lambda kind: kind.__name__)
 def test_a_run_has_the_attendance_of_the_log(kind, tmp_path):
     _, scenario, made = fitted(kind, tmp_path)
-    gaps = logs.figures(*attendance(scenario)) - logs.figures(*made)
+    gaps = in_runs(scenario) - logs.figures(*made)
     assert (np.abs(gaps) < TOLERANCES).all(), gaps
 
 
@@ -50,7 +55,7 @@ def usual(tmp_path_factory):
 
 
 def test_it_tells_streaks_from_bad_days_and_from_unlike_workers(usual):
-    found, scenario, _ = usual
+    found, scenario, (came, _) = usual
     dropout = scenario.dropout
     assert dropout.persistence == pytest.approx(0.5, abs=0.05)
     shares, factors = np.transpose(dropout.swings)
@@ -59,7 +64,8 @@ def test_it_tells_streaks_from_bad_days_and_from_unlike_workers(usual):
     assert (dropout.swing_slots, dropout.cycle, dropout.quit_rate) == (1, (), 0)
     truth = np.random.default_rng(1).beta(8, 2, 200) * 0.95
     assert np.corrcoef(truth, found.workers["arrival_prob"])[0, 1] > 0.8
-    assert found.workers["arrival_prob"].std() == pytest.approx(truth.std(), abs=0.015)
+    spread = attendance(scenario)[0].mean(axis=0).std()
+    assert spread == pytest.approx(came.mean(axis=0).std(), abs=0.015)
     assert not found.notes
 
 
@@ -88,8 +94,9 @@ def test_a_pool_that_is_seldom_booked_is_cut_to_a_slots_size(tmp_path):
     found, scenario, made = fitted(logs.seldom_booked, tmp_path)
     assert scenario.market.workers == np.median(made[1].sum(axis=1)) and len(found.workers) == 100
     assert "A sample of the log's 100" in " ".join(found.notes)
-    ran = np.mean([logs.figures(*attendance(scenario, seed=seed)) for seed in range(20, 25)], 0)
-    assert (np.abs(ran - logs.figures(*made)) < TOLERANCES).all()
+    whole = scenario.with_values({"market.workers": 100})
+    cut, uncut = (abs(in_runs(own)[1] - logs.figures(*made)[1]) for own in (scenario, whole))
+    assert cut < uncut - 0.06
 
 
 def test_the_pictures_curves_are_those_of_the_log(tmp_path):

@@ -14,7 +14,7 @@ from mcs_sim.studies.attendance.figures import slots_a_day
 from mcs_sim.studies.attendance.model import Model
 
 _MOST_WORKERS, _MOST_TASKS, _MOST_SLOTS = 2000, 200, 750  # beyond which a study's runs are slow
-_SLOTS, _SPELLS = 120, 20  # enough for a 5th percentile
+_SLOTS, _SPELLS, _BOOKINGS = 120, 20, 8000  # enough for a 5th percentile
 _PRESENT_A_TASK = 3.8  # as in the default market
 _MOSTLY_BOOKED = 0.75
 _BAD = 0.1
@@ -31,10 +31,11 @@ def versions(log: Bookings, model: Model, churn: Churn) -> Iterator[dict[str, Ke
 
     A percentile over slots depends on their number, and on how many are booked in each.
     """
-    usual = min(len(log.clock), max(_SLOTS, _SPELLS * model.swing_slots))
     share = float(np.median(np.bincount(log.slot) / churn.pool))
     for booked in (1, share) if share < _MOSTLY_BOOKED else (1,):
-        for length in sorted({usual, max(min(len(log.clock), _MOST_SLOTS), usual)}):
+        to_be_steady = min(round(_BOOKINGS / (booked * churn.pool.mean())), _MOST_SLOTS)
+        usual = max(_SLOTS, _SPELLS * model.swing_slots, to_be_steady)
+        for length in sorted({min(len(log.clock), n) for n in (usual, max(usual, _MOST_SLOTS))}):
             keys = _time(log, model, length)
             slots = keys["time.epochs"].value * keys["time.slots_per_epoch"].value
             yield keys | _market(log, model, churn, slots, booked) | _dropout(model, churn)
