@@ -22,6 +22,7 @@ FIGURES = {
     "correlation": Figure("the correlation of successive slots", ".2f", 0.04),
     "absence": Figure("the mean length of an absence", ".2f", 0.5),
     "long_absence": Figure("the share of no-shows in runs of 5 or more", ".1%", 0.08),
+    "leave": Figure("the share of no-shows in runs of 25 or more", ".1%", 0.08),
     "lapsed": Figure("the share of no-shows who never came again", ".1%", 0.08),
     "p5": Figure("the 5th percentile over slots", ".1%", 0.03),
     "worst": Figure("the worst slot", ".1%", 0.1),

@@ -46,7 +46,7 @@ def test_and_of_san_franciscos_cabs(real_data, tmp_path):
     came = logs.cabs(real_data / "san_francisco/hourly_fares.parquet").to_numpy()
     found, scenario, _ = fitted(lambda _: (came, None, "h"), tmp_path)
     assert (np.abs(logs.figures(*attendance(scenario)) - logs.figures(came)) < TOLERANCES).all()
-    assert "by the hour" in found.answer
+    assert "by the hour" in found.answer and "runs of 25 or more" in " ".join(found.notes)
 
 
 @pytest.fixture(scope="module")

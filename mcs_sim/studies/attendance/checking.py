@@ -23,8 +23,7 @@ Measured: TypeAlias = "pd.Series[float]"
 _ONE_KIND = "The model has one kind of streak, not a mix of short and long ones."
 _CAUSES = {
     "correlation": "The model has streaks, but no turns such as one day on and one day off.",
-    "absence": _ONE_KIND,
-    "long_absence": _ONE_KIND,
+    **dict.fromkeys(["absence", "long_absence", "leave"], _ONE_KIND),
     "lapsed": "A worker counts as having quit only once it is no longer booked. If these had "
     "quit, remove their last rows.",
     "habit": "In the model streaks fade fast, and no worker has hours or weekdays of its own.",

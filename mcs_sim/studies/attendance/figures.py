@@ -68,6 +68,7 @@ class Figures:
             "correlation": self.streakiness(came),
             "absence": float(missed / max(absences.sum(), 1)),
             "long_absence": float(lengths[5:] @ absences[5:] / missed),
+            "leave": float(lengths[25:] @ absences[25:] / missed),
             "lapsed": float(lapsed.sum() / missed),
             "p5": float(np.percentile(slots, 5)),
             "worst": float(slots.min()),
