@@ -41,7 +41,8 @@ class Figures:
         def lengths(these: Bools) -> Floats:
             counts = self._runs(these)
             ends = (np.arange(len(counts)) * counts).cumsum()
-            return np.searchsorted(ends, np.maximum(RANKS * ends[-1] / 100, 0.5)) * these.any()
+            wanted = np.maximum(RANKS * ends[-1] / 100, these.any())
+            return np.asarray(np.searchsorted(ends, wanted), float)
 
         return {
             "slots": np.percentile(_rates(self._log.slot, came, self._booked), RANKS),
