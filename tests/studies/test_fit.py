@@ -30,10 +30,15 @@ def attendance(scenario, **values):
     return logs.attendance(mcs_sim.run(scenario.with_values(quick | values)))
 
 
+def in_runs(scenario):
+    """On seeds that `fit` has not seen. One run's bad days can fall side by side by luck."""
+    return np.mean([logs.figures(*attendance(scenario, seed=seed)) for seed in (21, 22, 23)], 0)
+
+
 @pytest.mark.parametrize("kind", logs.KINDS, ids=lambda kind: kind.__name__)
 def test_a_run_has_the_attendance_of_the_log(kind, tmp_path):
     _, scenario, made = fitted(kind, tmp_path)
-    gaps = logs.figures(*attendance(scenario)) - logs.figures(*made)
+    gaps = in_runs(scenario) - logs.figures(*made)
     assert (np.abs(gaps) < TOLERANCES).all(), gaps
 
 
@@ -41,7 +46,7 @@ def test_and_of_san_franciscos_cabs(real_data, tmp_path):
     came = logs.cabs(real_data / "san_francisco/hourly_fares.parquet").to_numpy()
     found, scenario, _ = fitted(lambda _: (came, None, "h"), tmp_path)
     assert (np.abs(logs.figures(*attendance(scenario)) - logs.figures(came)) < TOLERANCES).all()
-    assert "by the hour" in found.answer
+    assert "by the hour" in found.answer and "runs of 25 or more" in " ".join(found.notes)
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +55,7 @@ def usual(tmp_path_factory):
 
 
 def test_it_tells_streaks_from_bad_days_and_from_unlike_workers(usual):
-    found, scenario, _ = usual
+    found, scenario, (came, _) = usual
     dropout = scenario.dropout
     assert dropout.persistence == pytest.approx(0.5, abs=0.05)
     shares, factors = np.transpose(dropout.swings)
@@ -59,7 +64,8 @@ def test_it_tells_streaks_from_bad_days_and_from_unlike_workers(usual):
     assert (dropout.swing_slots, dropout.cycle, dropout.quit_rate) == (1, (), 0)
     truth = np.random.default_rng(1).beta(8, 2, 200) * 0.95
     assert np.corrcoef(truth, found.workers["arrival_prob"])[0, 1] > 0.8
-    assert found.workers["arrival_prob"].std() == pytest.approx(truth.std(), abs=0.015)
+    spread = attendance(scenario)[0].mean(axis=0).std()
+    assert spread == pytest.approx(came.mean(axis=0).std(), abs=0.015)
     assert not found.notes
 
 
@@ -84,6 +90,28 @@ def test_weekends_and_churn_are_found(tmp_path):
     assert (dropout.join_share, dropout.quit_rate) == pytest.approx((0.3, 0.004), rel=0.25)
 
 
+def test_a_pool_that_is_seldom_booked_is_cut_to_a_slots_size(tmp_path):
+    found, scenario, made = fitted(logs.seldom_booked, tmp_path)
+    assert scenario.market.workers == np.median(made[1].sum(axis=1)) and len(found.workers) == 100
+    assert "A sample of the log's 100" in " ".join(found.notes)
+    whole = scenario.with_values({"market.workers": 100})
+    cut, uncut = (abs(in_runs(own)[1] - logs.figures(*made)[1]) for own in (scenario, whole))
+    assert cut < uncut - 0.06
+
+
+def test_the_pictures_curves_are_those_of_the_log(tmp_path):
+    came = np.array([[1, 1, 1, 0, 0, 0, 1, 0], [0, 1, 1, 1, 1, 1, 1, 1]], dtype=bool).T
+    found = mcs_sim.fit(logs.as_log(came), tmp_path / "a.toml")
+    curves = found.curves.query("source == 'the log' and rank in (0, 50, 100)")
+    assert curves.groupby("curve")["mean"].agg(list).to_dict() == {
+        "slots": [0.5, 0.5, 1],
+        "workers": [0.5, 0.6875, 0.875],
+        "absences": [3, 3, 1],
+        "streaks": [1, 7, 7],
+    }
+    assert found.figures.set_index("figure").at["lapsed", "log"] == 1 / 5
+
+
 def test_a_chance_is_shrunk_where_rows_are_few(tmp_path):
     came, _, _ = logs.unlike(np.random.default_rng(1))
     booked = np.ones_like(came)
@@ -100,6 +128,8 @@ def test_a_chance_is_shrunk_where_rows_are_few(tmp_path):
         (logs.declining, "no trend"),
         (logs.own_shifts, "hours or weekdays of its own"),
         (logs.sick_leave, "one kind of streak"),
+        (logs.vanishing, "If these had quit"),
+        (logs.small_weekends, "slots differ in size"),
         (logs.short_and_wide, "Too short to tell how often bad slots come"),
         (logs.favourites, "booked more often come more often"),
         (lambda rng: (np.ones((30, 9), dtype=bool), None, "D"), "Every booked worker showed up"),
@@ -138,6 +168,10 @@ def test_the_command_writes_three_files_and_replaces_none(cli, tmp_path):
     assert {"0000", "=1+1"} < set(run.table("workers")["worker"]) and run.summary[
         "completion"
     ] > 0.8
+
+    question = ["--key=dropout.scale", "--between=0,4", "--metric=completion_p5", "--at-least=0.5"]
+    cli("breaking-point", "a/mine.toml", *question, "--seeds=2", "--jobs=1", "--html=p.html")
+    assert "completion_p5 ≥ 0.5 holds up to" in (tmp_path / "p.html").read_text(encoding="utf-8")
 
     (tmp_path / "a/mine.toml").unlink()
     assert "mine-workers.csv exists already" in cli("fit", "log.csv", "--out", "a/mine.toml").err
