@@ -86,9 +86,10 @@ def _answer(result: Arena) -> str:
         return "No policy hired anybody in any market."
     best = result.standings.sort_values("mean", ascending=False, kind="stable").iloc[0]
     return (
-        f"Over {judged:,} market{'s' * (judged > 1)}, {best['policy']} does best, with "
-        f"{best['mean']:.1%} of its best rival's welfare on average and {best['worst']:.1%} at "
-        f"worst. It loses {best['losses'] or 'none'} of them by over {LOSS:.0%}."
+        f"Over {judged:,} market{'s' * (judged > 1)}, {best['policy']} does best. It has "
+        f"{best['worst']:.1%} of its best rival's welfare at worst, and {best['mean']:.1%} on "
+        f"average with each lead capped at {LARGEST_LEAD:.0%}. It loses "
+        f"{best['losses'] or 'none'} of them by over {LOSS:.0%}."
     )
 
 
