@@ -1,6 +1,7 @@
 """The public facts of a market. Intents and presence are not among them."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -31,7 +32,10 @@ def no_pairs() -> Ints:
 
 def among(numbers: Ints, ascending: Ints) -> Bools:
     """As `np.isin`, but without a pass over the sorted array, which may hold millions."""
-    return ascending.searchsorted(numbers, "right") > ascending.searchsorted(numbers)
+    if not len(ascending):
+        return np.zeros(len(numbers), dtype=bool)
+    found: Bools = ascending.take(ascending.searchsorted(numbers), mode="clip") == numbers
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +120,9 @@ class Pairs(ReadOnly):
     def by_task(self, numbers: Ints) -> dict[int, Ints]:
         """Split pair numbers into one ascending array for each task that has any."""
         ordered = np.sort(numbers)
-        tasks, starts = np.unique(self.task[ordered], return_index=True)
-        return dict(zip(tasks.tolist(), np.split(ordered, starts)[1:], strict=True))
+        ends = np.bincount(self.task[ordered]).cumsum().tolist()
+        spans = enumerate(pairwise([0, *ends]))
+        return {task: ordered[start:end] for task, (start, end) in spans if end > start}
 
 
 UNPAIRED = Pairs(no_pairs(), no_pairs(), *np.zeros((3, 0)))

@@ -17,6 +17,13 @@ from mcs_sim.record.schema import TABLES
 JSON_LINES = "messages.jsonl"
 Filters = list[tuple[str, str, object]]
 
+CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
+CODED = {
+    name: pa.schema(own.with_type(CODED_TEXT) if own.type == pa.string() else own for own in schema)
+    for name, schema in TABLES.items()
+}
+"""The tables with each text as a position in a list of texts, which is how Parquet stores it."""
+
 _ROWS_WORTH_PACKING = 50_000
 
 
@@ -25,9 +32,13 @@ class Shelf(Protocol):
 
 
 def _parquet_writer(target: Any, schema: pa.Schema) -> pq.ParquetWriter:
-    repeating = [field.name for field in schema if field.type != pa.float64()]
+    repeating = [own.name for own in schema if own.type != pa.float64() and own.name != "exchange"]
     return pq.ParquetWriter(
-        target, schema, use_dictionary=repeating, write_statistics=["epoch", "slot"]
+        target,
+        schema,
+        use_dictionary=repeating,
+        write_statistics=["epoch", "slot"],
+        store_schema=False,  # so that coded texts are read as plain ones
     )
 
 
@@ -61,8 +72,9 @@ class MemoryShelf:
             content = io.BytesIO()
             with _parquet_writer(content, rows.schema) as writer:
                 writer.write_table(rows)
-            rows = content.getvalue()
-        self._parts[name].append(rows)
+            self._parts[name].append(content.getvalue())
+        else:
+            self._parts[name].append(rows.cast(TABLES[name]))
 
     def parts(self, name: str, filters: Filters) -> Iterator[pa.Table]:
         for part in self._parts[name]:
@@ -86,7 +98,7 @@ class FolderShelf:
         with writing(home):
             self._writers = {
                 name: self._open.enter_context(_parquet_writer(drafts / f"{name}.parquet", schema))
-                for name, schema in TABLES.items()
+                for name, schema in CODED.items()
             }
             if jsonl:
                 path = self.files[JSON_LINES] = drafts / JSON_LINES
@@ -94,7 +106,7 @@ class FolderShelf:
 
     def add(self, name: str, rows: pa.Table) -> None:
         with writing(self._home):
-            self._writers[name].write_table(rows)
+            self._writers[name].write_table(rows.cast(CODED[name]))
             if self._lines and name == "messages":
                 render = structlog.processors.JSONRenderer()
                 for batch in rows.to_batches(10_000):

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from mcs_sim.model.market import NOBODY
 from mcs_sim.record.schema import CAUSES, EVENT_KINDS, TABLES
-from mcs_sim.record.shelves import Shelf
+from mcs_sim.record.shelves import CODED, CODED_TEXT, Shelf
 
 _ROWS_HELD = 200_000
 
@@ -56,7 +56,7 @@ class TableWriter:
                 self._flush(event)
 
     def _flush(self, table: str) -> None:
-        blocks, schema = self._blocks[table], TABLES[table]
+        blocks, schema = self._blocks[table], CODED[table]
         if not blocks:
             return
         counts = [count for count, _ in blocks]
@@ -70,14 +70,19 @@ class TableWriter:
     def _column(self, table: str, field: pa.Field, parts: list[Any], counts: list[int]) -> pa.Array:
         ids = self._coded.get((table, field.name), self._ids.get(field.name))
         if ids is None and not any(isinstance(part, np.ndarray) for part in parts):
-            repeats = np.repeat(np.arange(len(parts)), counts)
-            return pa.array(parts, field.type, from_pandas=True).take(repeats)
+            repeats = np.repeat(np.arange(len(parts), dtype=np.int32), counts)
+            return _as_arrow(parts, field.type).take(repeats)
         values = np.concatenate(
             [
                 part if isinstance(part, np.ndarray) else np.full(count, part)
                 for part, count in zip(parts, counts, strict=True)
             ]
         )
-        if ids is not None:
-            return ids.take(pa.array(values, mask=values == NOBODY))
-        return pa.array(values, from_pandas=True).cast(field.type)
+        if ids is None:
+            return _as_arrow(values, field.type)
+        return pa.DictionaryArray.from_arrays(values.astype(np.int32), ids, mask=values == NOBODY)
+
+
+def _as_arrow(values: Any, kind: pa.DataType) -> pa.Array:
+    column = pa.array(values, from_pandas=True)
+    return column.cast(pa.string()).dictionary_encode() if kind == CODED_TEXT else column.cast(kind)

@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from mcs_sim.model.market import NOBODY, Ints, Market, no_pairs
 from mcs_sim.model.risk import margins, risk_between
 from mcs_sim.model.tolerance import spendable, tolerable
@@ -94,19 +96,19 @@ def rivalries(game: Game, reasons: dict[int, Reason]) -> list[Rivalry]:
     starved = {task for task, reason in reasons.items() if reason.label == WORKERS_TAKEN}
     if not starved:
         return []
-    import networkx as nx  # slow to import, and most plans starve no task
-
-    graph = nx.Graph()
+    groups = np.arange(len(market.tasks))  # each task's, by its lowest task
+    needed_by = np.full(len(market.workers), NOBODY)
     for task in starved:
         helpers = _helpers(market, task, game.candidates[task])
         affordable = market.pairs.payment[helpers] <= spendable(market.tasks.budget[task])
-        for worker in market.pairs.worker[helpers[affordable]].tolist():
-            graph.add_edge(("task", task), ("worker", worker))
-            if game.holder[worker] != NOBODY:
-                graph.add_edge(("task", int(game.holder[worker])), ("worker", worker))
-    groups = []
-    for component in nx.connected_components(graph):
-        tasks = sorted(number for side, number in component if side == "task")
-        workers = sorted(number for side, number in component if side == "worker")
-        groups.append(Rivalry(tasks, [task for task in tasks if task in starved], workers))
-    return sorted(groups)
+        workers = market.pairs.worker[helpers[affordable]]
+        rivals = np.concatenate([[task], game.holder[workers], needed_by[workers]])
+        needed_by[workers], joined = task, groups[rivals[rivals != NOBODY]]
+        is_joined = np.zeros(len(groups), dtype=bool)
+        is_joined[joined] = True
+        groups[is_joined[groups]] = joined.min()
+    of_worker, found = np.where(needed_by == NOBODY, NOBODY, groups[needed_by]), []
+    for group in np.unique(of_worker[of_worker != NOBODY]):
+        tasks, members = (np.flatnonzero(own == group).tolist() for own in (groups, of_worker))
+        found.append(Rivalry(tasks, [task for task in tasks if task in starved], members))
+    return found
