@@ -28,7 +28,8 @@ def aspire_on(
     base_total = market.total_by_task(serving, pairs.quality)
     base_size = market.size_by_task(serving)
     # With π = 1, ζ = 0 and no risk limit, a best response is the knapsack on ω3·q − c.
-    knapsack = Responder(market.with_arrival_prob(1).without_redundancy(), 1.0, effort, serving)
+    additive = market.with_arrival_prob(1).without_redundancy()
+    knapsack = Responder(additive, 1.0, effort, serving, screen=tasks.redundancy)
     game = Game(market, usable)
 
     def respond(asked: Ints) -> Iterable[Team | None]:

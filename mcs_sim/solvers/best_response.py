@@ -71,10 +71,18 @@ class Responder:
 
     Of tied teams the smallest wins, then the one with the lowest pair numbers. The pairs in
     `serving` are at work already: they use up budget, and a team is worth what it adds to them.
+
+    `screen` is a ζ for each task, from a caller who rejects a team that misses the demand at that ζ
+    although all of it comes. A task with only such teams may then get none, and is spared a search.
     """
 
     def __init__(
-        self, market: Market, risk_limit: float, effort: Effort, serving: Ints | None = None
+        self,
+        market: Market,
+        risk_limit: float,
+        effort: Effort,
+        serving: Ints | None = None,
+        screen: Floats | None = None,
     ) -> None:
         require_papers_rule(market)
         self.market = market
@@ -87,11 +95,12 @@ class Responder:
         self._base_value = (market.quality_value * base_quality).tolist()
         self._needs_nobody = ((base_quality >= demand) | (risk_limit >= 1)).tolist()
         terms = tasks.redundancy, demand, self.budget, market.size_by_task(serving), base_total
+        screen = np.full(len(tasks), np.nan) if screen is None else screen
         amounts = pairs.quality, pairs.payment, pairs.cost, market.workers.arrival_prob
         self._arrays = (
             _locked(pairs.worker, np.int64),
             *(_locked(amount, np.float64) for amount in amounts),
-            np.column_stack(terms),
+            np.column_stack([*terms, screen]),
         )
         self._limits = float(market.quality_value), tolerable(risk_limit), NO_GAIN
 
@@ -226,7 +235,7 @@ def _locked(array: np.ndarray, dtype: type) -> np.ndarray:
 def warm_up() -> None:
     """Compile the searches or load them from disk now, so that no timed call pays for that."""
     amounts, numbers = _locked(_NO_PRICES, np.float64), _locked(_NO_HOLDERS, np.int64)
-    market = numbers, amounts, amounts, amounts, amounts, np.empty((0, 5))
+    market = numbers, amounts, amounts, amounts, amounts, np.empty((0, 6))
     nothing = _NO_PRICES, _NO_HOLDERS, no_pairs(), np.empty((0, 3), np.int64), _NO_PRICES
     search_each(*market, *nothing, 1.0, 1.0, NO_GAIN, 0, 0.0, 1, False, False, False)
     load_densest_pair()

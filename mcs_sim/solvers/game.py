@@ -1,5 +1,6 @@
 """Tasks that compete for workers, and the max-gain dynamics that both ASPIRE stages run."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -95,9 +96,9 @@ def play(
             wanted[response.pairs] = True
             gain[task] = response.value - game.values[task]
 
-    rounds = 0
-    while rounds != max_rounds and (highest := gain.max()) > min_gain:
-        leaders = np.flatnonzero((gain >= highest - NO_GAIN) & (gain > min_gain))
+    rounds, least = 0, math.nextafter(min_gain, math.inf)
+    while rounds != max_rounds and (highest := gain[gain.argmax()]) > min_gain:
+        [leaders] = (gain >= max(highest - NO_GAIN, least)).nonzero()
         unsure = leaders[stale[leaders]]
         if len(unsure):
             for task, response in zip(unsure.tolist(), respond(unsure), strict=True):

@@ -38,8 +38,8 @@ def _entry(digest: int) -> Callable[..., Answers]:
         plain: bool,
     ) -> Answers:
         """Each row of `asked` is a task, and where its `candidates` begin and end. A row of `terms`
-        is a task's ζ, demand, budget, and the number and Σq of those who serve it already.
-        `prices` and `holder` are by worker, or empty.
+        is a task's ζ, demand, budget, the number and Σq of those who serve it already, and the
+        search's `screen`. `prices` and `holder` are by worker, or empty.
 
         Returns how many were answered, the status of the next, the members of all the teams, where
         each team's end, and each one's value and ceiling. A refused search leaves its number of
@@ -83,7 +83,9 @@ def _entry(digest: int) -> Callable[..., Answers]:
                 work_limit,
                 approximate,
             )
-            status, team, value, ceiling, steps = search(table, count, goal, narrowing, plain)
+            status, team, value, ceiling, steps = search(
+                table, count, goal, terms[task, 5], narrowing, plain
+            )
             if status != SOLVED:
                 ends[done] = count
                 break

@@ -20,6 +20,7 @@ MARGIN, PRESENCE, MOST, LEAST, STACK_ITEM, STACK_SUM, STACK_CHANCE = range(SCRAT
 
 _PATIENCE = 20_000  # steps to spend on a test that is allowed to stay undecided
 _GRID = 2048
+_ROUNDED = 1 - 1e-9  # so that the order of a sum rules out no team
 
 
 @lean
@@ -124,6 +125,20 @@ def could_be_safe(
         steps += size * _GRID
         verdict = SAFE if _risk_ceiling(scratch, size, goal) <= goal.risk_limit else UNDECIDED
     return verdict, steps
+
+
+@lean
+def could_meet(
+    table: Floats, pool: Columns, count: int, goal: Goal, redundancy: float, top: Columns
+) -> bool:
+    """Whether the best `len(top)` candidates, or fewer, meet the demand at this ζ if all come."""
+    select(table, QUALITY, pool, count, len(top), top)
+    total = goal.base_total
+    for seat in range(len(top)):
+        total += table[QUALITY, top[seat]]
+        if total >= _ROUNDED * goal.demand * (1 + (goal.base_size + seat) * redundancy):
+            return True
+    return False
 
 
 @lean

@@ -11,7 +11,14 @@ from mcs_sim.model.market import Floats
 from mcs_sim.solvers.kernel.compiling import NO, ZERO, compiled, lean
 from mcs_sim.solvers.kernel.floors import Floors, first_in_order, look_ahead, sift
 from mcs_sim.solvers.kernel.narrowing import narrow
-from mcs_sim.solvers.kernel.risk import SAFE, SCRATCH_ROWS, UNDECIDED, UNSAFE, could_be_safe
+from mcs_sim.solvers.kernel.risk import (
+    SAFE,
+    SCRATCH_ROWS,
+    UNDECIDED,
+    UNSAFE,
+    could_be_safe,
+    could_meet,
+)
 from mcs_sim.solvers.kernel.table import (
     ARRIVAL,
     CHARGE,
@@ -225,12 +232,13 @@ def _most_affordable(table: Floats, pool: Columns, count: int, goal: Goal) -> in
 
 @compiled
 def search(
-    table: Floats, columns: int, goal: Goal, narrowing: bool, plain: bool
+    table: Floats, columns: int, goal: Goal, screen: float, narrowing: bool, plain: bool
 ) -> tuple[int, Columns, float, float, int]:
     """Return a status, the best team's columns and value, a value that none exceeds, and the work.
 
     If no team beats the floor, there are no columns and the value is the floor. A `plain` search
     has endless patience: it tries each size once, and leaves nobody out for being riskier.
+    Unless `screen` is NaN, nothing is sought where no team could meet the demand at that ζ.
     """
     pool = np.empty(columns, COLUMN)
     count = ZERO
@@ -243,9 +251,11 @@ def search(
     largest = _most_affordable(table, pool, count, goal)
     if largest > LARGEST_TEAM:
         return TEAM_TOO_LARGE, best, value, np.inf, ZERO
+    top = np.empty(largest, COLUMN)
+    if not np.isnan(screen) and not could_meet(table, pool, count, goal, screen, top):
+        return SOLVED, best, value, value, count
     state = np.empty((largest + 1, 2, largest + 1))
     state[0, CHANCE, 0], state[0, MASS, 0] = 1.0, goal.base_total
-    top = np.empty(largest, COLUMN)
     bounds = np.full(largest + 1, -np.inf)
     tries = np.empty((largest + 1, 4))
     for size in range(1, largest + 1):
