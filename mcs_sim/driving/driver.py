@@ -1,6 +1,5 @@
 """Moving one world on, a slot at a time, and keeping its record."""
 
-import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -9,6 +8,7 @@ from typing import Any
 
 import simpy
 
+from mcs_sim.driving.garbage import collecting_seldom, make_room_for
 from mcs_sim.driving.results import Ingredients
 from mcs_sim.errors import InputError, causes, tell
 from mcs_sim.policies.plan_memo import PlanMemo
@@ -22,7 +22,6 @@ from mcs_sim.usercode.code import Code, Live, noting
 from mcs_sim.usercode.session import Session
 
 _MOST_EVENTS_AT_ONCE = 1_000_000
-_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 class Sessions:
@@ -60,6 +59,7 @@ class Driver:
         self.sessions = Sessions()
         with noting(self.sessions.add):  # which a pair model's is among
             self.ingredients = made = ingredients()
+            make_room_for(len(made.population.market.pairs))
             self.world = World(made.scenario, made.population, policy, sink or self.writer, plans)
         self.processes: list[tuple[Code, Any]] = []
         """The script's own, each with its generator."""
@@ -72,7 +72,7 @@ class Driver:
             setattr(self.world.env, name, self._ours_alone(getattr(self.world.env, name)))
 
     def run_slot(self) -> None:
-        with self._driving(), _collecting_seldom():
+        with self._driving(), collecting_seldom():
             self.world.run_slot()
             if self.world.clock.ended in self.waiting:
                 self.waiting.pop(self.world.clock.ended).succeed()
@@ -148,21 +148,6 @@ class Driver:
                 env.step = guard  # type: ignore[method-assign]
 
         return guarded
-
-
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """Each worker's wait is a few objects that end with the slot. Python's garbage collector would
-    take thousands of those for lasting growth, and search the whole heap again and again."""
-    usual = gc.get_threshold()
-    if not 0 < usual[0] < _OBJECTS_BETWEEN_COLLECTIONS:  # as in another thread's slot
-        yield
-        return
-    try:
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 @contextmanager
