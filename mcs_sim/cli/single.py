@@ -1,9 +1,5 @@
 """The commands that deal with one run."""
 
-import gc
-import sys
-from functools import cache
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -13,41 +9,10 @@ import mcs_sim
 from mcs_sim.cli import options
 from mcs_sim.cli.help_pages import OUTPUT
 from mcs_sim.cli.options import Force, Json, PolicyName, ScenarioName, Seed, Settings, output
+from mcs_sim.driving.importing import import_simulator
 from mcs_sim.errors import InputError
 
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A folder that `run` wrote.")]
-
-
-@cache
-def _import_simulator() -> None:
-    """Imports make many objects that last as long as the process, so spare the collector them.
-
-    It would scan them again and again as they load, and once more at exit. This comes before any
-    user's code runs, whose objects are collected as usual.
-    """
-    gc.disable()
-    try:
-        import_module("mcs_sim.driving.running")
-        _import_rest_of_numba()
-        gc.freeze()
-    finally:
-        gc.enable()
-
-
-def _import_rest_of_numba() -> None:
-    """The half that it would import at the solver's first call.
-
-    That imports scipy.linalg, an eighth of a default run, only to learn that it is installed. We
-    depend on SciPy, so we can say so. Code that uses BLAS still imports it when it is compiled.
-    """
-    blas = "scipy.linalg.cython_blas"
-    if blas not in sys.modules:
-        sys.modules[blas] = None  # type: ignore[assignment]
-        try:
-            vars(import_module("numba.np.arraymath"))["_HAVE_BLAS"] = True
-        finally:
-            del sys.modules[blas]
-    import_module("numba.core.registry").cpu_target.target_context.refresh()
 
 
 def run(
@@ -65,7 +30,7 @@ def run(
 ) -> None:
     """Simulate a scenario and print its summary."""
     resolved = options.scenario_from(scenario, settings, seed)
-    _import_simulator()
+    import_simulator()
     with options.working("Slots") as progress:
         result = mcs_sim.run(
             resolved, policy=policy, out=out, force=force, jsonl=jsonl, progress=progress

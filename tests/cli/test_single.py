@@ -96,8 +96,8 @@ def test_a_default_run_imports_only_what_it_needs():
 
 def test_users_compiled_code_has_blas_though_a_run_starts_without_it():
     script = (
-        "import sys; from mcs_sim.cli.single import _import_simulator\n"
-        "_import_simulator(); print('scipy.linalg' in sys.modules)\n"
+        "import sys; from mcs_sim.driving.importing import import_simulator\n"
+        "import_simulator(); print('scipy.linalg' in sys.modules)\n"
         "import numba, numpy; print(numba.njit(lambda x: x @ x)(numpy.arange(4.0)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script]).split() == [b"False", b"14.0"]

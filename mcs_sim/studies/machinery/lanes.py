@@ -1,5 +1,7 @@
 """A process that takes one run at a time, so that a run that dies or sticks costs only itself."""
 
+from __future__ import annotations
+
 import multiprocessing
 import os
 import signal
@@ -8,13 +10,16 @@ import threading
 import time
 from concurrent.futures import BrokenExecutor, CancelledError
 from functools import cache
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
+from mcs_sim.driving.importing import import_simulator
 from mcs_sim.errors import InputError
-from mcs_sim.policies.plan_memo import PlanMemo
-from mcs_sim.record.sweep_folder import Outcome
-from mcs_sim.solvers.best_response import warm_up
-from mcs_sim.studies.machinery.jobs import Job, run_job
+
+if TYPE_CHECKING:  # a lane imports the simulator in a quicker way, once it has this module
+    from mcs_sim.policies.plan_memo import PlanMemo
+    from mcs_sim.record.sweep_folder import Outcome
+    from mcs_sim.studies.machinery.jobs import Job
 
 DIED = "The process that ran it died, as from a crash or a lack of memory."
 # A run uses one core. Libraries that start a thread for each core would only get in the way.
@@ -71,7 +76,7 @@ class Lane:
                     initargs=(os.getpid(), self.called_off),
                     env=_ONE_THREAD | _NO_LEAK_WATCH,
                 )
-                ready = pool.submit(warm_up)
+                ready = pool.submit(_warm_up)
             finally:
                 process.daemon = was_daemon
         try:
@@ -87,12 +92,24 @@ class Lane:
             pool.shutdown(kill_workers=True)
 
 
+def _warm_up() -> None:
+    import_simulator()
+    from mcs_sim.solvers.best_response import warm_up
+
+    warm_up()
+    import_module("mcs_sim.studies.machinery.jobs")
+
+
 @cache
 def _plans() -> PlanMemo:
+    from mcs_sim.policies.plan_memo import PlanMemo
+
     return PlanMemo()
 
 
 def _run(job: Job) -> Outcome:
+    from mcs_sim.studies.machinery.jobs import run_job
+
     try:
         return run_job(job, _plans(), _stop_if_called_off)
     finally:
