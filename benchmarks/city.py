@@ -17,11 +17,11 @@ with tempfile.TemporaryDirectory() as folder:
 
 def main() -> None:
     # Trips lengthen with the square, so the default κ leaves most of a city's demands out of reach.
-    for kappa in ("auto", 0.015):
+    for kappa, slower in (("auto", 11), (0.015, 15)):
         town, city, largest = (
             in_new_process(_RUN.format(tasks=n, kappa=kappa)) for n in (600, 6000, 10_000)
         )
-        for figure, most in (("seconds", 15), ("peak_mb", 12)):
+        for figure, most in (("seconds", slower), ("peak_mb", 12)):
             detail = "; ".join(
                 f"{m[figure]:,.1f} with {m['planned']:.0%} planned" for m in (city, town)
             )

@@ -57,7 +57,7 @@ def main() -> None:
         "One slot, times bare SimPy",
         full / empty,
         f"{1e3 * full:.2f} ms, {1e3 * empty:.2f} ms.",
-        at_most=5,
+        at_most=3,
     )
 
 
