@@ -28,7 +28,8 @@ _ROWS_WORTH_PACKING = 50_000
 
 
 class Shelf(Protocol):
-    def add(self, name: str, rows: pa.Table) -> None: ...
+    def add(self, name: str, rows: pa.Table) -> None:
+        """The texts of `rows` may be plain or coded. They are read back as plain."""
 
 
 def _parquet_writer(target: Any, schema: pa.Schema) -> pq.ParquetWriter:
@@ -109,7 +110,7 @@ class FolderShelf:
             self._writers[name].write_table(rows.cast(CODED[name]))
             if self._lines and name == "messages":
                 render = structlog.processors.JSONRenderer()
-                for batch in rows.to_batches(10_000):
+                for batch in rows.cast(TABLES[name]).to_batches(10_000):
                     lines = (f"{render(None, '', row)!s}\n" for row in batch.to_pylist())
                     self._lines.writelines(lines)
 

@@ -42,7 +42,7 @@ class TableWriter:
         if event not in TABLES:
             return
         if event in ("tasks", "workers"):
-            self._ids[event[:-1]] = pa.array(columns["id"])
+            self._ids[event[:-1]] = pa.array(columns["id"], pa.string())
         arrays = {
             name: column for name, column in columns.items() if isinstance(column, np.ndarray)
         }
@@ -69,20 +69,20 @@ class TableWriter:
 
     def _column(self, table: str, field: pa.Field, parts: list[Any], counts: list[int]) -> pa.Array:
         ids = self._coded.get((table, field.name), self._ids.get(field.name))
+        is_text = field.type == CODED_TEXT
+        plain = pa.string() if is_text else field.type
         if ids is None and not any(isinstance(part, np.ndarray) for part in parts):
+            each = pa.array(parts, plain, from_pandas=True)
             repeats = np.repeat(np.arange(len(parts), dtype=np.int32), counts)
-            return _as_arrow(parts, field.type).take(repeats)
+            return (each.dictionary_encode() if is_text else each).take(repeats)
         values = np.concatenate(
             [
                 part if isinstance(part, np.ndarray) else np.full(count, part)
                 for part, count in zip(parts, counts, strict=True)
             ]
         )
-        if ids is None:
-            return _as_arrow(values, field.type)
-        return pa.DictionaryArray.from_arrays(values.astype(np.int32), ids, mask=values == NOBODY)
-
-
-def _as_arrow(values: Any, kind: pa.DataType) -> pa.Array:
-    column = pa.array(values, from_pandas=True)
-    return column.cast(pa.string()).dictionary_encode() if kind == CODED_TEXT else column.cast(kind)
+        if ids is not None:
+            codes = pa.array(values.astype(np.int32), mask=values == NOBODY)
+            return pa.DictionaryArray.from_arrays(codes, ids)
+        column = pa.array(values, from_pandas=True).cast(plain)
+        return column.dictionary_encode() if is_text else column

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from mcs_sim.errors import LimitError
+from mcs_sim.model.market import no_pairs
 from mcs_sim.solvers.aspire_on import aspire_on
 from mcs_sim.solvers.best_response import Effort
 from tests.oracles import (
@@ -81,3 +83,17 @@ def test_the_knapsack_does_not_round_payments():
     ]
     game = recruit(make_market([(100, 1, 0)], [1] * 4, pairs), [], range(4))
     assert game.assigned().tolist() == [0, 1, 3]
+
+
+def test_a_task_that_no_team_can_restore_is_not_searched():
+    # The best two of the three give (12 + 11) / 1.5, and the budget holds no more.
+    pairs = [(0, worker, quality, 50, 0) for worker, quality in enumerate((12, 11, 10))]
+
+    def with_one_step(demand):
+        market, effort = make_market([(100, demand, 0.5)], [1] * 3, pairs), Effort(1)
+        return aspire_on(market, no_pairs(), np.arange(3), max_rounds=9, min_gain=0, effort=effort)
+
+    assert not with_one_step(15.34).teams
+    with pytest.raises(LimitError):
+        with_one_step(23 / 1.5)
+    assert recruit(make_market([(100, 23 / 1.5, 0.5)], [1] * 3, pairs), [], range(3)).teams

@@ -1,6 +1,11 @@
+import networkx as nx
+import numpy as np
 import pytest
 
 import mcs_sim
+from mcs_sim.solvers.game import Game
+from mcs_sim.solvers.reasons import WORKERS_TAKEN, Reason, rivalries
+from tests.oracles import random_market
 
 LAX = {"privacy.mode": "none", "risk.mismatch": 1}
 PAIR_HEADER = "task,worker,quality,payment,cost,intent\n"
@@ -66,3 +71,29 @@ def test_rivals_are_grouped_by_the_workers_that_they_need(tables):
         {"tasks": ["n1", "n2", "n3"], "unplanned": ["n3"], "workers": ["a", "b"]},
         {"tasks": ["s1", "s2"], "unplanned": ["s2"], "workers": ["c"]},
     ]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_rivalries_are_the_components_that_networkx_finds(seed):
+    market = random_market(seed, tasks=30, workers=60, density=0.04, budget=(45, 100))
+    pairs, tasks, starved = market.pairs, market.tasks, range(0, 30, 2)
+    game, graph = Game(market, np.arange(len(pairs))), nx.Graph()
+    for pair, (task, worker) in enumerate(zip(pairs.task, pairs.worker, strict=True)):
+        helps = pairs.quality[pair] > tasks.redundancy[task] * tasks.demand[task]
+        if task not in starved:
+            game.holder[worker] = task
+        elif helps and pairs.payment[pair] <= tasks.budget[task]:
+            graph.add_edge(task, 100 + worker)
+    graph.add_edges_from(
+        (t, 100 + w) for w, t in enumerate(game.holder) if t >= 0 and 100 + w in graph
+    )
+    expected = [
+        (
+            [n for n in own if n < 100],
+            [n for n in own if n in starved],
+            [n - 100 for n in own if n >= 100],
+        )
+        for own in sorted(map(sorted, nx.connected_components(graph)))
+    ]
+    reasons = {task: Reason(WORKERS_TAKEN, "") for task in starved if task in game.candidates}
+    assert len(expected) > 1 and rivalries(game, reasons) == expected
