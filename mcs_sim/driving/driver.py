@@ -8,6 +8,7 @@ from typing import Any
 
 import simpy
 
+from mcs_sim.driving.garbage import collecting_seldom, make_room_for
 from mcs_sim.driving.results import Ingredients
 from mcs_sim.errors import InputError, causes, tell
 from mcs_sim.policies.plan_memo import PlanMemo
@@ -58,6 +59,7 @@ class Driver:
         self.sessions = Sessions()
         with noting(self.sessions.add):  # which a pair model's is among
             self.ingredients = made = ingredients()
+            make_room_for(len(made.population.market.pairs))
             self.world = World(made.scenario, made.population, policy, sink or self.writer, plans)
         self.processes: list[tuple[Code, Any]] = []
         """The script's own, each with its generator."""
@@ -70,7 +72,7 @@ class Driver:
             setattr(self.world.env, name, self._ours_alone(getattr(self.world.env, name)))
 
     def run_slot(self) -> None:
-        with self._driving():
+        with self._driving(), collecting_seldom():
             self.world.run_slot()
             if self.world.clock.ended in self.waiting:
                 self.waiting.pop(self.world.clock.ended).succeed()

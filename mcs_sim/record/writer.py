@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from mcs_sim.model.market import NOBODY
 from mcs_sim.record.schema import CAUSES, EVENT_KINDS, TABLES
-from mcs_sim.record.shelves import Shelf
+from mcs_sim.record.shelves import CODED, CODED_TEXT, Shelf
 
 _ROWS_HELD = 200_000
 
@@ -42,7 +42,7 @@ class TableWriter:
         if event not in TABLES:
             return
         if event in ("tasks", "workers"):
-            self._ids[event[:-1]] = pa.array(columns["id"])
+            self._ids[event[:-1]] = pa.array(columns["id"], pa.string())
         arrays = {
             name: column for name, column in columns.items() if isinstance(column, np.ndarray)
         }
@@ -56,7 +56,7 @@ class TableWriter:
                 self._flush(event)
 
     def _flush(self, table: str) -> None:
-        blocks, schema = self._blocks[table], TABLES[table]
+        blocks, schema = self._blocks[table], CODED[table]
         if not blocks:
             return
         counts = [count for count, _ in blocks]
@@ -69,9 +69,12 @@ class TableWriter:
 
     def _column(self, table: str, field: pa.Field, parts: list[Any], counts: list[int]) -> pa.Array:
         ids = self._coded.get((table, field.name), self._ids.get(field.name))
+        is_text = field.type == CODED_TEXT
+        plain = pa.string() if is_text else field.type
         if ids is None and not any(isinstance(part, np.ndarray) for part in parts):
-            repeats = np.repeat(np.arange(len(parts)), counts)
-            return pa.array(parts, field.type, from_pandas=True).take(repeats)
+            each = pa.array(parts, plain, from_pandas=True)
+            repeats = np.repeat(np.arange(len(parts), dtype=np.int32), counts)
+            return (each.dictionary_encode() if is_text else each).take(repeats)
         values = np.concatenate(
             [
                 part if isinstance(part, np.ndarray) else np.full(count, part)
@@ -79,5 +82,7 @@ class TableWriter:
             ]
         )
         if ids is not None:
-            return ids.take(pa.array(values, mask=values == NOBODY))
-        return pa.array(values, from_pandas=True).cast(field.type)
+            codes = pa.array(values.astype(np.int32), mask=values == NOBODY)
+            return pa.DictionaryArray.from_arrays(codes, ids)
+        column = pa.array(values, from_pandas=True).cast(plain)
+        return column.dictionary_encode() if is_text else column
