@@ -55,7 +55,7 @@ def fit(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Write a scenario whose dropout is that of your attendance log."""
+    """Write a scenario with the dropout of your attendance log."""
     with options.working("Fitting"):
         result = mcs_sim.fit(
             log, out, period=period, timezone=timezone, date_order=date_order, force=force

@@ -87,6 +87,7 @@ def test_on_a_tiny_market_it_equals_enumeration(values):
     tiny = {"market": {"tasks": 4, "workers": 20}, "time": {"epochs": 4, "slots_per_epoch": 2}}
     tiny |= {"intent": {"prior": 0.4, "drift": 0.3}, "privacy.epsilon": [0.3, 1.5]}
     tiny["dropout"] = {"refusal": 0.6, "rate": 0.2, "join_share": 0.3, "quit_rate": 0.03}
+    tiny["policies.iparts-flex.contracts"] = "always"  # so that there are workers to transfer
     run = checked(mcs_sim.load_scenario("paper", tiny).with_values(values), "iparts-flex")
     assert len(run.table("events", kind="refuse")) and len(run.table("events", kind="transfer"))
     due = pd.DataFrame(enumerated(run), columns=[*PAIR, "due"])

@@ -61,10 +61,12 @@ def test_nothing_secret_can_be_reached_from_what_a_policy_is_given(small, monkey
         "mcs_sim.policies.protocol",
         "mcs_sim.solvers.best_response",
     }
-    # Intents and presence are arrays of flags. So are only `once`, and whose report was heard.
+    # Intents and presence are arrays of flags. So are only `once`, and what replies have told.
     flags = {id(item) for item in found if isinstance(item, np.ndarray) and item.dtype == bool}
     market = views[-1].market
-    assert flags == {id(market.tasks.once), id(market.pairs.read_posterior.__self__._heard)}
+    told = [market.pairs.read_posterior.__self__._heard, market.pairs.in_reach, views[-1].answered]
+    assert flags == {id(item) for item in reachable([market.tasks.once, *told])} & flags
+    assert not views[-1].answered.all()
     with pytest.raises(ValueError, match="read-only"):
         views[-1].market.tasks.budget[0] = 1e9
 

@@ -224,5 +224,5 @@ def test_points_are_run_as_listed_from_dicts_a_dataframe_or_a_file(small, tmp_pa
 def test_a_plot_of_points_along_a_line_names_every_key_that_changes(small):
     points = [{"dropout.rate": rate, "market.workers": n} for rate, n in ((0, 20), (0.3, 30))]
     ax = mcs_sim.plot_sweep(mcs_sim.sweep(small, points=points, seeds=1, jobs=1))
-    assert "Dropout rate" in ax.get_xlabel() and "number of workers" in ax.get_xlabel()
+    assert "Dropout rate" in ax.get_xlabel() and "number of workers" in ax.get_title()
     assert [len(line.get_xdata()) for line in ax.lines] == [2]

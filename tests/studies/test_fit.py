@@ -2,13 +2,13 @@
 
 import shutil
 
-import logs
 import numpy as np
 import pandas as pd
 import pytest
 
 import mcs_sim
 from mcs_sim import InputError
+from tests.studies import logs
 
 TOLERANCES = [0.02, 0.06, 0.08]  # the mean, the 5th percentile and the correlation
 
