@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from os.path import commonprefix
+from itertools import takewhile
 from typing import Any
 
 MEANINGS = {
@@ -47,7 +47,8 @@ def short_names(names: Iterable[str], cut: Callable[[str], str] = short_id) -> d
         for name, label in labels.items():
             alike[label].append(name)
         for group in (group for group in alike.values() if len(group) > 1):
-            shared = len(commonprefix(group))  # noqa: RUF071  these are no paths
+            are_alike = (len(set(letters)) == 1 for letters in zip(*group, strict=False))
+            shared = sum(takewhile(bool, are_alike))
             labels |= {name: longer(name, shared) for name in group}
     return labels
 
