@@ -21,8 +21,11 @@ def pairs_of_same_workers(market: Market, pairs: Ints, *among: Ints) -> Ints:
 
 
 def transfer_payment(market: Market, pairs: Ints, hired_as: Ints) -> Floats:
-    """The larger of each pair's payment and what keeps the utility of the pair `hired_as`."""
-    table = market.pairs
+    """The larger of each pair's payment and what keeps the utility of the pair `hired_as`.
+
+    A worker who was hired as NOBODY has nothing to keep.
+    """
+    table, hired_as = market.pairs, np.where(hired_as == NOBODY, pairs, hired_as)
     # In this order the sum is exact for a worker who returns to its first task.
     kept = table.payment[hired_as] + (table.cost[pairs] - table.cost[hired_as])
     return np.maximum(table.payment[pairs], kept)

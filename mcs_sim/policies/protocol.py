@@ -284,7 +284,7 @@ class SlotView(ReadOnly):
         """
         pairs = as_numbers(pairs)
         hired_as = pairs_of_same_workers(self.market, pairs, self.moved_from, self.serving)
-        return transfer_payment(self.market, pairs, np.where(hired_as == NOBODY, pairs, hired_as))
+        return transfer_payment(self.market, pairs, hired_as)
 
     def after(self, answer: PairNumbers, payment: ArrayLike | None = None) -> "SlotView":
         """A new view: the slot as it stands after the answer to an `Offer` or a `Transfer`.

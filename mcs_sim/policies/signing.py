@@ -5,7 +5,7 @@ Nobody who keeps a contract can be dropped, so a poor one can only be mended by 
 
 import numpy as np
 
-from mcs_sim.model.market import NOBODY, Ints, no_pairs
+from mcs_sim.model.market import Ints, no_pairs
 from mcs_sim.model.quality import welfare
 from mcs_sim.model.transfers import after_moves, pairs_of_same_workers, transfer_payment
 from mcs_sim.policies.protocol import MarketView
@@ -43,7 +43,6 @@ def keep_out_better_workers(market: MarketView, contracts: Ints) -> bool:
 
 
 def _best_welfare(market: MarketView, serving: Ints, others: Ints) -> float:
-    hired_as, listed = pairs_of_same_workers(market, others, serving), market.pairs.payment[others]
-    payments = np.where(hired_as == NOBODY, listed, transfer_payment(market, others, hired_as))
+    payments = transfer_payment(market, others, pairs_of_same_workers(market, others, serving))
     taken = reshuffle(market, serving, others, payments, price=0, bonus=0, sweeps=_SWEEPS)
     return welfare(market, after_moves(market, serving, taken))
